@@ -1,0 +1,48 @@
+"""Run independent tasks through joblib, with results that do not depend on how they are run."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+from sktscausal._validation.parameters import is_integer
+from sktscausal._validation.warning import Held, holding_warnings, release
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+_QUIET_SECONDS = 5
+
+
+def count_workers(n_jobs: Any) -> int:
+    """Check ``n_jobs`` and return the number of workers that it stands for."""
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+    return effective_n_jobs(n_jobs)
+
+
+def run_tasks(
+    function: Callable[[_Task], _Result], tasks: Sequence[_Task], n_jobs: int | None, label: str
+) -> list[_Result]:
+    """Apply ``function`` to each task, showing a progress bar once the work proves long."""
+    if count_workers(n_jobs) == 1 or len(tasks) == 1:
+        finished = (_keeping_warnings(function, task) for task in tasks)
+    else:
+        pool = Parallel(n_jobs=n_jobs, return_as="generator")
+        finished = pool(delayed(_keeping_warnings)(function, task) for task in tasks)
+    results = []
+    for result, held in _with_progress(finished, len(tasks), label):
+        release(held)
+        results.append(result)
+    return results
+
+
+def _keeping_warnings(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, Held]:
+    with holding_warnings() as held:
+        return function(task), held
+
+
+def _with_progress(finished: Any, total: int, label: str) -> Any:
+    from tqdm import tqdm  # not needed to import the package
+
+    return tqdm(finished, desc=label, total=total, delay=_QUIET_SECONDS, leave=False)

@@ -1,0 +1,87 @@
+"""What fitted estimators show: columns of inference, and a table in a notebook."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sktscausal._typing import Array
+from sktscausal._validation.parameters import check_confidence
+
+
+def two_sided_pvalue(statistic: Array, df: float = np.inf) -> Array:
+    """Return P(|T| > |statistic|) for Student's t, which is normal at infinite ``df``."""
+    tail = -np.abs(statistic)
+    return 2 * (special.ndtr(tail) if np.isinf(df) else special.stdtr(df, tail))
+
+
+def two_sided_quantile(confidence_level: float, df: float = np.inf) -> float:
+    """Return the number of standard errors in half of a confidence interval."""
+    check_confidence(confidence_level)
+    upper = (1 + confidence_level) / 2
+    return float(special.ndtri(upper) if np.isinf(df) else special.stdtrit(df, upper))
+
+
+def t_statistic(estimate: Array, std_error: Array) -> Array:
+    """Divide estimates by their errors; an exact zero with no error gives zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where((estimate == 0) & (std_error == 0), 0.0, estimate / std_error)
+
+
+def coefficient_table(
+    terms: list[Any], estimate: Array, std_error: Array, confidence_level: float
+) -> pd.DataFrame:
+    """Lay out estimates with normal tests and intervals."""
+    statistic = t_statistic(estimate, std_error)
+    margin = two_sided_quantile(confidence_level) * std_error
+    return pd.DataFrame(
+        {
+            "term": terms,
+            "estimate": estimate,
+            "std_error": std_error,
+            "statistic": statistic,
+            "pvalue": two_sided_pvalue(statistic),
+            "ci_lower": estimate - margin,
+            "ci_upper": estimate + margin,
+        }
+    )
+
+
+class ShowsSummary:
+    """Show ``summary()`` in a notebook once fitted, and scikit-learn's diagram before."""
+
+    n_samples_: int
+    n_dropped_: int
+
+    def summary(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def _facts(self) -> list[str]:
+        """Phrases that head the table."""
+        return [f"{self.n_samples_} decisions used, {self.n_dropped_} dropped"]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_samples_")
+
+    def _forget_fit(self) -> None:
+        """Start ``fit`` unfitted, so that a failure cannot leave old results under new settings."""
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+
+    def _repr_html_(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            from sklearn.utils import estimator_html_repr
+
+            return estimator_html_repr(self)
+        table = self.summary().to_html(index=False, max_rows=60, float_format="{:.4g}".format)
+        facts = escape("; ".join(self._facts()))
+        # The classes stop MathJax from reading a name such as $x$ as a formula.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><code>{escape(repr(self))}</code><br>{facts}</p>{table}</div>"
+        )
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}

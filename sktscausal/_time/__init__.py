@@ -1,0 +1,1 @@
+"""Dates, calendars, panels and leads. No other module moves rows in time."""

@@ -1,0 +1,161 @@
+"""Match decisions to the periods of the outcomes, by date."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._time.calendar import Calendar, find_calendar
+from sktscausal._time.stamps import Stamps, on_one_clock, read_stamps
+from sktscausal._time.timeline import History, Timeline
+from sktscausal._typing import Array, Data
+from sktscausal._validation.decisions import Decisions, describe_index, format_label
+from sktscausal._validation.parameters import is_integer
+from sktscausal._validation.tables import read_table
+from sktscausal._validation.warning import listing, warn
+from sktscausal.exceptions import DataWarning
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The series that may respond, on their calendar."""
+
+    history: History
+    names: list[Hashable]
+    freq: str | int
+
+
+def align(decisions: Decisions, outcomes: Data, freq: Any) -> tuple[pd.Index, Timeline, Outcomes]:
+    """Return the decisions' labels, their place on the outcomes' calendar, and the outcomes."""
+    if outcomes is None:
+        raise ValueError(
+            "outcomes is required: call fit(X, y, outcomes=...) with the series that may respond. "
+            "In a Pipeline it is <step>__outcomes=, or outcomes= with metadata routing on."
+        )
+    table = read_table(outcomes, "outcomes", "y")
+    if table.values.size == 0:
+        raise ValueError(
+            f"outcomes is empty (shape {table.values.shape}). Pass one series or more."
+        )
+    policy_index, outcome_index = _label_both(decisions, table.index, len(table.values), freq)
+    timeline, history, calendar = match(policy_index, outcome_index, table.values, freq, "outcomes")
+    _check_own_calendar(history, table.names, calendar)
+    return policy_index, timeline, Outcomes(history, table.names, calendar.name)
+
+
+def match(
+    policy_index: pd.Index, series_index: pd.Index, values: Array, freq: Any, what: str
+) -> tuple[Timeline, History, Calendar]:
+    """Place decisions in the periods of a series that has one row per period."""
+    policy, series = on_one_clock(read_stamps(policy_index, "y"), read_stamps(series_index, what))
+
+    def refuse(problem: str, remedy: str) -> ValueError:
+        return ValueError(
+            f"{problem}: y has {describe_index(policy_index)}; {what} has "
+            f"{describe_index(series_index)}. {remedy}"
+        )
+
+    if (policy.units is None) != (series.units is None):
+        raise refuse("Only one side is a panel", "Index both by (unit, time).")
+    if policy.dated != series.dated:
+        raise refuse("One side has dates and the other integers", "Give both dates, by set_index.")
+    if not series_index.is_unique:
+        repeated = format_label(series_index[series_index.duplicated()][0])
+        raise refuse(
+            f"{what} has the duplicate date {repeated}",
+            "Keep one row per date, or index stacked units by (unit, time).",
+        )
+    calendar = find_calendar(series, freq, what)
+    policy_units, series_units = _number_units(policy, series)
+    timeline = Timeline(policy_units, calendar.periods(policy.times, series.times))
+    ends = None if calendar.tick == "observation" else policy.ends
+    if ends is not None and (calendar.periods(ends, series.times) != timeline.periods).any():
+        raise refuse(
+            f"The periods of y ({policy.freq}) do not fit inside those of {what}",
+            f"Date each decision, or aggregate {what} to the periods of y.",
+        )
+    history = one_row_per_period(series, series_units, values, calendar, what)
+    if (history.rows(timeline) < 0).all():
+        raise refuse("No date is in common", "Check the years, the units and the date format.")
+    if policy.units is not None:
+        strangers = policy.units[~np.isin(policy_units, series_units)].unique()
+        if len(strangers):
+            warn(f"The units {listing(strangers)} of y have no rows in {what}.", DataWarning)
+    return timeline, history, calendar
+
+
+def one_row_per_period(
+    stamps: Stamps, units: Array, values: Array, calendar: Calendar, what: str
+) -> History:
+    """Put series on their calendar, refusing two rows in one period."""
+    periods = calendar.periods(stamps.times, stamps.times)
+    order = np.lexsort((periods, units))
+    crowded = (np.diff(periods[order]) == 0) & (np.diff(units[order]) == 0)
+    if crowded.any():
+        date = format_label(stamps.index[order[int(crowded.argmax())]])
+        raise ValueError(
+            f"{what} has several rows in the period of {date} at freq={calendar.name!r}. "
+            "Aggregate them with resample, or name a finer freq."
+        )
+    return History(Timeline(units, periods), values)
+
+
+def _number_units(policy: Stamps, series: Stamps) -> tuple[Array, Array]:
+    if policy.units is None or series.units is None:
+        return policy.unit_codes(), series.unit_codes()
+    codes = pd.factorize(policy.units.append(series.units), sort=True)[0]
+    return codes[: len(policy.units)], codes[len(policy.units) :]
+
+
+def counts_rows(index: pd.Index | None) -> bool:
+    """Tell whether an index is absent or is 0..n-1, as in a file just read."""
+    return index is None or (index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index))))
+
+
+def _label_both(
+    decisions: Decisions, outcome_index: pd.Index | None, n_outcomes: int, freq: Any
+) -> tuple[pd.Index, pd.Index]:
+    """Lend an index to the side that has none, where something shows that the rows line up."""
+    index, n_rows = decisions.index, len(decisions)
+    confirmed = is_integer(freq) and freq == 1
+    if n_rows != n_outcomes and not confirmed and (counts_rows(index) or outcome_index is None):
+        raise ValueError(
+            f"y has {n_rows} rows and outcomes {n_outcomes}, and they do not both have dates, so "
+            "nothing shows how they line up. Give both a date index, or pass freq=1 if the rows "
+            "of both are consecutive periods from the same start."
+        )
+    if index is None and outcome_index is None and not confirmed:
+        warn(
+            "Neither y nor outcomes has an index, so rows are taken as consecutive periods, which "
+            "is false inside most cross-validation folds. Give y a date index, or pass freq=1.",
+            DataWarning,
+        )
+    if outcome_index is None:
+        outcome_index = decisions.labels if n_rows == n_outcomes else pd.RangeIndex(n_outcomes)
+    if index is None:
+        index = outcome_index[:n_rows] if n_rows <= n_outcomes else pd.RangeIndex(n_rows)
+        own = decisions.X.index
+        if not (counts_rows(own) or counts_rows(index) or index.equals(own)):
+            raise ValueError(
+                f"y has no index, and those of X ({describe_index(own)}) and outcomes "
+                f"({describe_index(outcome_index)}) differ. Pass pd.Series(y, index=X.index)."
+            )
+    return index, outcome_index
+
+
+def _check_own_calendar(history: History, names: list[Hashable], calendar: Calendar) -> None:
+    """Refuse a series that is empty, or is never seen in two periods running."""
+    seen = ~np.isnan(history.values)
+    running = seen & ~np.isnan(history.at(history.timeline, 1))
+    for name, ever, often in zip(names, seen.sum(axis=0), running.sum(axis=0), strict=True):
+        if ever == 0:
+            raise ValueError(f"The outcome {name!r} has only missing values. Leave it out.")
+        if ever > 2 and not often:
+            raise ValueError(
+                f"The outcome {name!r} never has values in two consecutive periods at "
+                f"freq={calendar.name!r}, so it follows another calendar. Pass series of different "
+                "frequencies apart, each after dropna(); give integers that stand for dates as "
+                "dates, or their step as freq."
+            )

@@ -1,0 +1,90 @@
+"""Rows placed in time, and the lookup of a value some periods away."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktscausal._typing import Array
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The unit and the period of each row, as integers.
+
+    Parameters
+    ----------
+    units : ndarray of shape (n_rows,)
+        The same number for rows of the same unit; all 0 for a single time series.
+    periods : ndarray of shape (n_rows,)
+        Consecutive periods have consecutive numbers. Rows may share a period.
+    """
+
+    units: Array
+    periods: Array
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    def take(self, rows: Array) -> "Timeline":
+        """Keep the given rows, in the given order."""
+        return Timeline(self.units[rows], self.periods[rows])
+
+    def pooled(self) -> "Timeline":
+        """Forget the units, so that rows of one period count as one."""
+        return Timeline(np.zeros_like(self.units), self.periods)
+
+    def slots(self, widest_gap: int) -> Array:
+        """Place rows on one line that keeps distances in time up to ``widest_gap``.
+
+        Longer gaps, and the breaks between units, become ``widest_gap``.
+        """
+        order = np.lexsort((self.periods, self.units))
+        steps = np.minimum(np.diff(self.periods[order]), widest_gap)
+        steps[np.diff(self.units[order]) != 0] = widest_gap
+        slots = np.zeros(len(self), dtype=np.intp)
+        slots[order[1:]] = np.cumsum(steps)
+        return slots
+
+    def time_blocks(self, n_blocks: int) -> Array:
+        """Number rows by consecutive blocks of periods, of about equal size."""
+        rank = np.searchsorted(np.sort(self.periods), self.periods)
+        return rank * n_blocks // len(self)
+
+
+class History:
+    """Series with at most one row per unit and period, to be looked up by date."""
+
+    def __init__(self, timeline: Timeline, values: Array) -> None:
+        self._periods = np.unique(timeline.periods)
+        keys = self._keys(timeline.units, timeline.periods)
+        order = np.argsort(keys, kind="stable")
+        self._sorted_keys = keys[order]
+        self.timeline = timeline.take(order)
+        # The last row answers for every date that has none.
+        self._padded = np.vstack([values[order], np.full(values.shape[1], np.nan)])
+
+    @property
+    def values(self) -> Array:
+        """The series, in order of unit and period."""
+        return self._padded[:-1]
+
+    def at(self, timeline: Timeline, shift: int = 0) -> Array:
+        """Return the values ``shift`` periods after each row, in its unit; NaN where absent."""
+        return self._padded[self.rows(timeline, shift)]
+
+    def rows(self, timeline: Timeline, shift: int = 0) -> Array:
+        """Return where in ``values`` those periods are; -1 where absent."""
+        return _position(self._sorted_keys, self._keys(timeline.units, timeline.periods + shift))
+
+    def _keys(self, units: Array, periods: Array) -> Array:
+        rank = _position(self._periods, periods)
+        return np.where(rank < 0, -1, units * len(self._periods) + rank)
+
+
+def _position(ascending: Array, wanted: Array) -> Array:
+    """Find each wanted value among distinct ascending ones, or -1."""
+    if ascending[-1] - ascending[0] == len(ascending) - 1:  # no gaps, so no search
+        inside = (wanted >= ascending[0]) & (wanted <= ascending[-1])
+        return np.where(inside, wanted - ascending[0], -1)
+    found = np.minimum(np.searchsorted(ascending, wanted), len(ascending) - 1)
+    return np.where(ascending[found] == wanted, found, -1)

@@ -1,0 +1,1 @@
+"""Checks on what users pass, and the warnings and limits that go with them."""

@@ -1,0 +1,106 @@
+"""The interface of a covariance strategy, and those that need no kernel."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+
+from sktscausal._linalg import column_dots
+from sktscausal._time.timeline import Timeline
+from sktscausal._typing import Array
+
+
+class Covariance(BaseEstimator, ABC):
+    """Base of the covariance strategies. A subclass needs only ``root``.
+
+    In every method, ``influence`` has one row per decision and one column per estimate, and its
+    column sums are the estimates' errors. ``timeline`` gives each row's unit and period.
+    """
+
+    @abstractmethod
+    def root(self, influence: Array, timeline: Timeline) -> Array:
+        """Return any matrix F whose product F'F is the covariance of the estimates.
+
+        Parameters
+        ----------
+        influence : ndarray of shape (n_rows, n_estimates)
+            Each row's part in each estimate's error.
+        timeline : Timeline
+            Where the rows are in time.
+
+        Returns
+        -------
+        ndarray of shape (any, n_estimates)
+            Working with a root keeps every covariance positive semi-definite.
+        """
+
+    def variances(self, influence: Array, timeline: Timeline) -> Array:
+        """Return the variance of each estimate, which depends on its own column alone.
+
+        Parameters
+        ----------
+        influence : ndarray of shape (n_rows, n_estimates)
+            Each row's part in each estimate's error.
+        timeline : Timeline
+            Where the rows are in time.
+
+        Returns
+        -------
+        ndarray of shape (n_estimates,)
+            The diagonal of F'F.
+        """
+        root = self.root(influence, timeline)
+        return column_dots(root, root)
+
+    def degrees_of_freedom(self, timeline: Timeline) -> float:
+        """Return the degrees of freedom of t statistics.
+
+        Parameters
+        ----------
+        timeline : Timeline
+            Where the rows are in time.
+
+        Returns
+        -------
+        float
+            Infinite, for normal critical values, unless overridden.
+        """
+        return np.inf
+
+
+class Robust(Covariance):
+    """Errors robust to heteroskedasticity, for rows that are uncorrelated (White, 1980)."""
+
+    def root(self, influence: Array, timeline: Timeline) -> Array:
+        return influence
+
+
+class Clustered(Covariance):
+    """Errors robust to any correlation within the units of a panel.
+
+    With G units the covariance is multiplied by G / (G - 1), and intervals use Student's t with
+    G - 1 degrees of freedom.
+    """
+
+    def root(self, influence: Array, timeline: Timeline) -> Array:
+        df = self.degrees_of_freedom(timeline)
+        units = np.unique(timeline.units, return_inverse=True)[1]
+        return sum_rows(influence, units) * np.sqrt((df + 1) / df)
+
+    def degrees_of_freedom(self, timeline: Timeline) -> float:
+        n_units = len(np.unique(timeline.units))
+        if n_units < 2:
+            raise ValueError(
+                "Clustered() needs a panel of two or more units, indexed by (unit, time). For one "
+                "time series use NeweyWest()."
+            )
+        return n_units - 1.0
+
+
+def sum_rows(values: Array, groups: Array) -> Array:
+    """Add up the rows of each group 0..max; a group without rows gets zeros."""
+    n_rows = len(groups)
+    if np.array_equal(groups, np.arange(n_rows)):
+        return values
+    return sparse.csc_array((np.ones(n_rows), groups, np.arange(n_rows + 1))) @ values

@@ -1,0 +1,125 @@
+"""Long-run variances with the Bartlett kernel."""
+
+import numpy as np
+
+from sktscausal._linalg import column_dots, ratio
+from sktscausal._time.timeline import Timeline
+from sktscausal._typing import Array
+from sktscausal._validation import limits
+from sktscausal._validation.parameters import check_flag, is_integer
+from sktscausal.covariance._base import Covariance, sum_rows
+
+_LARGEST_ROOT = 0.97
+
+
+class NeweyWest(Covariance):
+    """Errors robust to heteroskedasticity and autocorrelation (Newey and West, 1994).
+
+    Distances are counted in periods of the outcomes' calendar. Rows of one period are added up,
+    an empty period counts as zero, and no autocovariance crosses the units of a panel. Each
+    estimate has its own bandwidth and filter, so its error does not depend on what else was
+    estimated. Correlations between estimates use their median bandwidth.
+
+    Parameters
+    ----------
+    lags : int or "auto", default="auto"
+        Lags in the Bartlett kernel. ``"auto"`` is the plug-in rule of Newey and West, at most
+        floor(4 (T / 100)^(2/9)) for T periods per unit.
+    prewhiten : bool, default=True
+        Filter each series by its own AR(1) first. The root is kept within ±0.97.
+
+    Examples
+    --------
+    >>> from sktscausal import IPWImpulseResponse
+    >>> from sktscausal.covariance import NeweyWest
+    >>> model = IPWImpulseResponse(covariance=NeweyWest(lags=6, prewhiten=False))
+    """
+
+    def __init__(self, lags: int | str = "auto", *, prewhiten: bool = True) -> None:
+        self.lags = lags
+        self.prewhiten = prewhiten
+
+    def variances(self, influence: Array, timeline: Timeline) -> Array:
+        return self._estimate(influence, timeline)[0]
+
+    def root(self, influence: Array, timeline: Timeline) -> Array:
+        variances, series, lags = self._estimate(influence, timeline)
+        # Sums over moving windows have Bartlett's weights in their cross products.
+        width = 1 + int(np.median(lags[variances > 0])) if (variances > 0).any() else 1
+        totals = np.cumsum(np.pad(series, ((width, width - 1), (0, 0))), axis=0)
+        windows = totals[width:] - totals[:-width]
+        return windows * np.sqrt(ratio(variances, column_dots(windows, windows)))
+
+    def _estimate(self, influence: Array, timeline: Timeline) -> tuple[Array, Array, Array]:
+        """Return the variances, the filtered series and the bandwidths."""
+        check_flag("prewhiten", self.prewhiten)
+        n_periods = int(np.count_nonzero(np.bincount(timeline.slots(1))))
+        most = self._most_lags(n_periods / np.count_nonzero(np.bincount(timeline.units)))
+        series = sum_rows(influence, timeline.slots(most + 2))
+        series, roots = _prewhiten(series) if self.prewhiten else (series, np.zeros(1))
+        products = _autocovariances(series, most)
+        lags = (
+            _plug_in(products, n_periods)
+            if self.lags == "auto"
+            else np.full(products.shape[1], most)
+        )
+        weights = np.maximum(1 - np.arange(1, most + 1)[:, None] / (lags + 1), 0)
+        long_run = products[0] + 2 * column_dots(weights, products[1:])
+        return np.maximum(long_run, 0) / (1 - roots) ** 2, series, lags
+
+    def _most_lags(self, n_periods: float) -> int:
+        if isinstance(self.lags, str) and self.lags == "auto":
+            return int(4 * (n_periods / 100) ** (2 / 9))
+        if isinstance(self.lags, str) or not is_integer(self.lags) or self.lags < 0:
+            raise ValueError(f"lags must be 'auto' or a non-negative integer; got {self.lags!r}.")
+        limits.check_limit(self.lags, limits.HORIZON, "lags", "Use lags='auto'.")
+        return self.lags
+
+
+class DriscollKraay(NeweyWest):
+    """Errors for panels whose units share shocks (Driscoll and Kraay, 1998).
+
+    This is :class:`NeweyWest` on the sums over units in each period, so it needs many periods.
+
+    Parameters
+    ----------
+    lags : int or "auto", default="auto"
+        Lags in the Bartlett kernel.
+    prewhiten : bool, default=False
+        Filter each series by its own AR(1) first.
+    """
+
+    def __init__(self, lags: int | str = "auto", *, prewhiten: bool = False) -> None:
+        super().__init__(lags, prewhiten=prewhiten)
+
+    def _estimate(self, influence: Array, timeline: Timeline) -> tuple[Array, Array, Array]:
+        return super()._estimate(influence, timeline.pooled())
+
+    def degrees_of_freedom(self, timeline: Timeline) -> float:
+        return max(len(np.unique(timeline.periods)) - 1.0, 1.0)
+
+
+def _autocovariances(series: Array, most: int) -> Array:
+    length = len(series)
+    products = np.zeros((most + 1, series.shape[1]))
+    for lag in range(min(most + 1, length)):
+        products[lag] = column_dots(series[lag:], series[: length - lag])
+    return products
+
+
+def _prewhiten(series: Array) -> tuple[Array, Array]:
+    """Filter each column, keeping both ends so that no row's influence is lost."""
+    own, lagged = _autocovariances(series, 1)
+    roots = np.clip(ratio(lagged, own), -_LARGEST_ROOT, _LARGEST_ROOT)
+    filtered = np.zeros_like(series, shape=(len(series) + 1, series.shape[1]))
+    np.multiply(series, -roots, out=filtered[1:])
+    filtered[:-1] += series
+    return filtered, roots
+
+
+def _plug_in(products: Array, n_periods: int) -> Array:
+    most = len(products) - 1
+    level = products[0] + 2 * products[1:].sum(axis=0)
+    slope = 2 * np.arange(1, most + 1) @ products[1:]
+    bandwidth = 1.1447 * (n_periods * ratio(slope, level) ** 2) ** (1 / 3)
+    return np.minimum(np.floor(bandwidth), most)

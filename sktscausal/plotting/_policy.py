@@ -1,0 +1,41 @@
+"""The actual against the expected decision."""
+
+from typing import Any
+
+import pandas as pd
+
+from sktscausal.plotting._display import Display, add_legend, as_text, line_style
+
+
+class PolicyDisplay(Display):
+    """Decisions and their expected values over time.
+
+    Parameters
+    ----------
+    table : DataFrame
+        Columns ``actual`` and ``expected``, indexed by time or by (unit, time). A panel is drawn
+        as its mean in each period.
+    level_labels : dict
+        The label of each level, by its height on the vertical axis.
+    """
+
+    def __init__(self, table: pd.DataFrame, level_labels: dict[float, Any]) -> None:
+        super().__init__(table)
+        self.level_labels = level_labels
+
+    def _draw(self, ax: Any) -> None:
+        panel = self._panels(ax, 1, 1, size=(8.0, 3.2))[0, 0]
+        pooled = self.table.index.nlevels == 2
+        table = self.table.groupby(level=1).mean() if pooled else self.table.sort_index()
+        (actual,) = panel.plot(table.index, table["actual"], "o", color="0.3", markersize=2.5)
+        (expected,) = panel.plot(table.index, table["expected"], linewidth=1, **line_style(0))
+        panel.set_yticks(list(self.level_labels), [as_text(x) for x in self.level_labels.values()])
+        panel.set_ylabel("Policy, mean over units" if pooled else "Policy")
+        add_legend(
+            panel,
+            [actual, expected],
+            ["Actual", "Expected"],
+            ncols=2,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+        )

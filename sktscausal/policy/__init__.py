@@ -1,0 +1,5 @@
+"""Policy scores: models of P(policy | X)."""
+
+from sktscausal.policy._ordered import OrderedPolicyScore
+
+__all__ = ["OrderedPolicyScore"]

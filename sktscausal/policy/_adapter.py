@@ -1,0 +1,124 @@
+"""Fit whatever the user gave as ``policy_score``, and find a parametric model inside it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sktscausal._typing import Array
+from sktscausal._validation.decisions import Decisions
+from sktscausal._validation.levels import UNSEEN, Levels
+from sktscausal._validation.parameters import check_methods
+from sktscausal._validation.tables import Table, read_covariates
+from sktscausal.policy._model import ParametricModel
+from sktscausal.policy._ordered import OrderedPolicyScore
+from sktscausal.policy._parametric import ParametricScore
+from sktscausal.policy._predicts import PredictsPolicy
+
+
+@dataclass(frozen=True)
+class FittedScore:
+    """A fitted estimator, and the position among ``n_levels`` of each of its ``classes_``."""
+
+    estimator: Any
+    positions: Array
+    n_levels: int
+
+    def probabilities(self, X: Table) -> Array:
+        """Return probabilities in policy order, NaN for rows that lack a covariate."""
+        complete = np.flatnonzero(~np.isnan(X.values).any(axis=1))
+        probabilities = np.full((len(X.values), self.n_levels), np.nan)
+        if len(complete):
+            probabilities[complete] = 0.0
+            predicted = self.estimator.predict_proba(X.take(complete).for_sklearn())
+            probabilities[np.ix_(complete, self.positions)] = predicted
+        return probabilities
+
+    def parametric_part(self, X: Table) -> tuple[ParametricScore, Table] | None:
+        """Return the policy score at the end, if it is one of ours, and the columns it sees."""
+        transformers, final = _unwrap(self.estimator)
+        if not isinstance(final, ParametricScore):
+            return None
+        if not transformers:
+            return final, X
+        data = X.for_sklearn()
+        for transformer in transformers:
+            data = transformer.transform(data)
+        return final, read_covariates(data)
+
+    def model_of(self, score: ParametricScore) -> ParametricModel:
+        """Return the model of the score at the end, with levels numbered as here."""
+        to_outer = self.positions[np.searchsorted(self.estimator.classes_, score.levels_)]
+        present = to_outer[score._model.present]
+        if (np.diff(present) < 0).any():
+            raise ValueError(
+                "The levels of the chosen policy score are in another order than those of y. "
+                "State the order once, as an ordered Categorical y."
+            )
+        return replace(score._model, present=present, n_levels=self.n_levels)
+
+
+def score_template(policy_score: Any) -> Any:
+    """Check ``policy_score``, which by default is an ordered probit."""
+    if policy_score is None:
+        return OrderedPolicyScore()
+    check_methods("policy_score", policy_score, ("fit", "predict_proba"), "OrderedPolicyScore()")
+    return policy_score
+
+
+def declared_levels(template: Any) -> Any:
+    """Return the order of levels set on the policy score, however it is wrapped."""
+    final = _final_step(template)
+    return final._declared_levels() if isinstance(final, PredictsPolicy) else None
+
+
+def fit_score(template: Any, decisions: Decisions) -> FittedScore:
+    """Fit a clone of ``template`` to complete rows."""
+    levels, estimator = decisions.levels, clone(template)
+    if isinstance(estimator, ParametricScore):
+        estimator._fit(decisions, len(decisions))
+        return FittedScore(estimator, levels.sorted_order, len(levels))
+    if isinstance(_final_step(template), PredictsPolicy):
+        estimator.fit(decisions.X.for_sklearn(), _labelled(decisions))
+        positions = np.array([levels.find(label) for label in estimator.classes_.tolist()])
+    else:
+        # Consecutive integers suit every classifier, and carry the order to ordinal ones.
+        positions, ranks = np.unique(decisions.codes, return_inverse=True)
+        estimator.fit(decisions.X.for_sklearn(), pd.Series(ranks, decisions.index))
+        classes = getattr(estimator, "classes_", np.arange(len(positions)))
+        if not np.array_equal(classes, np.arange(len(positions))):
+            positions = np.array([UNSEEN])
+    if UNSEEN in positions:
+        raise ValueError(
+            f"After fitting, policy_score has the classes {estimator.classes_}, not those that it "
+            "was given. It is always refitted, so it cannot be frozen or bring other levels."
+        )
+    return FittedScore(estimator, positions, len(levels))
+
+
+def _labelled(decisions: Decisions) -> pd.Series:
+    levels: Levels = decisions.levels
+    if levels.numeric and (np.diff(levels.sizes) > 0).all():
+        return pd.Series(levels.values[decisions.codes], decisions.index)
+    ordered = pd.Categorical.from_codes(decisions.codes, levels.labels, ordered=True)
+    return pd.Series(ordered, decisions.index)
+
+
+def _final_step(template: Any) -> Any:
+    if hasattr(template, "steps"):
+        return _final_step(template.steps[-1][1])
+    is_search = hasattr(template, "refit") and hasattr(template, "estimator")
+    return _final_step(template.estimator) if is_search else template
+
+
+def _unwrap(fitted: Any) -> tuple[list[Any], Any]:
+    """Look through searches and Pipelines: return the transformers and the last estimator."""
+    if hasattr(fitted, "best_estimator_"):
+        return _unwrap(fitted.best_estimator_)
+    if not hasattr(fitted, "steps"):
+        return [], fitted
+    *before, last = (step for _, step in fitted.steps)
+    inside, final = _unwrap(last)
+    return [step for step in before if hasattr(step, "transform")] + inside, final

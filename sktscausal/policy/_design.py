@@ -1,0 +1,57 @@
+"""Well-conditioned coordinates for covariates of any scale, without the redundant columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sktscausal._typing import Array
+
+_COLLINEAR = 1e-7
+_CONSTANT = 1e-13
+
+
+@dataclass(frozen=True)
+class Design:
+    """The map ``Z = (X - mean) @ basis``. Redundant columns of X have zero rows in ``basis``."""
+
+    mean: Array
+    scale: Array
+    basis: Array
+
+    @property
+    def redundant(self) -> Array:
+        """Which columns are constant, or combinations of those before them."""
+        return np.count_nonzero(self.basis, axis=1) == 0
+
+    def apply(self, X: Array) -> Array:
+        """Return Z."""
+        return (X - self.mean) @ self.basis
+
+
+def find_design(X: Array, orthonormal: bool = True) -> Design:
+    """Standardise the columns and, unless a penalty needs them as they are, decorrelate them."""
+    n_rows, n_columns = X.shape
+    mean = X.mean(axis=0)
+    centred = X - mean
+    scale = np.sqrt(np.einsum("tc,tc->c", centred, centred) / n_rows)
+    kept = np.flatnonzero(scale > _CONSTANT * np.abs(mean))
+    mixing = np.eye(len(kept))
+    if len(kept) and (orthonormal or len(kept) < n_rows):
+        kept, triangle = _independent(centred, scale * np.sqrt(n_rows), kept)
+        mixing = lapack.dtrtri(triangle)[0] if orthonormal else np.eye(len(kept))
+    basis = np.zeros((n_columns, len(kept)))
+    basis[kept] = mixing / scale[kept, None]
+    return Design(mean, scale, basis)
+
+
+def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:
+    """Drop columns that those before them explain; return the rest and their QR triangle."""
+    triangle = np.linalg.qr(centred[:, columns], mode="r") / norms[columns]
+    while True:
+        explained = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
+        if not len(explained):
+            return columns[: len(triangle)], triangle[:, : len(triangle)]
+        # Past the first such column the factor is arbitrary, so take them out one at a time.
+        columns = np.delete(columns, explained[0])
+        triangle = np.linalg.qr(np.delete(triangle, explained[0], axis=1), mode="r")

@@ -1,0 +1,43 @@
+"""What a family of policy scores must supply."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from sktscausal._typing import Array
+from sktscausal.policy._newton import Evaluation
+
+
+class Likelihood(ABC):
+    """A model of levels 0..K-1 given covariates Z.
+
+    Its parameters are the slopes of each equation in turn, then K - 1 constants.
+    """
+
+    n_levels: int
+    n_equations: int
+    # 1 if the constants are thresholds, which the index is compared with; -1 if added to it.
+    constant_sign: int
+
+    @abstractmethod
+    def start(self, Z: Array, codes: Array) -> Array:
+        """Return starting values."""
+
+    @abstractmethod
+    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+        """Return the function to maximise."""
+
+    @abstractmethod
+    def probabilities(self, params: Array, Z: Array) -> Array:
+        """Return each row's probability of each level."""
+
+    @abstractmethod
+    def log_gradient(self, params: Array, Z: Array, codes: Array) -> Array:
+        """Differentiate the log probability of each row's level in ``codes``."""
+
+    @abstractmethod
+    def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
+        """Return the mean derivative of P(level) in Z, and its Jacobian in the parameters."""
+
+    def row_gradients(self, params: Array, Z: Array, codes: Array) -> Array:
+        """Return each row's part of the objective's gradient."""
+        return self.log_gradient(params, Z, codes)

@@ -1,0 +1,73 @@
+"""A fitted parametric score, as arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktscausal._typing import Array
+from sktscausal.policy._design import Design
+from sktscausal.policy._likelihood import Likelihood
+
+# Curvature per row below which a direction counts as one of perfect prediction.
+FLAT = 1e-9
+
+
+@dataclass(frozen=True)
+class ParametricModel:
+    """Probabilities, their gradient and each row's influence, in the coordinates of ``design``.
+
+    The likelihood knows only the levels that occurred: ``present``, out of ``n_levels``.
+    ``bread`` inverts the objective's curvature outside the ``flat`` directions.
+    """
+
+    likelihood: Likelihood
+    design: Design
+    params: Array
+    bread: Array
+    flat: Array
+    present: Array
+    n_levels: int
+
+    def probabilities(self, Z: Array) -> Array:
+        """Return each row's probability of every level."""
+        probabilities = np.zeros((len(Z), self.n_levels))
+        probabilities[:, self.present] = self.likelihood.probabilities(self.params, Z)
+        return probabilities
+
+    def log_gradient(self, Z: Array, level: int) -> Array:
+        """Differentiate log P(level), which stays finite where the probability underflows."""
+        if level not in self.present:
+            return np.zeros((len(Z), len(self.params)))
+        codes = np.full(len(Z), np.searchsorted(self.present, level))
+        return self.likelihood.log_gradient(self.params, Z, codes)
+
+    def row_gradients(self, Z: Array, codes: Array) -> Array:
+        """Return each row's estimating equations; times ``bread``, they are its influence."""
+        rows = self.likelihood.row_gradients(self.params, Z, np.searchsorted(self.present, codes))
+        return rows - rows.mean(axis=0)  # a penalty leaves a mean
+
+    def to_raw(self) -> Array:
+        """Return the matrix that turns ``params`` into coefficients on X, and constants."""
+        basis, equations = self.design.basis, self.likelihood.n_equations
+        n_columns, n_slopes = basis.shape
+        n_constants = len(self.present) - 1
+        shift = self.likelihood.constant_sign * self.design.mean @ basis
+        matrix = np.zeros((equations * n_columns + n_constants, len(self.params)))
+        matrix[-n_constants:, -n_constants:] = np.eye(n_constants)
+        for equation in range(equations):
+            slopes = slice(equation * n_slopes, (equation + 1) * n_slopes)
+            matrix[equation * n_columns : (equation + 1) * n_columns, slopes] = basis
+            constants = slice(-n_constants, None) if equations == 1 else equation - n_constants
+            matrix[constants, slopes] = shift
+        return matrix
+
+    def unbounded(self, to_raw: Array) -> Array:
+        """Tell which rows of ``to_raw`` move along a direction of perfect prediction."""
+        return np.linalg.norm(to_raw @ self.flat, axis=1) > 1e-3 * np.linalg.norm(to_raw, axis=1)
+
+
+def invert_curvature(curvature: Array, n_rows: int) -> tuple[Array, Array]:
+    """Return the inverse over the curved directions, and the flat directions."""
+    values, vectors = np.linalg.eigh(curvature)
+    curved = values > FLAT * n_rows
+    return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]

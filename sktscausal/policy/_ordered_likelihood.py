@@ -1,0 +1,121 @@
+"""Ordered probit and logit: P(level <= k) = F(threshold[k] - Z @ slopes)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sktscausal._typing import Array
+from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._newton import Evaluation
+
+_FAR = 1e100  # stands for infinity, and gives 0 rather than NaN when multiplied by a zero density
+
+
+class Link(NamedTuple):
+    """A symmetric distribution F with density f. ``log_slope`` is f'/f."""
+
+    log_cdf: Callable[[Array], Array]
+    log_pdf: Callable[[Array], Array]
+    log_slope: Callable[[Array], Array]
+    quantile: Callable[[Array], Array]
+
+
+LINKS = {
+    "probit": Link(
+        special.log_ndtr, lambda x: -0.5 * x * x - 0.9189385332046727, np.negative, special.ndtri
+    ),
+    "logit": Link(
+        special.log_expit,
+        lambda x: 2 * special.log_expit(np.abs(x)) - np.abs(x),
+        lambda x: -np.tanh(x / 2),
+        special.logit,
+    ),
+}
+
+
+def log_interval(link: Link, bounds: Array) -> Array:
+    """Return log(F(bounds[1]) - F(bounds[0])), from the near tail so that it never cancels."""
+    log_cdf = link.log_cdf(np.minimum(bounds, -bounds[::-1]))
+    with np.errstate(divide="ignore"):
+        return log_cdf[1] + np.log(-np.expm1(log_cdf[0] - log_cdf[1]))
+
+
+@dataclass(frozen=True)
+class OrderedLikelihood(Likelihood):
+    """The likelihood of an ordered response."""
+
+    link: str
+    n_levels: int
+    n_equations = 1
+    constant_sign = 1
+
+    def start(self, Z: Array, codes: Array) -> Array:
+        shares = np.cumsum(np.bincount(codes))[:-1] / len(codes)
+        return np.concatenate([np.zeros(Z.shape[1]), LINKS[self.link].quantile(shares)])
+
+    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+        link, n_slopes = LINKS[self.link], Z.shape[1]
+        sides = np.stack([codes, codes + 1])
+        # Rows that pick out the lower and the upper threshold of each decision.
+        picks = np.eye(self.n_levels + 1)[:, 1:-1][sides]
+
+        def evaluate(params: Array) -> Evaluation:
+            curvature = np.zeros((len(params), len(params)))
+            if (params[n_slopes + 1 :] <= params[n_slopes:-1]).any():
+                return -np.inf, params, curvature
+            bounds = self._bounds(params, Z, sides)
+            log_p, slope = self._log_probability(bounds)
+            # Minus the second derivatives of log p in each bound, and in the two together.
+            own = slope * (slope - link.log_slope(bounds))
+            cross = slope[0] * slope[1]
+            by_side = own[..., None] * picks + cross[:, None] * picks[::-1]
+            mixed = by_side[0] + by_side[1]
+            flat_picks = picks.reshape(-1, self.n_levels - 1)
+            curvature[:n_slopes, :n_slopes] = (Z.T * (own[0] + own[1] + 2 * cross)) @ Z
+            curvature[n_slopes:, :n_slopes] = -(mixed.T @ Z)
+            curvature[:n_slopes, n_slopes:] = curvature[n_slopes:, :n_slopes].T
+            curvature[n_slopes:, n_slopes:] = flat_picks.T @ by_side.reshape(flat_picks.shape)
+            gradient = np.concatenate([-(slope[0] + slope[1]) @ Z, slope.ravel() @ flat_picks])
+            return log_p.sum(), gradient, curvature
+
+        return evaluate
+
+    def probabilities(self, params: Array, Z: Array) -> Array:
+        levels = np.arange(self.n_levels)[:, None]
+        bounds = self._bounds(params, Z, np.stack([levels, levels + 1]))
+        return np.exp(log_interval(LINKS[self.link], bounds)).T
+
+    def log_gradient(self, params: Array, Z: Array, codes: Array) -> Array:
+        sides = np.stack([codes, codes + 1])
+        _, slope = self._log_probability(self._bounds(params, Z, sides))
+        by_threshold = np.zeros((len(Z), self.n_levels + 1))
+        by_threshold[np.arange(len(Z)), sides] = slope
+        return np.hstack([Z * -(slope[0] + slope[1])[:, None], by_threshold[:, 1:-1]])
+
+    def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
+        link, slopes = LINKS[self.link], params[: Z.shape[1]]
+        bounds = self._bounds(params, Z, np.array([[level], [level + 1]]))
+        density = np.exp(link.log_pdf(bounds)) * [[1], [-1]]
+        change = density * link.log_slope(bounds)
+        factor = density.sum(axis=0).mean()
+        by_threshold = np.zeros(self.n_levels + 1)
+        by_threshold[level : level + 2] = change.mean(axis=1)
+        by_param = np.concatenate([-change.sum(axis=0) @ Z / len(Z), by_threshold[1:-1]])
+        jacobian = np.outer(slopes, by_param) + factor * np.eye(len(slopes), len(params))
+        return factor * slopes, jacobian
+
+    def _bounds(self, params: Array, Z: Array, sides: Array) -> Array:
+        """Return the thresholds numbered ``sides``, less each row's index."""
+        thresholds = np.concatenate([[-_FAR], params[Z.shape[1] :], [_FAR]])
+        return thresholds[sides] - Z @ params[: Z.shape[1]]
+
+    def _log_probability(self, bounds: Array) -> tuple[Array, Array]:
+        """Return log p, and its derivatives in the lower and the upper bound."""
+        link = LINKS[self.link]
+        log_p = log_interval(link, bounds)
+        slope = np.exp(link.log_pdf(bounds) - log_p)
+        slope[0] *= -1
+        return log_p, slope

@@ -1,0 +1,108 @@
+"""The fitted score on its own rows: all that tests and responses know of the policy."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sktscausal._linalg import whitener
+from sktscausal._time.sample import Sample
+from sktscausal._typing import Array
+from sktscausal._validation.decisions import Decisions
+from sktscausal.policy._adapter import FittedScore, fit_score
+from sktscausal.policy._model import FLAT, ParametricModel
+
+N_BLOCKS = 5
+_NO_SURPRISE = 1e-3
+
+
+@dataclass(frozen=True)
+class Propensity:
+    """Probabilities in policy order and the decisions made.
+
+    ``model`` and its covariates ``Z`` are ``None`` if the score has no gradient.
+    """
+
+    probabilities: Array
+    codes: Array
+    model: ParametricModel | None = None
+    Z: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def has_gradient(self) -> bool:
+        """Whether the score is parametric."""
+        return self.model is not None
+
+    @property
+    def innovations(self) -> Array:
+        """1{decision = level} - P(level), for every level."""
+        return (self.codes[:, None] == np.arange(self.probabilities.shape[1])) - self.probabilities
+
+    def log_gradient(self, level: int) -> Array:
+        """Differentiate log P(level) in the parameters."""
+        assert self.model is not None and self.Z is not None  # noqa: PT018
+        return self.model.log_gradient(self.Z, level)
+
+    def influence(self) -> tuple[Array, Array]:
+        """Return each row's influence on the parameters, and its leverage among the scores."""
+        assert self.model is not None and self.Z is not None  # noqa: PT018
+        rows = self.model.row_gradients(self.Z, self.codes)
+        whitened = rows @ whitener(rows.T @ rows, FLAT * len(self))
+        return rows @ self.model.bread, np.einsum("td,td->t", whitened, whitened)
+
+    def unit_scores(self) -> Array:
+        """Return the log gradient of every level, in parameters of unit expected information.
+
+        Its shape is (rows, levels, parameters); directions without information are dropped.
+        """
+        levels = range(self.probabilities.shape[1])
+        scores = np.stack([self.log_gradient(level) for level in levels], axis=1)
+        flat = scores.reshape(-1, scores.shape[2])
+        information = (flat.T * self.probabilities.ravel()) @ flat
+        return (flat @ whitener(information, FLAT * len(self))).reshape(*scores.shape[:2], -1)
+
+    def check_surprises(self, levels: list[int]) -> None:
+        """Refuse a policy whose ``levels`` the covariates determine."""
+        if np.abs(self.innovations[:, levels]).sum() < _NO_SURPRISE:
+            raise ValueError(
+                "The policy score predicts every decision perfectly, so no policy surprise is "
+                "left to learn from. Remove the covariate that determines the policy (it may be "
+                "the decision itself, or a lead), or use a less flexible score."
+            )
+
+
+def estimate_propensity(template: Any, sample: Sample) -> tuple[FittedScore, Propensity, Sample]:
+    """Fit the score. The sample returned lacks any rows that a Pipeline's own lags left empty."""
+    fitted = fit_score(template, sample.decisions)
+    parametric = fitted.parametric_part(sample.decisions.X)
+    if parametric is None:
+        probabilities = fitted.probabilities(sample.decisions.X)
+        return fitted, Propensity(probabilities, sample.decisions.codes), sample
+    score, features = parametric
+    rows = np.flatnonzero(~np.isnan(features.values).any(axis=1))
+    model, sample = fitted.model_of(score), sample.take(rows)
+    Z = model.design.apply(features.values[rows])
+    return fitted, Propensity(model.probabilities(Z), sample.decisions.codes, model, Z), sample
+
+
+def cross_fit(template: Any, sample: Sample) -> Propensity:
+    """Predict each block of time from a score fitted to the other blocks."""
+    decisions = sample.decisions
+    blocks = sample.timeline.time_blocks(N_BLOCKS)
+    probabilities = np.empty((len(sample), len(decisions.levels)))
+    for block in np.unique(blocks):
+        held_out, training = np.flatnonzero(blocks == block), np.flatnonzero(blocks != block)
+        probabilities[held_out] = refitted_probabilities(
+            template, decisions.take(training), decisions.take(held_out)
+        )
+    return Propensity(probabilities, decisions.codes)
+
+
+def refitted_probabilities(template: Any, training: Decisions, wanted: Decisions) -> Array:
+    """Fit the score to ``training`` and predict ``wanted``; a lone level is certain."""
+    if np.count_nonzero(training.counts) < 2:
+        return np.tile(training.counts > 0, (len(wanted), 1)).astype(float)
+    return fit_score(template, training).probabilities(wanted.X)

@@ -1,0 +1,1 @@
+"""Impulse responses, their restrictions and their diagnostics."""
