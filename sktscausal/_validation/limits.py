@@ -3,6 +3,7 @@
 LEVELS = 50
 UNDECLARED_LEVELS = 20  # with more distinct values than this, y is taken to be continuous
 COVARIATES = 2_000
+SCORE_PARAMETERS = 5_000
 HORIZON = 10_000
 CELLS = 400_000_000  # numbers in one array of leads, lags, influence values or null draws
 DRAWS = 1_000_000

@@ -41,3 +41,7 @@ class Likelihood(ABC):
     def row_gradients(self, params: Array, Z: Array, codes: Array) -> Array:
         """Return each row's part of the objective's gradient."""
         return self.log_gradient(params, Z, codes)
+
+    def reported(self, rows: Array) -> Array:
+        """Turn rows that stand for the equations fitted into rows for those that users see."""
+        return rows

@@ -59,7 +59,7 @@ class ParametricModel:
             matrix[equation * n_columns : (equation + 1) * n_columns, slopes] = basis
             constants = slice(-n_constants, None) if equations == 1 else equation - n_constants
             matrix[constants, slopes] = shift
-        return matrix
+        return self.likelihood.reported(matrix)
 
     def unbounded(self, to_raw: Array) -> Array:
         """Tell which rows of ``to_raw`` move along a direction of perfect prediction."""

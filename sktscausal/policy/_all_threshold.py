@@ -1,0 +1,125 @@
+"""The ordered logit, fitted by the all-threshold loss."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sktscausal._typing import Array
+from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._newton import Evaluation
+from sktscausal.policy._ordered import ThresholdScore
+from sktscausal.policy._ordered_likelihood import OrderedLikelihood
+
+# Filters are shared by all threads, and overlapping contexts would restore them out of order.
+_FILTER_LOCK = threading.RLock()
+
+
+@contextmanager
+def quiet_mord() -> Iterator[None]:
+    """Hide SciPy's notice about ``disp``, an option that mord passes and users cannot change."""
+    with _FILTER_LOCK, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".*(`disp`|solver options: disp)")
+        yield
+
+
+@dataclass(frozen=True)
+class AllThresholdLikelihood(OrderedLikelihood):
+    """Ordered logit probabilities, fitted as one binary logit per threshold with shared slopes."""
+
+    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+        signs = self._signs(codes)
+
+        def evaluate(params: Array) -> Evaluation:
+            margins = signs * self._distances(params, Z)
+            wrong = special.expit(-margins)
+            residuals, weights = signs * wrong, wrong * special.expit(margins)
+            mixed = -weights @ Z
+            curvature = np.block(
+                [[(Z.T * weights.sum(axis=0)) @ Z, mixed.T], [mixed, np.diag(weights.sum(axis=1))]]
+            )
+            gradient = np.concatenate([-residuals.sum(axis=0) @ Z, residuals.sum(axis=1)])
+            return special.log_expit(margins).sum(), gradient, curvature
+
+        return evaluate
+
+    def row_gradients(self, params: Array, Z: Array, codes: Array) -> Array:
+        signs = self._signs(codes)
+        residuals = signs * special.expit(-signs * self._distances(params, Z))
+        return np.hstack([Z * -residuals.sum(axis=0)[:, None], residuals.T])
+
+    def _signs(self, codes: Array) -> Array:
+        """Return 1 where a decision lies below a threshold, and -1 where above."""
+        return np.where(codes <= np.arange(self.n_levels - 1)[:, None], 1.0, -1.0)
+
+    def _distances(self, params: Array, Z: Array) -> Array:
+        return params[Z.shape[1] :, None] - Z @ params[: Z.shape[1]]
+
+
+class AllThresholdPolicyScore(ThresholdScore):
+    """Ordered logit fitted by ``mord.LogisticAT``.
+
+    P(y <= level k) = expit(``thresholds_[k]`` - X @ ``coef_``), as in
+    ``OrderedPolicyScore("logit")``. The parameters minimise the all-threshold loss of Rennie and
+    Srebro (2005), the sum of one binary logistic loss per threshold. That is not the likelihood,
+    so standard errors are sandwich errors. Newton steps take mord's solution to full precision.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        Ridge penalty: ``alpha / 2`` times the squared coefficients of the standardised columns is
+        added to the summed loss. Standard errors ignore the bias that this brings.
+    levels : sequence, default=None
+        The levels in policy order. Needed for text that is not an ordered Categorical.
+    missing : {"drop", "raise"}, default="drop"
+        What to do with rows that have missing ``X`` or ``y``.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        Slopes; 0 for a redundant column.
+    thresholds_ : ndarray
+        Cut points between the levels that occur.
+    covariance_ : ndarray
+        Sandwich covariance of ``coef_`` and then ``thresholds_``.
+    levels_, classes_ : ndarray
+        The levels in policy order, and sorted as the columns of ``predict_proba``.
+    log_likelihood_, pseudo_r2_, aic_, bic_ : float
+        Measures of fit, from the ordered logit's likelihood at these parameters.
+    n_samples_, n_dropped_, n_parameters_, n_iter_ : int
+        Rows used, rows dropped, free parameters and Newton steps after mord.
+
+    Examples
+    --------
+    >>> from sktscausal import AllThresholdPolicyScore
+    >>> X = [[-3], [-2], [-1], [0], [0], [1], [2], [3]]
+    >>> y = [-0.25, 0, -0.25, 0, 0, 0.25, 0, 0.25]
+    >>> AllThresholdPolicyScore().fit(X, y).predict([[-4], [0], [4]])
+    array([-0.25,  0.  ,  0.25])
+    """
+
+    def __init__(self, alpha: float = 1.0, *, levels: Any = None, missing: str = "drop") -> None:
+        self.alpha = alpha
+        self.levels = levels
+        self.missing = missing
+
+    def _likelihood(self, n_levels: int) -> Likelihood:
+        return AllThresholdLikelihood("logit", n_levels)
+
+    def _start(self, likelihood: Likelihood, Z: Array, codes: Array) -> Array:
+        from mord import LogisticAT  # not needed to import the package
+
+        if Z.shape[1] == 0:  # which mord refuses
+            return likelihood.start(Z, codes)
+        with quiet_mord():
+            fitted = LogisticAT(alpha=self.alpha).fit(Z, codes)
+        return np.concatenate([fitted.coef_, fitted.theta_])
+
+    def _covariance(self, Z: Array, codes: Array, penalty: Array) -> Array:
+        influence = self._model.row_gradients(Z, codes) @ self._model.bread
+        return influence.T @ influence

@@ -1,0 +1,163 @@
+"""The multinomial logit policy score."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, special
+
+from sktscausal._typing import Array
+from sktscausal._validation import limits
+from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._newton import Evaluation
+from sktscausal.policy._parametric import ParametricScore
+
+
+@dataclass(frozen=True)
+class MultinomialLikelihood(Likelihood):
+    """The likelihood of an unordered response.
+
+    The equations are orthonormal contrasts of the levels' indexes, so that a ridge penalty on them
+    favours no level. They are reported as log odds against the first level.
+    """
+
+    n_levels: int
+    n_equations: int
+    constant_sign = -1
+
+    @cached_property
+    def _contrasts(self) -> Array:
+        """Each level's index in terms of the equations; two levels are the plain logit."""
+        return np.array([[0.0], [1.0]]) if self.n_levels == 2 else linalg.helmert(self.n_levels).T
+
+    def reported(self, rows: Array) -> Array:
+        log_odds, count = self._contrasts[1:] - self._contrasts[0], self.n_equations
+        slopes = (log_odds @ rows[:-count].reshape(count, -1)).reshape(-1, rows.shape[1])
+        return np.vstack([slopes, log_odds @ rows[-count:]])
+
+    def start(self, Z: Array, codes: Array) -> Array:
+        limits.check_limit(
+            (Z.shape[1] + 1) * self.n_equations,
+            limits.SCORE_PARAMETERS,
+            "The number of parameters in the multinomial score",
+            "Use fewer columns or levels, or OrderedPolicyScore.",
+        )
+        log_counts = np.log(np.bincount(codes))
+        constants = (log_counts - log_counts[0]) @ self._contrasts
+        return np.concatenate([np.zeros(Z.shape[1] * self.n_equations), constants])
+
+    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+        contrasts, count, rows = self._contrasts, self.n_equations, np.arange(len(Z))
+        with_ones = np.column_stack([Z, np.ones(len(Z))])
+        # Where each equation's slopes and constant are among the parameters.
+        n_slopes = count * Z.shape[1]
+        places = np.column_stack([np.arange(n_slopes).reshape(count, -1), n_slopes + rows[:count]])
+
+        def evaluate(params: Array) -> Evaluation:
+            log_p = self._log_probabilities(params, Z)
+            p = np.exp(log_p)
+            mean = p @ contrasts
+            gradient, curvature = np.empty(len(params)), np.empty((len(params), len(params)))
+            gradient[places] = (contrasts[codes] - mean).T @ with_ones
+            for a, b in zip(*np.triu_indices(count), strict=True):
+                covariance = p @ (contrasts[:, a] * contrasts[:, b]) - mean[:, a] * mean[:, b]
+                block = (with_ones.T * covariance) @ with_ones
+                curvature[places[a, :, None], places[b]] = block
+                curvature[places[b, :, None], places[a]] = block
+            return log_p[rows, codes].sum(), gradient, curvature
+
+        return evaluate
+
+    def probabilities(self, params: Array, Z: Array) -> Array:
+        return np.exp(self._log_probabilities(params, Z))
+
+    def log_gradient(self, params: Array, Z: Array, codes: Array) -> Array:
+        surprise = self._contrasts[codes] - self.probabilities(params, Z) @ self._contrasts
+        by_slope = surprise[:, :, None] * Z[:, None, :]
+        return np.hstack([by_slope.reshape(len(Z), len(params) - self.n_equations), surprise])
+
+    def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
+        contrasts, slopes = self._contrasts, self._slopes(params)
+        p = self.probabilities(params, Z)
+        # The first and second derivatives of P(level) in the equations' indexes.
+        surprises = contrasts - (p @ contrasts)[:, None, :]
+        own = surprises[:, level]
+        first = (p[:, level, None] * own).mean(axis=0)
+        spread = np.einsum("tk,tka,tkb->tab", p, surprises, surprises)
+        second = p[:, level, None, None] * (own[:, :, None] * own[:, None, :] - spread)
+        by_slope = np.tensordot(second, Z, (0, 0)).reshape(self.n_equations, slopes.size) / len(Z)
+        jacobian = slopes.T @ np.hstack([by_slope, second.mean(axis=0)])
+        jacobian[:, : slopes.size] += np.kron(first, np.eye(Z.shape[1]))
+        return first @ slopes, jacobian
+
+    def _slopes(self, params: Array) -> Array:
+        return params[: -self.n_equations].reshape(self.n_equations, -1)
+
+    def _log_probabilities(self, params: Array, Z: Array) -> Array:
+        indexes = self._slopes(params) @ Z.T + params[-self.n_equations :, None]
+        return special.log_softmax(self._contrasts @ indexes, axis=0).T
+
+
+class MultinomialPolicyScore(ParametricScore):
+    """Multinomial logit model of a policy decision.
+
+    Each level has its own coefficients, so a covariate may make both hikes and cuts more likely,
+    as a scheduled meeting does. The log odds of the k-th level against the first are
+    ``intercept_[k - 1] + X @ coef_[k - 1]``, counting the levels that occur.
+
+    Parameters
+    ----------
+    levels : sequence, default=None
+        The levels in policy order. Needed for text that is not an ordered Categorical. The
+        probabilities do not depend on the order.
+    alpha : float, default=0.0
+        Ridge penalty on the coefficients of the standardised columns. It treats all levels alike,
+        as ``LogisticRegression(C=1 / alpha)`` does. Standard errors ignore the bias that it brings.
+    missing : {"drop", "raise"}, default="drop"
+        What to do with rows that have missing ``X`` or ``y``.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_levels - 1, n_features)
+        Slopes; 0 for a redundant column.
+    intercept_ : ndarray of shape (n_levels - 1,)
+        Constants.
+    covariance_ : ndarray
+        Covariance of ``coef_.ravel()`` and then ``intercept_``, from the observed Hessian. The
+        rows of ``summary()`` are in this order, and its column ``level`` names the equation.
+    levels_, classes_ : ndarray
+        The levels in policy order, and sorted as the columns of ``predict_proba``.
+    log_likelihood_, pseudo_r2_, aic_, bic_ : float
+        Measures of fit. The pseudo R² is McFadden's.
+    n_samples_, n_dropped_, n_parameters_, n_iter_ : int
+        Rows used, rows dropped, free parameters and Newton steps.
+
+    Examples
+    --------
+    >>> from sktscausal import MultinomialPolicyScore
+    >>> X = [[0], [0], [0], [0], [1], [1], [1], [1]]
+    >>> score = MultinomialPolicyScore().fit(X, [-1, 0, 0, 1, -1, 0, 1, 1])
+    >>> score.predict_proba([[0], [1]]).round(2)
+    array([[0.25, 0.5 , 0.25],
+           [0.25, 0.25, 0.5 ]])
+    """
+
+    def __init__(self, levels: Any = None, *, alpha: float = 0.0, missing: str = "drop") -> None:
+        self.levels = levels
+        self.alpha = alpha
+        self.missing = missing
+
+    def _likelihood(self, n_levels: int) -> Likelihood:
+        return MultinomialLikelihood(n_levels, n_levels - 1)
+
+    def _record_parameters(self, slopes: Array, constants: Array) -> None:
+        self.coef_, self.intercept_ = slopes.reshape(len(constants), -1).copy(), constants.copy()
+
+    def _terms(self) -> dict[str, list[Any]]:
+        names, levels = self._training.X.names, self.levels_[self._model.present[1:]].tolist()
+        return {
+            "term": names * len(levels) + ["intercept"] * len(levels),
+            "level": [level for level in levels for _ in names] + levels,
+        }
