@@ -1,0 +1,139 @@
+"""The data that ship with the package."""
+
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from sktscausal._validation.parameters import check_flag
+
+_SERIES = {
+    "GRAD": "inflation",
+    "IGRD": "inflation_revision",
+    "GRAY": "growth",
+    "IGRY": "growth_revision",
+}
+_QUARTERS = {"M": "previous", "0": "q0", "1": "q1", "2": "q2"}
+_FORECASTS = {
+    code + suffix: f"{series}_{quarter}"
+    for code, series in _SERIES.items()
+    for suffix, quarter in _QUARTERS.items()
+}
+_LAST_YEAR_CLASSIFIED = "1991"  # Romer and Romer (1994) read the record up to here
+
+
+def load_fomc(*, dropna: bool = True) -> Bunch:
+    """Load the FOMC's decisions of 1969-96, the forecasts it had, and US output and prices.
+
+    Parameters
+    ----------
+    dropna : bool, default=True
+        Keep in ``data`` and ``target`` only the 263 meetings that have every forecast.
+        ``frame`` always has all 272.
+
+    Returns
+    -------
+    Bunch
+        data : DataFrame of shape (263, 18)
+            By meeting date: the previous meeting's intended rate change, the Greenbook
+            forecasts of inflation and growth with their revisions, and the change in the
+            unemployment nowcast.
+        target : Series
+            The intended move of the federal funds rate: -1 (cut), 0 or 1 (hike).
+        outcomes : DataFrame of shape (696, 2)
+            100 times the log of ``industrial_production`` and ``cpi``, monthly, 1947-2004.
+        frame : DataFrame
+            The covariates, the target and the columns of Romer and Romer (2004) as published.
+        feature_names : list of str
+        DESCR : str
+            Definitions and sources.
+
+    Examples
+    --------
+    >>> from sktscausal.datasets import load_fomc
+    >>> fomc = load_fomc()
+    >>> fomc.data.shape
+    (263, 18)
+    >>> list(fomc.outcomes)
+    ['industrial_production', 'cpi']
+    """
+    check_flag("dropna", dropna)
+    meetings = _read("meetings")
+    data = meetings[list(_FORECASTS)].rename(columns=_FORECASTS)
+    data.insert(0, "last_change", meetings["DTARG"].shift())
+    # The unscheduled meeting of 6 October 1979 had no forecasts, so the next one looks past it.
+    data["unemployment_change"] = meetings["GRAU0"].dropna().diff().round(6)
+    target = np.sign(meetings["DTARG"]).astype(np.int64).rename("policy")
+    frame = pd.concat([data, target, meetings], axis=1, sort=False)
+    if dropna:
+        data = data.dropna()
+    return Bunch(
+        data=data,
+        target=target.loc[data.index],
+        outcomes=100 * np.log(_read("monthly")),
+        frame=frame,
+        feature_names=list(data.columns),
+        DESCR=_description("fomc"),
+    )
+
+
+def load_romer_dates() -> Bunch:
+    """Load the quarters in which the Federal Reserve turned against inflation, 1959-91.
+
+    Only five of the seven Romer dates fall in this sample, so keep the policy score small.
+
+    Returns
+    -------
+    Bunch
+        data : DataFrame of shape (131, 2)
+            The previous quarter's inflation and unemployment.
+        target : Series
+            1 in a quarter that holds a Romer date, and 0 otherwise.
+        outcomes : DataFrame of shape (184, 5)
+            Quarterly, 1959-2004: 100 times the log of ``industrial_production``, ``real_gdp``
+            and ``cpi``, and the rates ``unemployment`` and ``tbill_rate`` in percent.
+        frame : DataFrame
+            All of these and current ``inflation``, 1947-2009, with NaN where a series is absent.
+        dates : DatetimeIndex
+            The months of all seven dates.
+        feature_names : list of str
+        DESCR : str
+            Definitions and sources.
+
+    Examples
+    --------
+    >>> from sktscausal.datasets import load_romer_dates
+    >>> romer = load_romer_dates()
+    >>> romer.target[romer.target == 1].index.year.tolist()
+    [1968, 1974, 1978, 1979, 1988]
+    """
+    dates = _read("romer_dates").index
+    series = _read("monthly").resample("QS").mean().join(_read("quarterly"), how="outer")
+    logged = ["industrial_production", "real_gdp", "cpi"]
+    series[logged] = 100 * np.log(series[logged])
+    outcomes = series[[*logged, "unemployment", "tbill_rate"]].dropna()
+    series["inflation"] = 4 * series["cpi"].diff()
+    lagged = series[["inflation", "unemployment"]].shift().add_suffix("_lag1")
+    quarters = series.loc[:_LAST_YEAR_CLASSIFIED].index
+    is_date = quarters.to_period("Q").isin(dates.to_period("Q"))
+    target = pd.Series(is_date, quarters, dtype=np.int64, name="policy")
+    data = lagged.loc[quarters].dropna()
+    return Bunch(
+        data=data,
+        target=target.loc[data.index],
+        outcomes=outcomes,
+        frame=lagged.join(target).join(series),
+        dates=dates,
+        feature_names=list(data.columns),
+        DESCR=_description("romer_dates"),
+    )
+
+
+def _read(name: str) -> pd.DataFrame:
+    with (files(__package__) / "data" / f"{name}.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file, index_col="date", parse_dates=True)
+
+
+def _description(name: str) -> str:
+    return (files(__package__) / "descr" / f"{name}.rst").read_text(encoding="utf-8")
