@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sktscausal._linalg import slices
 from sktscausal._time.alignment import Outcomes
 from sktscausal._time.timeline import History, Timeline
 from sktscausal._typing import Array
@@ -16,6 +17,7 @@ from sktscausal.exceptions import DataWarning
 
 RESPONSES = ("change", "long_difference", "level", "sum")
 _ROUNDING = 1e-12
+_BLOCK = 2**15  # dates looked up at a time
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,10 @@ def make_leads(outcomes: Outcomes, timeline: Timeline, horizons: Array, response
     if response == "sum":
         _fill_sums(leads, history, timeline, horizons)
     else:
-        start = 0.0 if response == "level" else history.at(timeline, -(response != "change"))
-        for position, horizon in enumerate(horizons):
-            leads[:, position] = (history.at(timeline, horizon) - start).T
+        before = np.array([0 if response == "change" else -1])
+        start = 0.0 if response == "level" else history.paths(timeline, before)
+        for block in slices(len(horizons), _BLOCK // max(len(timeline), 1)):
+            np.subtract(history.paths(timeline, horizons[block]), start, out=leads[:, block])
     every_horizon = np.tile(horizons, n_outcomes)
     return Leads(
         values=leads.reshape(-1, len(timeline)).T,

@@ -61,7 +61,8 @@ class History:
         self._sorted_keys = keys[order]
         self.timeline = timeline.take(order)
         # The last row answers for every date that has none.
-        self._padded = np.vstack([values[order], np.full(values.shape[1], np.nan)])
+        self._padded = np.full((len(values) + 1, values.shape[1]), np.nan, order="F")
+        self._padded[:-1] = values[order]
 
     @property
     def values(self) -> Array:
@@ -72,7 +73,11 @@ class History:
         """Return the values ``shift`` periods after each row, in its unit; NaN where absent."""
         return self._padded[self.rows(timeline, shift)]
 
-    def rows(self, timeline: Timeline, shift: int = 0) -> Array:
+    def paths(self, timeline: Timeline, shifts: Array) -> Array:
+        """Return ``at`` for many shifts at once, in the shape (series, shifts, rows)."""
+        return self._padded.T.take(self.rows(timeline, shifts[:, None]), axis=1)
+
+    def rows(self, timeline: Timeline, shift: int | Array = 0) -> Array:
         """Return where in ``values`` those periods are; -1 where absent."""
         return _position(self._sorted_keys, self._keys(timeline.units, timeline.periods + shift))
 

@@ -1,5 +1,6 @@
 """The levels of a policy: their order, the baseline and the treatments."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -106,7 +107,7 @@ def read_policy(y: Data) -> Policy:
 
 def find_levels(policy: Policy, declared: Any) -> tuple[Levels, Array]:
     """Put the levels in policy order, and return them with each row's position among them."""
-    declared = policy.categories if declared is None else as_list(declared)
+    declared = policy.categories if declared is None else declared
     levels = _observed_levels(policy) if declared is None else _declared_levels(declared)
     codes = levels.encode(policy)
     if (codes == UNSEEN).any():
@@ -191,7 +192,10 @@ def _noise(values: Array) -> float:
     return min(_FLOAT_NOISE * float(np.abs(values).max()), 0.01)
 
 
-def _declared_levels(declared: list[Any]) -> Levels:
+def _declared_levels(declared: Any) -> Levels:
+    if isinstance(declared, Set):
+        raise ValueError("levels is a set, which has no order. Pass a list, lowest level first.")
+    declared = declared if isinstance(declared, range) else as_list(declared)
     limits.check_limit(len(declared), limits.LEVELS, "The number of levels", "Merge rare ones.")
     if len(declared) < 2 or len(set(declared)) < len(declared):
         raise ValueError(f"levels must be two or more distinct values; got {declared!r}.")

@@ -1,5 +1,6 @@
 """Fit whatever the user gave as ``policy_score``, and find a parametric model inside it."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.levels import UNSEEN, Levels
 from sktscausal._validation.parameters import check_methods
 from sktscausal._validation.tables import Table, read_covariates
+from sktscausal.policy._all_threshold import quiet_mord
 from sktscausal.policy._model import ParametricModel
 from sktscausal.policy._ordered import OrderedPolicyScore
 from sktscausal.policy._parametric import ParametricScore
@@ -86,7 +88,9 @@ def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     else:
         # Consecutive integers suit every classifier, and carry the order to ordinal ones.
         positions, ranks = np.unique(decisions.codes, return_inverse=True)
-        estimator.fit(decisions.X.for_sklearn(), pd.Series(ranks, decisions.index))
+        from_mord = type(_final_step(template)).__module__.startswith("mord.")
+        with quiet_mord() if from_mord else nullcontext():
+            estimator.fit(decisions.X.for_sklearn(), pd.Series(ranks, decisions.index))
         classes = getattr(estimator, "classes_", np.arange(len(positions)))
         if not np.array_equal(classes, np.arange(len(positions))):
             positions = np.array([UNSEEN])

@@ -11,12 +11,14 @@ from sktscausal._typing import Array
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._newton import Evaluation
 
+_UNDERFLOW = 1e-280
 _FAR = 1e100  # stands for infinity, and gives 0 rather than NaN when multiplied by a zero density
 
 
 class Link(NamedTuple):
     """A symmetric distribution F with density f. ``log_slope`` is f'/f."""
 
+    cdf: Callable[[Array], Array]
     log_cdf: Callable[[Array], Array]
     log_pdf: Callable[[Array], Array]
     log_slope: Callable[[Array], Array]
@@ -25,9 +27,14 @@ class Link(NamedTuple):
 
 LINKS = {
     "probit": Link(
-        special.log_ndtr, lambda x: -0.5 * x * x - 0.9189385332046727, np.negative, special.ndtri
+        special.ndtr,
+        special.log_ndtr,
+        lambda x: -0.5 * x * x - 0.9189385332046727,
+        np.negative,
+        special.ndtri,
     ),
     "logit": Link(
+        special.expit,
         special.log_expit,
         lambda x: 2 * special.log_expit(np.abs(x)) - np.abs(x),
         lambda x: -np.tanh(x / 2),
@@ -38,7 +45,12 @@ LINKS = {
 
 def log_interval(link: Link, bounds: Array) -> Array:
     """Return log(F(bounds[1]) - F(bounds[0])), from the near tail so that it never cancels."""
-    log_cdf = link.log_cdf(np.minimum(bounds, -bounds[::-1]))
+    near = np.minimum(bounds, -bounds[::-1])
+    cdf = link.cdf(near)
+    probability = cdf[1] - cdf[0]
+    if probability.min(initial=1.0) > _UNDERFLOW:  # the usual case, at half the cost
+        return np.log(probability)
+    log_cdf = link.log_cdf(near)
     with np.errstate(divide="ignore"):
         return log_cdf[1] + np.log(-np.expm1(log_cdf[0] - log_cdf[1]))
 
@@ -53,8 +65,17 @@ class OrderedLikelihood(Likelihood):
     constant_sign = 1
 
     def start(self, Z: Array, codes: Array) -> Array:
-        shares = np.cumsum(np.bincount(codes))[:-1] / len(codes)
-        return np.concatenate([np.zeros(Z.shape[1]), LINKS[self.link].quantile(shares)])
+        """Solve the model as if the index were normal, which saves about two Newton steps."""
+        link, shares = LINKS[self.link], np.bincount(codes) / len(codes)
+        below = np.cumsum(shares)[:-1]
+        density = np.exp(LINKS["probit"].log_pdf(special.ndtri(below)))
+        latent = (np.append(0, density) - np.append(density, 0)) / shares  # its mean by level
+        slopes = latent[codes] @ Z / (len(Z) * (shares @ latent**2))
+        index = Z @ slopes
+        slopes *= slopes @ slopes / max(index @ index / len(Z), 1e-300)  # 1 if Z is orthonormal
+        explained = min(float(np.mean((Z @ slopes) ** 2)), 0.9)
+        spread = link.quantile(np.array(0.8413))  # the link's counterpart of one standard deviation
+        return np.concatenate([spread * slopes, link.quantile(below)]) / np.sqrt(1 - explained)
 
     def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
         link, n_slopes = LINKS[self.link], Z.shape[1]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sktscausal._report import coefficient_table
@@ -232,6 +233,11 @@ class ParametricScore(ClassifierMixin, PredictsPolicy):
     def _facts(self) -> list[str]:
         fit = f"log likelihood {self.log_likelihood_:.2f}; pseudo R² {self.pseudo_r2_:.3f}"
         return [*super()._facts(), fit]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True  # the checks' classes have no order
+        return tags
 
 
 def _design_for(X: Table, alpha: float) -> Design:

@@ -123,8 +123,6 @@ class PredictsPolicy(ShowsSummary, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.input_tags.allow_nan = self.missing == "drop"
-        if tags.classifier_tags is not None:
-            tags.classifier_tags.poor_score = True
         return tags
 
 
