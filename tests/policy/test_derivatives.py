@@ -1,0 +1,90 @@
+"""Every analytic derivative against central differences, away from the optimum."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special
+from sklearn.base import clone
+
+from sktscausal._time.sample import sample_alone
+from sktscausal._validation.decisions import read_decisions
+from sktscausal.policy._all_threshold import AllThresholdLikelihood
+from sktscausal.policy._multinomial import MultinomialLikelihood
+from sktscausal.policy._newton import maximize
+from sktscausal.policy._ordered_likelihood import LINKS, OrderedLikelihood, log_interval
+from sktscausal.policy._propensity import estimate_propensity
+from tests.policy.samples import SCORES, jacobian, ordered_sample
+
+LIKELIHOODS = [
+    likelihood
+    for count in (2, 4)
+    for likelihood in (
+        OrderedLikelihood("probit", count),
+        OrderedLikelihood("logit", count),
+        AllThresholdLikelihood("logit", count),
+        MultinomialLikelihood(count, count - 1),
+    )
+]
+
+
+@pytest.fixture(params=LIKELIHOODS, ids=repr)
+def case(request):
+    likelihood, rng = request.param, np.random.default_rng(0)
+    Z, codes = rng.normal(size=(40, 3)), np.arange(40) % likelihood.n_levels
+    start = likelihood.start(Z, codes)
+    return likelihood, start + rng.uniform(-0.25, 0.25, len(start)), Z, codes
+
+
+def test_gradient_and_curvature(case):
+    likelihood, params, Z, codes = case
+    objective = likelihood.objective(Z, codes)
+    _, gradient, curvature = objective(params)
+    assert_allclose(gradient, jacobian(lambda at: objective(at)[0], params), atol=1e-6)
+    assert_allclose(-curvature, jacobian(lambda at: objective(at)[1], params), atol=1e-6)
+
+
+def test_row_gradients(case):
+    likelihood, params, Z, codes = case
+    rest = likelihood.objective(Z[1:], codes[1:])(params)[1]
+    whole = likelihood.objective(Z, codes)(params)[1]
+    rows = likelihood.row_gradients(params, Z, codes)
+    assert_allclose(rows.sum(axis=0), whole, atol=1e-10)
+    assert_allclose(rows[0], whole - rest, atol=1e-10)
+
+
+def test_log_gradient(case):
+    likelihood, params, Z, codes = case
+    expected = jacobian(lambda at: np.log(likelihood.probabilities(at, Z)), params)
+    actual = likelihood.log_gradient(params, Z, codes)
+    assert_allclose(actual, expected[np.arange(len(Z)), codes], atol=1e-6)
+
+
+def test_marginal_effects(case):
+    likelihood, params, Z, _ = case
+    expected = jacobian(lambda z: likelihood.probabilities(params, Z + z).mean(axis=0), np.zeros(3))
+    for level in range(likelihood.n_levels):
+        effects, slopes = likelihood.marginal_effects(params, Z, level)
+        numerical = jacobian(lambda at, k=level: likelihood.marginal_effects(at, Z, k)[0], params)
+        assert_allclose(effects, expected[level], atol=1e-8)
+        assert_allclose(slopes, numerical, atol=1e-7)
+
+
+@pytest.mark.parametrize("alpha", [0.0, 5.0])
+@pytest.mark.parametrize("score", SCORES, ids=repr)
+def test_influence_is_the_effect_of_leaving_a_row_out(score, alpha):
+    X, y = ordered_sample(1500)
+    sample = sample_alone(read_decisions(X, y, None), "raise")
+    _, propensity, _ = estimate_propensity(clone(score).set_params(alpha=alpha), sample)
+    model, (influence, leverage) = propensity.model, propensity.influence()
+    penalty = alpha * (np.arange(len(model.params)) < len(model.params) - 3)
+    objective = model.likelihood.objective(propensity.Z[1:], propensity.codes[1:])
+    change = model.params - maximize(objective, model.params, penalty).params
+    assert np.linalg.norm(influence[0] - change) < 0.03 * np.linalg.norm(change)
+    assert leverage.sum() == pytest.approx(len(model.params))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("distance", [10.0, 60.0])
+def test_probabilities_keep_their_digits_in_either_tail(sign, distance):
+    bounds = np.sort(sign * np.array([[distance], [distance + 5]]), axis=0)
+    assert_allclose(log_interval(LINKS["probit"], bounds), special.log_ndtr(-distance), rtol=1e-12)
