@@ -1,6 +1,19 @@
 """Displays. Each holds the numbers of a figure in ``table`` and draws them with ``plot``."""
 
+from sktscausal.plotting._diagnostics import BalanceDisplay, InfluenceDisplay, OverlapDisplay
 from sktscausal.plotting._policy import PolicyDisplay
+from sktscausal.plotting._responses import ResponseDisplay, SensitivityDisplay
+from sktscausal.plotting._table import ResponseTable
 from sktscausal.plotting._tests import ProcessDisplay, PValueDisplay
 
-__all__ = ["PValueDisplay", "PolicyDisplay", "ProcessDisplay"]
+__all__ = [
+    "BalanceDisplay",
+    "InfluenceDisplay",
+    "OverlapDisplay",
+    "PValueDisplay",
+    "PolicyDisplay",
+    "ProcessDisplay",
+    "ResponseDisplay",
+    "ResponseTable",
+    "SensitivityDisplay",
+]

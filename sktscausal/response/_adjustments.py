@@ -1,0 +1,166 @@
+"""Fit an outcome model for a weighting estimator: to all kept rows, or level by level."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Protocol
+
+import numpy as np
+
+from sktscausal._linalg import ratio
+from sktscausal._typing import Array
+from sktscausal._validation.warning import warn
+from sktscausal.exceptions import DataWarning
+from sktscausal.response._least_squares import FLAT, SPARE_ROWS, Regressors, dot, total
+from sktscausal.response._outcome_models import (
+    Basis,
+    Effect,
+    LearnedEffect,
+    LearnedModel,
+    LinearEffect,
+    OutcomeModel,
+    linear_model,
+)
+from sktscausal.response._weights import Arms
+
+_ROWS_PER_COEFFICIENT = 2
+_EXACT_FIT = 0.99
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Predictions under the baseline, and how much higher they are under the treatment.
+
+    A linear model's predictions are weighted sums of the outcome: ``weights`` is what they add to
+    each row's weight in the estimate.
+    """
+
+    control: Array
+    gap: Array | float
+    usable: Array
+    weights: Array | float = 0.0
+    leverage: Array | float = 0.0
+    effects: list[Effect | None] = field(default_factory=list)
+
+
+class Adjustment(Protocol):
+    """``loadings`` are what the estimate multiplies the predictions of each arm by."""
+
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit: ...
+
+
+def make_adjustment(model: OutcomeModel, arms: Arms, by_level: bool, label: str) -> Adjustment:
+    """Choose how ``model`` is fitted to these rows."""
+    if isinstance(model, LearnedModel):
+        return _Learned(model, arms, by_level)
+    regressors = Regressors(model.regressors, arms.either if by_level else arms.rows)
+    if not regressors.has_spare_rows():
+        warn(
+            f"For {label}, only {np.count_nonzero(regressors.rows)} rows are left for the outcome "
+            "model, so it is a constant and the weights alone remove confounding. Name fewer "
+            "outcome_covariates, or merge rare levels.",
+            DataWarning,
+        )
+        model = linear_model(model.regressors[:, :0])
+        regressors = Regressors(model.regressors, regressors.rows)
+    return _LinearByLevel(model.basis, regressors, arms, label) if by_level else _Pooled(regressors)
+
+
+@dataclass(frozen=True)
+class _Learned:
+    model: LearnedModel
+    arms: Arms
+    by_level: bool
+
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+        usable = self.arms.enough(known)
+        if not self.by_level:
+            return Fit(self.model.fit(values, known & self.arms.rows & usable)[0], 0.0, usable)
+        (treated, of_treated), (control, of_control) = (
+            self.model.fit(values, known & arm & usable)
+            for arm in (self.arms.treated, self.arms.control)
+        )
+        effects: list[Effect | None] = list(map(LearnedEffect, of_treated, of_control))
+        return Fit(control, treated - control, usable, effects=effects)
+
+
+@dataclass(frozen=True)
+class _Pooled:
+    regressors: Regressors
+
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+        solver = self.regressors.on(known)
+        return Fit(
+            control=solver.predict(solver.coefficients(values)),
+            gap=0.0,
+            usable=solver.has_spare_rows,
+            weights=solver.implied_weights(loadings[0] + loadings[1]),
+        )
+
+
+class _LinearByLevel:
+    def __init__(self, basis: Basis, either: Regressors, arms: Arms, label: str) -> None:
+        self.basis, self.either, self.arms, self.label = basis, either, arms, label
+        self.kept, self.treated, self.control = (
+            Regressors(either.values, rows) for rows in (arms.rows, arms.treated, arms.control)
+        )
+
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+        fit, slopes = self._own_slopes(values, known, loadings)
+        own = fit.usable
+        has_slopes = slopes.shape[-1] > 1
+        if not own.all():
+            fit = _where(own, fit, self._shared_slopes(values, known, loadings))
+            if has_slopes and (fit.usable & ~own & self.arms.enough(known)).any():
+                warn(
+                    f"For {self.label}, a level has too few rows for an outcome model of its own "
+                    "at some or all horizons, so the two levels share their slopes there. Name "
+                    "fewer outcome_covariates to give each its own.",
+                    DataWarning,
+                    topic="shared slopes",
+                )
+        effects: list[Effect | None] = [
+            LinearEffect(self.basis, row) if varies and has_slopes else None
+            for rows, varies in zip(slopes, own.flat, strict=True)
+            for row in rows
+        ]
+        return replace(fit, effects=effects)
+
+    def _own_slopes(
+        self, values: Array, known: Array, loadings: tuple[Array, Array]
+    ) -> tuple[Fit, Array]:
+        treated, control = self.treated.on(known), self.control.on(known)
+        leverage = treated.leverage() + control.leverage()
+        # Each model must predict every kept row, and leave residuals that show its errors.
+        rank = self.kept.on(known).rank
+        needed = np.maximum(_ROWS_PER_COEFFICIENT * rank, rank + SPARE_ROWS)
+        usable = (
+            (np.minimum(treated.rank, control.rank) == rank)
+            & (np.minimum(total(treated.mask), total(control.mask)) >= needed)
+            & (leverage.max(axis=-1, keepdims=True) < _EXACT_FIT)
+        )
+        base = control.coefficients(values)
+        slopes = treated.coefficients(values) - base
+        weights = treated.implied_weights(loadings[0]) + control.implied_weights(loadings[1])
+        gap = control.predict(slopes)
+        return Fit(control.predict(base), gap, usable, weights, leverage), slopes
+
+    def _shared_slopes(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+        """Regress on the covariates and the treatment's dummy, by partialling out."""
+        solver, dummy = self.either.on(known), self.arms.treated
+        surprise = solver.residuals(dummy)
+        variation = dot(surprise, surprise)
+        gap_weights = ratio(surprise, variation)
+        gap = dot(gap_weights, values)
+        weights = solver.implied_weights(loadings[0] + loadings[1])
+        return Fit(
+            control=solver.predict(solver.coefficients(values - gap * dummy)),
+            gap=gap,
+            usable=solver.has_spare_rows & (variation > FLAT * len(dummy)),
+            weights=weights + total(loadings[0] - weights * dummy) * gap_weights,
+            leverage=solver.leverage() + surprise * gap_weights,
+        )
+
+
+def _where(condition: Array, chosen: Fit, other: Fit) -> Fit:
+    names = [item.name for item in fields(Fit) if item.name != "effects"]
+    parts = (np.where(condition, getattr(chosen, name), getattr(other, name)) for name in names)
+    return Fit(*parts)

@@ -1,0 +1,129 @@
+"""Several fitted responses side by side, in a figure or a table."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from sktscausal._validation.parameters import as_list, check_integer, check_methods
+from sktscausal._validation.warning import listing
+from sktscausal.plotting import ResponseDisplay, ResponseTable
+
+
+def plot_responses(
+    fits: Mapping[Hashable, Any],
+    ax: Any = None,
+    *,
+    confidence_level: float = 0.95,
+    simultaneous: bool = False,
+) -> ResponseDisplay:
+    """Overlay the responses of several fitted estimators.
+
+    Parameters
+    ----------
+    fits : dict
+        Fitted :class:`IPWImpulseResponse` or :class:`LocalProjection` by name. Pipelines and
+        searches that end in one work too.
+    ax : matplotlib Axes or array of Axes, default=None
+        Where to draw; by default, a new figure.
+    confidence_level : float, default=0.95
+        Level of the bands. With more than three lines, only the first has one.
+    simultaneous : bool, default=False
+        Draw bands that cover all horizons of a response at once.
+
+    Returns
+    -------
+    ResponseDisplay
+        The numbers drawn, with ``figure_`` and ``axes_``.
+
+    Examples
+    --------
+    >>> from sktscausal import LocalProjection, plot_responses
+    >>> from sktscausal.datasets import load_fomc
+    >>> data = load_fomc()
+    >>> fits = {
+    ...     terms: LocalProjection(policy_terms=terms).fit(data.data, data.target, data.outcomes)
+    ...     for terms in ["dummies", "linear"]
+    ... }
+    >>> plot_responses(fits).axes_.shape
+    (2, 2)
+    """
+    estimators = _estimators(fits)
+    table = _stack(estimators, confidence_level, simultaneous)
+    first, *others = estimators.values()
+    display = first._display(table, confidence_level, simultaneous)
+    if any(other.baseline_ != first.baseline_ for other in others):
+        display.baseline = None
+    if any(other.freq_ != first.freq_ for other in others):
+        display.freq = None
+    return display.plot(ax)
+
+
+def response_table(
+    fits: Mapping[Hashable, Any], *, horizons: Any = None, digits: int = 3
+) -> ResponseTable:
+    """Lay out several fits as journals do, with errors in brackets and stars.
+
+    Parameters
+    ----------
+    fits : dict
+        Fitted :class:`IPWImpulseResponse` or :class:`LocalProjection` by name. Pipelines and
+        searches that end in one work too.
+    horizons : sequence of int, default=None
+        The horizons to show; by default all.
+    digits : int, default=3
+        Decimal places.
+
+    Returns
+    -------
+    ResponseTable
+        It shows itself in a notebook, and has ``to_latex``, ``to_markdown`` and ``to_html``.
+
+    Examples
+    --------
+    >>> from sktscausal import LocalProjection, response_table
+    >>> from sktscausal.datasets import load_fomc
+    >>> data = load_fomc()
+    >>> fit = LocalProjection(24).fit(data.data, data.target, outcomes=data.outcomes)
+    >>> print(response_table({"OLS": fit}, horizons=[12, 24]).to_markdown())
+    | Outcome ... | Treatment | Horizon | OLS |...
+    """
+    check_integer("digits", digits, 0)
+    table = _stack(_estimators(fits), 0.95, False)
+    if horizons is not None:
+        wanted, estimated = as_list(horizons), table["horizon"].unique().tolist()
+        if not wanted or any(horizon not in estimated for horizon in wanted):
+            raise ValueError(f"horizons must be among {listing(estimated)}; got {horizons!r}.")
+        table = table[table["horizon"].isin(wanted)].reset_index(drop=True)
+    return ResponseTable(table, digits=digits)
+
+
+def _estimators(fits: Any) -> dict[Hashable, Any]:
+    if not isinstance(fits, Mapping) or not fits:
+        raise TypeError(
+            "fits must be a dict of fitted estimators by name, such as {'IPW': first, 'OLS': "
+            f"second}}; got {fits!r}."
+        )
+    estimators = {name: _last_step(fit) for name, fit in fits.items()}
+    for name, estimator in estimators.items():
+        check_methods(
+            f"fits[{name!r}]", estimator, ("summary", "test_no_effect"), "IPWImpulseResponse()"
+        )
+    return estimators
+
+
+def _last_step(fit: Any) -> Any:
+    if hasattr(fit, "best_estimator_"):
+        return _last_step(fit.best_estimator_)
+    return _last_step(fit.steps[-1][1]) if hasattr(fit, "steps") else fit
+
+
+def _stack(estimators: dict[Hashable, Any], level: float, simultaneous: bool) -> pd.DataFrame:
+    tables = [estimator.summary(level, simultaneous) for estimator in estimators.values()]
+    if any("state" in table for table in tables):
+        tables = [table if "state" in table else table.assign(state="all") for table in tables]
+        tables = [table.astype({"state": object}) for table in tables]
+    stacked = pd.concat(tables, ignore_index=True)
+    names = [name for name, table in zip(estimators, tables, strict=True) for _ in table.index]
+    stacked.insert(0, "model", names)
+    return stacked

@@ -1,0 +1,121 @@
+"""Run the contrasts over all outcomes and horizons, a batch of columns at a time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sktscausal._linalg import slices
+from sktscausal._time.leads import Leads, warn_of_short_horizons
+from sktscausal._typing import Array
+from sktscausal._validation import limits
+from sktscausal.response._contrasts import Contrast, Estimate
+from sktscausal.response._least_squares import dot
+from sktscausal.response._outcome_models import Effect
+
+_BATCH_CELLS = 2**16
+_FEWEST_COLUMNS = 4  # with fewer, a long sample spends its time reading the design
+_ROUNDING = 1e-9  # of a regression that fits exactly, relative to the outcome's range
+
+
+@dataclass(frozen=True)
+class Responses:
+    """Estimates in the order of ``summary``: ``shape`` is (states, outcomes, treatments, horizons).
+
+    ``influence`` has one row per estimate, which is zero where the estimate is NaN. ``effects``
+    holds the function and the offset of each response that varies with the covariates.
+    """
+
+    shape: tuple[int, int, int, int]
+    horizons: Array
+    estimate: Array
+    influence: Array
+    n_obs: Array
+    reference: Array
+    bias_scale: Array
+    effects: dict[int, tuple[Effect, float]] = field(default_factory=dict)
+
+    @property
+    def positions(self) -> Array:
+        """The number of each estimate, by state, outcome, treatment and horizon."""
+        return np.arange(len(self.estimate)).reshape(self.shape)
+
+
+def recovered_share(contrast: Contrast) -> float:
+    """Estimate the treatment's effect on its own indicator, which is 1; NaN without enough rows."""
+    indicator = contrast.arms.treated[None, None].astype(float)
+    estimate = contrast.estimate(indicator, np.ones(indicator.shape, dtype=bool))
+    return estimate.value.item() if estimate.usable.item() else np.nan
+
+
+def estimate_responses(
+    contrasts: list[list[Contrast | None]], leads: Leads, horizons: Array
+) -> Responses:
+    """Estimate every response. ``contrasts`` are by state and treatment; ``None`` gives NaN."""
+    responses = _blank(len(contrasts), len(contrasts[0]), leads, horizons)
+    positions = responses.positions.swapaxes(1, 2).reshape(len(contrasts), len(contrasts[0]), -1)
+    too_short = np.zeros(len(leads.horizons), dtype=bool)
+    for columns in _batches(leads.values.T):
+        values = leads.values.T[columns]
+        span = np.fmax.reduce(values, axis=-1) - np.fmin.reduce(values, axis=-1)
+        noise = leads.noise[columns]
+        # Nothing is left to explain in a constant, whatever the weights make of it.
+        negligible = np.where(span <= noise, np.inf, np.maximum(noise, _ROUNDING * span))
+        known = ~np.isnan(values[:, :1])
+        np.copyto(values, 0.0, where=~known)
+        for state, treatment in np.ndindex(positions.shape[:2]):
+            if (contrast := contrasts[state][treatment]) is not None:
+                estimate = contrast.estimate(values, known)
+                _record(responses, positions[state, treatment, columns], estimate, negligible)
+                too_short[columns] |= ~estimate.usable[..., 0]
+    warn_of_short_horizons(leads, too_short)
+    return responses
+
+
+def _blank(n_states: int, n_treatments: int, leads: Leads, horizons: Array) -> Responses:
+    n_rows, n_columns = leads.values.shape
+    shape = (n_states, n_columns // len(horizons), n_treatments, len(horizons))
+    count = n_states * n_treatments * n_columns
+    limits.check_limit(
+        count * n_rows, limits.CELLS, "Rows × responses", "Fit a few outcomes at a time."
+    )
+    return Responses(
+        shape=shape,
+        horizons=horizons,
+        estimate=np.full(count, np.nan),
+        influence=np.zeros((count, n_rows)),
+        n_obs=np.zeros(count, dtype=np.int64),
+        reference=np.resize(leads.reference[: len(horizons)], count),
+        bias_scale=np.full(count, np.nan),
+    )
+
+
+def _batches(columns: Array) -> Iterator[Array]:
+    """Yield the numbers of columns as (patterns, columns), a pattern's being known on one set."""
+    by_pattern, by_width = defaultdict(list), defaultdict(list)
+    most = max(_BATCH_CELLS // columns.shape[1], _FEWEST_COLUMNS)
+    for part in slices(len(columns), most):
+        for number, bits in enumerate(np.packbits(np.isnan(columns[part]), axis=1), part.start):
+            by_pattern[bits.tobytes()].append(number)
+    for numbers in by_pattern.values():
+        for part in slices(len(numbers), most):
+            by_width[part.stop - part.start].append(numbers[part])
+    for width, groups in by_width.items():
+        for part in slices(len(groups), _BATCH_CELLS // (columns.shape[1] * width)):
+            yield np.array(groups[part])
+
+
+def _record(responses: Responses, where: Array, estimate: Estimate, negligible: Array) -> None:
+    value, usable = estimate.value[..., 0], estimate.usable[..., 0]
+    error = np.sqrt(dot(estimate.influence, estimate.influence))[..., 0]
+    real = usable & (np.maximum(np.abs(value), error) > negligible)
+    estimate.influence[~real] = 0.0
+    responses.estimate[where] = np.where(usable, np.where(real, value, 0.0), np.nan)
+    responses.influence[where] = estimate.influence
+    responses.n_obs[where] = estimate.n_obs[..., 0]
+    responses.bias_scale[where] = np.where(real, estimate.bias_scale[..., 0], np.nan)
+    for column in np.flatnonzero(real) if estimate.effects else ():
+        if (effect := estimate.effects[column]) is not None:
+            offset = np.ravel(estimate.offset)[column]
+            responses.effects[int(where.flat[column])] = (effect, offset)

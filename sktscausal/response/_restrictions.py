@@ -1,0 +1,209 @@
+"""Minimum distance: the responses nearest to the estimates among those of the form θ(α).
+
+The distance is weighted by the covariance across treatments at each outcome and horizon. The full
+covariance cannot be inverted in short samples, so errors come from the sandwich formula, which is
+valid for any weights.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from sktscausal._linalg import ratio
+from sktscausal._typing import Array
+from sktscausal._validation.parameters import check_choice
+from sktscausal._validation.warning import warn
+from sktscausal.exceptions import InferenceWarning
+from sktscausal.response._inference import Inference, check_joint_size
+from sktscausal.response._responses import Responses
+
+_SMALLEST_EIGENVALUE = 0.01  # of a correlation matrix that is inverted
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """θ(α) for each row of ``blocks``, which numbers the responses that it ties together."""
+
+    form: Array | Callable[[Array], Any]
+    blocks: Array
+    starts: tuple[Array, ...] = ()
+
+
+def mirrored_pairs(sizes: Array) -> list[tuple[int, int]]:
+    """Find the treatments that are equal and opposite moves from the baseline."""
+    opposite = np.isclose(sizes[:, None], -sizes, rtol=1e-4, atol=0)
+    pairs = [(int(a), int(b)) for a, b in np.argwhere(opposite) if a < b]
+    if not pairs:
+        raise ValueError(
+            "Symmetry needs two treatments that are equal and opposite moves from the baseline, "
+            f"but the moves are {sizes.tolist()}. Change treatments or baseline."
+        )
+    return pairs
+
+
+def read_restriction(restriction: Any, start: Any, sizes: Array, positions: Array) -> Restriction:
+    """Check ``restriction`` and find the blocks that its length stands for."""
+    n_states, n_outcomes, n_treatments, _ = positions.shape
+    layouts = [
+        positions.reshape(1, -1),
+        positions.reshape(n_states, -1),
+        positions.reshape(n_states * n_outcomes, -1),
+        positions.swapaxes(2, 3).reshape(-1, n_treatments),
+    ]
+    by_length = {layout.shape[1]: layout for layout in layouts}
+    starts: tuple[Array, ...] = ()
+    if callable(restriction):
+        form = restriction
+        starts = _starts(restriction, start, list(by_length))
+        length = np.size(restriction(starts[0]))
+    else:
+        form = _named(restriction, sizes) if isinstance(restriction, str) else _matrix(restriction)
+        length = len(form)
+    if length not in by_length:
+        raise ValueError(
+            f"restriction gives {length} responses. It must give one per treatment "
+            f"({n_treatments}), per treatment and horizon ({layouts[2].shape[1]}) or per row of "
+            f"summary() ({positions.size}), in that table's order."
+        )
+    check_joint_size(length)
+    return Restriction(form, by_length[length], starts)
+
+
+def restrict(
+    responses: Responses, restriction: Restriction, inference: Inference
+) -> tuple[Responses, Array]:
+    """Return the restricted responses, and α for each block."""
+    estimate, influence = responses.estimate.copy(), np.zeros_like(responses.influence)
+    cells = responses.positions.swapaxes(2, 3).reshape(-1, responses.shape[2])
+    whiteners = np.stack([_whitener(inference.covariance(responses.influence[c])) for c in cells])
+    cell, within = np.divmod(np.argsort(cells.ravel()), cells.shape[1])
+    parameters = []
+    for block in restriction.blocks:
+        same_cell = cell[block, None] == cell[block]
+        whitener = same_cell * whiteners[cell[block, None], within[block, None], within[block]]
+        alpha, fitted, jacobian = _minimize(restriction, np.nan_to_num(estimate[block]), whitener)
+        # Missing responses stay missing, and those known without error stay as they are.
+        free = whitener.any(axis=0)
+        projection = jacobian[free] @ _least_squares(whitener @ jacobian) @ whitener
+        estimate[block[free]] = fitted[free]
+        influence[block[free]] = projection @ responses.influence[block]
+        parameters.append(alpha if not np.isnan(estimate[block]).all() else alpha * np.nan)
+    restricted = replace(responses, estimate=estimate, influence=influence, effects={})
+    return restricted, np.array(parameters)
+
+
+def _named(name: str, sizes: Array) -> Array:
+    check_choice("restriction", name, ("symmetric", "linear", None))
+    if name == "linear":
+        return sizes[:, None]
+    matrix = np.eye(len(sizes))
+    for pair in mirrored_pairs(sizes):
+        down, up = sorted(pair, key=sizes.__getitem__)
+        matrix[down] = -matrix[up]
+    return matrix[:, matrix.any(axis=0)]
+
+
+def _matrix(restriction: Any) -> Array:
+    try:
+        matrix = np.array(restriction, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.array(np.nan)
+    if matrix.ndim not in (1, 2) or not matrix.size or not np.isfinite(matrix).all():
+        raise ValueError(
+            "restriction must be 'symmetric', 'linear', a finite matrix A with responses = A @ α, "
+            f"or a function of α; got {restriction!r}."
+        )
+    return matrix.reshape(len(matrix), -1)
+
+
+def _starts(function: Callable[[Array], Any], start: Any, lengths: list[int]) -> tuple[Array, ...]:
+    """Return starting values: the user's, or some of the shortest α that the function takes."""
+    if start is not None:
+        given = np.atleast_1d(np.asarray(start, dtype=float))
+        if given.ndim != 1 or not np.isfinite(_evaluate(function, given)).all():
+            raise ValueError(
+                f"restriction_start must be a vector at which restriction is finite; got {start!r}."
+            )
+        return (given,)
+    for size in range(1, max(lengths) + 1):
+        alpha = np.full(size, 0.5)
+        values = _probe(function, alpha)
+        if len(values) in lengths:
+            longer = [_probe(function, np.append(alpha, extra)) for extra in (0.25, 0.75)]
+            if len(longer[0]) == len(values) and not np.array_equal(longer[0], longer[1]):
+                break  # such as a polynomial, which takes any number of coefficients
+            return tuple(a for a in (alpha, -alpha) if len(_probe(function, a)))
+    raise ValueError(
+        "The length of α could not be told from restriction. Pass restriction_start, and check "
+        f"that the function returns {' or '.join(map(str, sorted(lengths)))} finite responses."
+    )
+
+
+def _probe(function: Callable[[Array], Any], alpha: Array) -> Array:
+    """Evaluate the function; the result is empty if it does not take this α."""
+    try:
+        values = _evaluate(function, alpha)
+    except (IndexError, TypeError, ValueError):
+        return np.empty(0)
+    return values if np.isfinite(values).all() else np.empty(0)
+
+
+def _evaluate(function: Callable[[Array], Any], alpha: Array) -> Array:
+    with np.errstate(all="ignore"):  # the search may try values outside the function's domain
+        return np.asarray(function(alpha), dtype=float).ravel()
+
+
+def _whitener(covariance: Array) -> Array:
+    """Return W with W'W the inverse covariance; a response without variance gets no weight."""
+    inverse_errors = ratio(np.ones(1), np.sqrt(np.diag(covariance)))
+    correlation = covariance * np.outer(inverse_errors, inverse_errors)
+    np.fill_diagonal(correlation, 1.0)
+    values, vectors = np.linalg.eigh(correlation)
+    root = (vectors / np.sqrt(np.maximum(values, _SMALLEST_EIGENVALUE))) @ vectors.T
+    return root * inverse_errors
+
+
+def _least_squares(design: Array) -> Array:
+    """Return the pseudo-inverse, unaffected by the scale of the columns."""
+    norms = np.linalg.norm(design, axis=0)
+    return ratio(np.linalg.pinv(ratio(design, norms), 1e-8), norms[:, None])
+
+
+def _minimize(
+    restriction: Restriction, estimate: Array, whitener: Array
+) -> tuple[Array, Array, Array]:
+    """Return the best α, θ(α) and its Jacobian."""
+    form = restriction.form
+    if not callable(form):
+        alpha = _least_squares(whitener @ form) @ whitener @ estimate
+        return alpha, form @ alpha, form
+    searches = [
+        optimize.least_squares(
+            lambda alpha: whitener @ (_evaluate(form, alpha) - estimate),
+            start,
+            jac=lambda alpha: whitener @ _jacobian(form, alpha),
+            x_scale="jac",
+            ftol=1e-12,
+        )
+        for start in restriction.starts
+    ]
+    best = min(searches, key=lambda search: search.cost)
+    if not best.success:
+        warn(
+            "The search for the restricted responses did not converge. Pass a better "
+            "restriction_start, or use fewer parameters.",
+            InferenceWarning,
+        )
+    return best.x, _evaluate(form, best.x), _jacobian(form, best.x)
+
+
+def _jacobian(function: Callable[[Array], Any], alpha: Array) -> Array:
+    steps = _STEP * np.maximum(np.abs(alpha), 1.0)
+    rises = [
+        _evaluate(function, alpha + s) - _evaluate(function, alpha - s) for s in np.diag(steps)
+    ]
+    return np.column_stack(rises) / (2 * steps)

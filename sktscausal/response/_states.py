@@ -1,0 +1,122 @@
+"""States of the economy: groups of decisions that get responses of their own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sktscausal._linalg import whitener
+from sktscausal._time.alignment import counts_rows, match
+from sktscausal._time.sample import Sample
+from sktscausal._typing import Array, Data
+from sktscausal._validation import limits
+from sktscausal._validation.decisions import Decisions, format_label
+from sktscausal._validation.warning import warn
+from sktscausal.exceptions import DataWarning, InferenceWarning
+from sktscausal.policy._propensity import Propensity
+
+_SIGNIFICANCE = 0.01
+
+
+@dataclass(frozen=True)
+class States:
+    """``masks`` has one row per state. Without states it is all the rows, and has no labels."""
+
+    labels: pd.Index | None
+    masks: Array
+
+    def describe(self, state: int, treatment: Any) -> str:
+        """Name a treatment in a state, for a message."""
+        where = "" if self.labels is None else f" in state {self.labels.tolist()[state]!r}"
+        return f"treatment {treatment!r}{where}"
+
+
+def read_states(states: Data, decisions: Decisions, sample: Sample, freq: Any) -> States:
+    """Find the state of each row of ``sample``; ``decisions`` are the rows as given."""
+    if states is None:
+        return States(None, np.ones((1, len(sample)), dtype=bool))
+    series = _as_series(states)
+    codes, labels = pd.factorize(series, sort=True)
+    if _row_by_row(states, series, decisions):
+        codes = codes[sample.rows]
+    else:
+        timeline, history, _ = match(
+            sample.decisions.labels, series.index, codes[:, None].astype(float), freq, "states"
+        )
+        codes = np.nan_to_num(history.at(timeline)[:, 0], nan=-1).astype(int)
+    present = np.unique(codes[codes >= 0])
+    if not 2 <= len(present) <= limits.UNDECLARED_LEVELS:
+        raise ValueError(
+            f"states must take from 2 to {limits.UNDECLARED_LEVELS} values on the rows used, but "
+            f"takes {len(present)}. Pass labels or a condition, such as unemployment > 6.5."
+        )
+    if (codes < 0).any():
+        first = format_label(sample.decisions.labels[int(codes.argmin())])
+        warn(
+            f"{np.count_nonzero(codes < 0)} of {len(codes)} decisions have no state, the first at "
+            f"{first}. They enter no response.",
+            DataWarning,
+        )
+    return States(pd.Index(labels[present].tolist()), codes == present[:, None])
+
+
+def warn_if_policy_depends(states: States, propensity: Propensity) -> None:
+    """Warn if the state predicts the decision beyond the score, which confounds its responses."""
+    if states.labels is None:
+        return
+    pvalue = dependence_pvalue(states.masks, propensity)
+    if pvalue < _SIGNIFICANCE:
+        warn(
+            f"Given X, the policy still depends on the state (p = {pvalue:.2g}), so the score is "
+            "wrong within states and their responses may be biased. Add the state to X, and its "
+            "products with the covariates if the policy rule differs.",
+            InferenceWarning,
+        )
+
+
+def dependence_pvalue(masks: Array, propensity: Propensity) -> float:
+    """Score test that the innovations average zero in every state."""
+    p = propensity.probabilities
+    n_levels = p.shape[1]
+    moments = (masks @ propensity.innovations).ravel()
+    variance = np.zeros((len(moments), len(moments)))
+    for state, rows in enumerate(masks):
+        own = slice(state * n_levels, (state + 1) * n_levels)
+        variance[own, own] = np.diag(p[rows].sum(axis=0)) - p[rows].T @ p[rows]
+    if propensity.has_gradient:
+        scores = propensity.unit_scores()
+        slopes = np.einsum("st,tk,tkd->skd", masks, p, scores, optimize=True)
+        slopes = slopes.reshape(len(moments), -1)
+        moments = moments - slopes @ scores[np.arange(len(p)), propensity.codes].sum(axis=0)
+        variance -= slopes @ slopes.T
+    # A direction with less variance than one coin toss is far from normal.
+    standard = moments @ whitener(variance, 0.25)
+    return float(special.chdtrc(len(standard), standard @ standard)) if len(standard) else 1.0
+
+
+def _as_series(states: Data) -> pd.Series:
+    if hasattr(states, "columns") and len(states.columns) == 1:
+        states = states[states.columns[0]]
+    if isinstance(states, pd.Series | pd.Categorical):
+        return pd.Series(states)
+    values = np.asarray(states, dtype=object if isinstance(states, list | tuple) else None)
+    if values.ndim not in (1, 2) or values.size != len(values):
+        raise ValueError(
+            f"states must be one label per decision or per period; got shape {values.shape}."
+        )
+    return pd.Series(values.ravel()).infer_objects()
+
+
+def _row_by_row(states: Data, series: pd.Series, decisions: Decisions) -> bool:
+    """Tell whether the states go with the rows of ``y``, as opposed to being looked up by date."""
+    labelled = isinstance(states, pd.Series | pd.DataFrame)
+    if labelled and decisions.index is not None:
+        return series.index.equals(decisions.index)
+    if len(series) != len(decisions) and (not labelled or counts_rows(series.index)):
+        raise ValueError(
+            f"y has {len(decisions)} rows and states {len(series)}. Give one state per decision, "
+            "or give both a date index."
+        )
+    return len(series) == len(decisions)

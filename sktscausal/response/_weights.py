@@ -1,0 +1,98 @@
+"""The weights that make the rows of a treatment and of the baseline comparable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktscausal._linalg import ratio
+from sktscausal._typing import Array
+from sktscausal.policy._propensity import Propensity
+from sktscausal.response._least_squares import SPARE_ROWS, total
+
+ESTIMANDS = ("ate", "att", "overlap")
+TRIM_RULES = ("covariates", "realized")
+
+
+@dataclass(frozen=True)
+class Arms:
+    """Which rows an effect is averaged over, and which of them are treated or at the baseline."""
+
+    rows: Array
+    treated: Array
+    control: Array
+
+    @property
+    def either(self) -> Array:
+        """The rows of the two arms."""
+        return self.treated | self.control
+
+    def enough(self, known: Array) -> Array:
+        """Tell for each pattern whether there are rows enough, in all and in each arm."""
+        in_smaller_arm = np.minimum(total(known & self.treated), total(known & self.control))
+        return (in_smaller_arm >= 2) & (total(known & self.rows) > SPARE_ROWS)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One treatment against the baseline, on the ``eligible`` rows less those trimmed.
+
+    An estimand tilts the covariates' distribution by h: 1 for ``"ate"``, p for ``"att"`` and
+    p q / (p + q) for ``"overlap"``, where p and q are the probabilities of treatment and baseline.
+    """
+
+    propensity: Propensity
+    treatment: int
+    baseline: int
+    estimand: str
+    eligible: Array
+    trimmed: Array
+
+    @property
+    def probabilities(self) -> tuple[Array, Array]:
+        """p and q."""
+        every_level = self.propensity.probabilities
+        return every_level[:, self.treatment], every_level[:, self.baseline]
+
+    @property
+    def arms(self) -> Arms:
+        """The rows that are kept."""
+        rows, codes = self.eligible & ~self.trimmed, self.propensity.codes
+        return Arms(rows, rows & (codes == self.treatment), rows & (codes == self.baseline))
+
+    @property
+    def share(self) -> Array:
+        """p / (p + q); one half where the score rules out both."""
+        p, q = self.probabilities
+        return np.where(p + q > 0, ratio(p, p + q), 0.5)
+
+    def weights(self) -> tuple[Array, Array]:
+        """Return each row's weight in its own arm, and in the population averaged over."""
+        (p, q), arms = self.probabilities, self.arms
+        if self.estimand == "overlap":
+            share = self.share
+            return np.abs(arms.treated - share) * arms.either, q * share * arms.rows
+        own_probability = p * arms.treated + q * arms.control
+        if self.estimand == "att":
+            # The treated rows themselves are the population, even if the score is wrong.
+            return ratio(p, own_probability), arms.treated.astype(float)
+        return ratio(np.ones(1), own_probability), arms.rows.astype(float)
+
+    def log_gradients(self) -> tuple[Array, Array | None]:
+        """Differentiate the logs of both weights in the score's parameters; ``None`` is zero."""
+        of_p, of_q = map(self.propensity.log_gradient, (self.treatment, self.baseline))
+        own = np.where((self.propensity.codes == self.treatment)[:, None], of_p, of_q)
+        if self.estimand == "overlap":
+            tilt = of_p + self.share[:, None] * (of_q - of_p)
+            return tilt - own, tilt
+        return np.subtract(of_p if self.estimand == "att" else 0, own, out=own), None
+
+
+def rows_to_trim(
+    propensity: Propensity, treatment: int, baseline: int, trim: float, rule: str
+) -> Array:
+    """Mark the rows where one of the two levels, or the realised one, was too unlikely."""
+    levels = [treatment, baseline]
+    unlikely = propensity.probabilities[:, levels] <= trim
+    if rule == "realized":
+        unlikely &= propensity.codes[:, None] == levels
+    return unlikely[:, 0] | unlikely[:, 1]
