@@ -86,7 +86,7 @@ def response_table(
     >>> data = load_fomc()
     >>> fit = LocalProjection(24).fit(data.data, data.target, outcomes=data.outcomes)
     >>> print(response_table({"OLS": fit}, horizons=[12, 24]).to_markdown())
-    | Outcome ... | Treatment | Horizon | OLS |...
+    | Outcome | Treatment | Horizon | OLS |...
     """
     check_integer("digits", digits, 0)
     table = _stack(_estimators(fits), 0.95, False)
