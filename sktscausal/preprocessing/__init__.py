@@ -1,0 +1,13 @@
+"""Build covariates and decisions from dated series, without looking ahead."""
+
+from sktscausal.preprocessing._discretize import discretize_policy
+from sktscausal.preprocessing._lags import LagTransformer
+from sktscausal.preprocessing._present_value import PresentValueForecaster
+from sktscausal.preprocessing._seasons import RecursiveDeseasonalizer
+
+__all__ = [
+    "LagTransformer",
+    "PresentValueForecaster",
+    "RecursiveDeseasonalizer",
+    "discretize_policy",
+]

@@ -1,0 +1,124 @@
+"""Lags by date."""
+
+from collections.abc import Hashable, Sized
+from typing import Any
+
+import numpy as np
+
+from sktscausal._typing import Array
+from sktscausal._validation import limits
+from sktscausal._validation.parameters import as_list, check_choice, is_integer
+from sktscausal._validation.tables import column_positions
+from sktscausal.preprocessing._base import LookBackTransformer, chosen_columns
+from sktscausal.preprocessing._memory import Past
+
+
+class LagTransformer(LookBackTransformer):
+    """Replace columns by their earlier values, found by date and within each unit.
+
+    Every row is kept, with NaN where a lag falls before the start or in a gap. The training rows
+    are remembered, so a test fold that directly follows them has all of its lags.
+
+    To use past decisions as covariates, put the policy in ``X`` and name it in ``columns``.
+
+    Parameters
+    ----------
+    lags : int or sequence of int, default=1
+        An integer L means 1, ..., L. In a sequence, 0 is the current value.
+    by : {"period", "decision"}, default="period"
+        Count lags in periods of the calendar, or in rows: the previous meeting, however long
+        ago. Between training rows and new ones, a pause longer than any in training is taken to
+        hide decisions, and no lag crosses it. Decisions left out in any other way go unnoticed,
+        so under a purged or shuffled split, build lags by decision before splitting.
+    columns : str, int or sequence of them, optional
+        The columns to lag; by default, all. The others pass through unchanged.
+    keep_current : bool or sequence of columns, default=False
+        Keep the current values of all lagged columns, of none, or of those named.
+    freq : str or int, optional
+        The calendar, as ``"M"`` or ``"Q"``; by default it is inferred. 1 confirms that rows
+        without an index are consecutive.
+
+    Attributes
+    ----------
+    freq_ : str or int
+        The calendar that was used.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktscausal.preprocessing import LagTransformer
+    >>> X = pd.DataFrame({"gap": [1.0, 2.0, 3.0, 7.0]}, index=[1, 2, 3, 7])
+    >>> LagTransformer(2).set_output(transform="pandas").fit_transform(X)
+       gap_lag1  gap_lag2
+    1       NaN       NaN
+    2       1.0       NaN
+    3       2.0       1.0
+    7       NaN       NaN
+    """
+
+    _date_remedy = "For irregular meetings, pass by='decision'."
+
+    def __init__(
+        self,
+        lags: Any = 1,
+        *,
+        by: str = "period",
+        columns: Any = None,
+        keep_current: Any = False,
+        freq: Any = None,
+    ) -> None:
+        self.lags = lags
+        self.by = by
+        self.columns = columns
+        self.keep_current = keep_current
+        self.freq = freq
+
+    def _calendar_name(self) -> Any:
+        return "observation" if self.by == "decision" else self.freq
+
+    def _configure(self, names: list[Hashable]) -> None:
+        check_choice("by", self.by, ("period", "decision"))
+        lags, lagged = _read_lags(self.lags), set(chosen_columns(self.columns, names, "columns"))
+        if isinstance(self.keep_current, bool | np.bool_):
+            current = lagged if self.keep_current else set()
+        else:
+            current = set(column_positions(self.keep_current, names, "keep_current"))
+        self._terms = [
+            (column, lag)
+            for column in range(len(names))
+            for lag in (
+                [0] if column not in lagged else sorted(lags | {0} if column in current else lags)
+            )
+        ]
+        if not self._terms:
+            raise ValueError("With lags=0 no column is left. Pass keep_current=True, or some lags.")
+
+    def _compute(self, past: Past) -> Array:
+        size = len(past.asked) * len(self._terms)
+        limits.check_limit(size, limits.CELLS, "The number of lagged values", "Use fewer lags.")
+        columns, lags = np.array(self._terms).T
+        timeline = past.history.timeline.take(past.asked)
+        output = np.empty((len(timeline), len(lags)))
+        for lag in np.unique(lags):
+            output[:, lags == lag] = past.history.at(timeline, -lag)[:, columns[lags == lag]]
+        return output
+
+    def _output_names(self, names: list[str]) -> list[str]:
+        return [
+            f"{names[column]}_lag{lag}" if lag else names[column] for column, lag in self._terms
+        ]
+
+
+def _read_lags(lags: Any) -> set[int]:
+    if isinstance(lags, Sized) and np.iterable(lags):
+        limits.check_limit(len(lags), limits.HORIZON, "The number of lags", "Use fewer.")
+    values = as_list(lags)
+    if not values or not all(is_integer(lag) and lag >= 0 for lag in values):
+        raise ValueError(
+            f"lags must be a non-negative integer or a sequence of them; got {lags!r}. A negative "
+            "lag would look ahead."
+        )
+    limits.check_limit(max(values), limits.HORIZON, "The longest lag", "Use shorter ones.")
+    return set(range(1, lags + 1)) if is_integer(lags) else set(map(int, values))

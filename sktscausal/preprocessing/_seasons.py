@@ -1,0 +1,136 @@
+"""Seasonal adjustment that uses only the past."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._time.calendar import Calendar
+from sktscausal._typing import Array
+from sktscausal._validation.parameters import check_flag, check_integer
+from sktscausal.preprocessing._base import LookBackTransformer, chosen_columns
+from sktscausal.preprocessing._memory import Past
+
+
+class RecursiveDeseasonalizer(LookBackTransformer):
+    """Subtract from each value the mean of its season in earlier years.
+
+    This is the residual from a regression on seasonal dummies that is fitted, for each row, to
+    the rows before it (Angrist and Kuersteiner 2004, note 14). It removes the mean too, and does
+    not follow a trend, so apply it to growth rates and other stationary series. Each unit of a
+    panel has its own means.
+
+    Parameters
+    ----------
+    n_seasons : int, optional
+        The number of periods in a cycle. By default, the periods of a year in monthly or
+        quarterly data, and the days of the week in daily data. Other calendars need it.
+    columns : str, int or sequence of them, optional
+        The columns to adjust; by default, all. The others pass through unchanged.
+    recursive : bool, default=True
+        If False, use the means of all training rows, which were not known at the time.
+    min_cycles : int, default=1
+        How many values of a season a mean needs; with fewer the output is NaN.
+    freq : str or int, optional
+        The calendar, as ``"M"`` or ``"Q"``; by default it is inferred. 1 confirms that rows
+        without an index are consecutive.
+
+    Attributes
+    ----------
+    n_seasons_ : int
+    freq_ : str or int
+        The calendar that was used.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of str
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktscausal.preprocessing import RecursiveDeseasonalizer
+    >>> quarters = pd.period_range("2000Q1", periods=9, freq="Q")
+    >>> X = pd.DataFrame({"growth": [1, 2, 3, 4, 3, 2, 3, 4, 5]}, index=quarters)
+    >>> RecursiveDeseasonalizer().fit_transform(X).ravel()
+    array([nan, nan, nan, nan,  2.,  0.,  0.,  0.,  3.])
+    """
+
+    def __init__(
+        self,
+        n_seasons: int | None = None,
+        *,
+        columns: Any = None,
+        recursive: bool = True,
+        min_cycles: int = 1,
+        freq: Any = None,
+    ) -> None:
+        self.n_seasons = n_seasons
+        self.columns = columns
+        self.recursive = recursive
+        self.min_cycles = min_cycles
+        self.freq = freq
+
+    def _configure(self, names: list[Hashable]) -> None:
+        if self.n_seasons is not None:
+            check_integer("n_seasons", self.n_seasons, 2)
+        check_flag("recursive", self.recursive)
+        check_integer("min_cycles", self.min_cycles, 1)
+        self._adjusted = chosen_columns(self.columns, names, "columns")
+
+    def _learn(self, past: Past) -> None:
+        calendar = self._memory.calendar
+        if calendar.tick == "observation":
+            raise ValueError("Seasons need a calendar; freq='observation' has none. Name one.")
+        self.n_seasons_ = self.n_seasons or _natural_cycle(calendar)
+        self._means = None
+        if not self.recursive:
+            values = pd.DataFrame(past.history.values[:, self._adjusted])
+            groups = values.groupby(self._groups(past))
+            self._means = groups.mean().where(groups.count() >= self.min_cycles)
+
+    def _needs_dates(self) -> bool:
+        return self._means is not None
+
+    def _groups(self, past: Past) -> Array:
+        """Number each row's pair of unit and season."""
+        timeline, calendar = past.history.timeline, self._memory.calendar
+        periods = timeline.periods
+        if calendar.tick == "B" and past.times.dtype.kind == "M":
+            # Count holidays too, or each would shift the days of the week.
+            days = past.times.astype("datetime64[D]")
+            periods = np.busday_count(np.datetime64("0001-01-01"), days, calendar.weekmask)
+        return timeline.units * self.n_seasons_ + periods % self.n_seasons_
+
+    def _compute(self, past: Past) -> Array:
+        output, groups = past.history.values.copy(), self._groups(past)
+        if self._means is None:
+            means = _earlier_means(output[:, self._adjusted], groups, self.min_cycles)
+        else:
+            means = self._means.reindex(groups).to_numpy()
+        output[:, self._adjusted] -= means
+        return output[past.asked]
+
+    def _output_names(self, names: list[str]) -> list[str]:
+        return names
+
+
+def _natural_cycle(calendar: Calendar) -> int:
+    if calendar.tick == "M" and calendar.length < 12 and 12 % calendar.length == 0:
+        return 12 // calendar.length
+    if calendar.tick == "B":
+        return calendar.weekmask.count("1")
+    if calendar.tick == "D" and calendar.length == 1:
+        return 7
+    raise ValueError(
+        f"The calendar of X (freq={calendar.name!r}) does not show how long a seasonal cycle is. "
+        "Pass n_seasons, or give X monthly, quarterly or daily dates."
+    )
+
+
+def _earlier_means(values: Array, groups: Array, least: int) -> Array:
+    """Average the earlier values of each row's group, skipping those that are missing."""
+
+    def sum_before(terms: Array) -> pd.DataFrame:
+        return pd.DataFrame(terms).groupby(groups).cumsum().groupby(groups).shift()
+
+    counts = sum_before(1.0 * ~np.isnan(values))
+    return (sum_before(np.nan_to_num(values)) / counts.where(counts >= least)).to_numpy()
