@@ -22,7 +22,7 @@ def make_dynamic_logit(
     beta: float = 0.0,
     gamma: float = 0.0,
     alpha: float = 3.0,
-    burn_in: int = 100,
+    burn_in: int = 0,
     horizons: int | None = 12,
     random_state: Any = None,
 ) -> Bunch:
@@ -46,8 +46,10 @@ def make_dynamic_logit(
         The effect of policy on impact; 0 is the null hypothesis.
     alpha : float, default=3.0
         The threshold. The paper's value gives D = 1 in about 7% of periods if ``beta`` is 0.
-    burn_in : int, default=100
-        Periods simulated from y = 0 and discarded. The paper does not state its own.
+    burn_in : int, default=0
+        Periods simulated from y = 0 and discarded. The paper states none. With ``beta=0.9`` and
+        ``gamma`` of 1 or more, y escapes upwards and D then stays at 1, so after a long burn-in
+        many samples have no other decision.
     horizons : int or None, default=12
         The last horizon of the true responses; ``None`` leaves them out.
     random_state : int, Generator, RandomState or None, default=None
