@@ -9,6 +9,7 @@ CELLS = 400_000_000  # numbers in one array of leads, lags, influence values or 
 DRAWS = 1_000_000
 JOINT_RESPONSES = 5_000
 PERMUTED_COLUMNS = 6
+LIMIT_COLUMNS = 50  # columns of U for asymptotic critical values
 PAIRWISE_ROWS = 20_000
 CALLABLE_ROWS = 5_000
 SIMULATED_LIMIT_ROWS = 2_000

@@ -1,0 +1,34 @@
+"""Warnings for the published approximations, on the kinds of data where they fail."""
+
+import numpy as np
+
+from sktscausal._validation.warning import warn
+from sktscausal.critical_values._problem import Problem
+from sktscausal.exceptions import InferenceWarning
+
+_RARE = 25
+_MANY_TIES = 0.1
+
+
+def warn_of_rare_levels(problem: Problem, strategy: str) -> None:
+    """Warn if a treatment, or all the other levels together, has few decisions."""
+    counts = np.bincount(problem.decisions, minlength=problem.probabilities.shape[1])
+    treated = counts[problem._surprises.treatments]
+    rarest = min(count for count in (*treated, counts.sum() - treated.sum()) if count)
+    if rarest < _RARE:
+        warn(
+            f"A policy level occurs only {rarest} times. With fewer than {_RARE}, {strategy} can "
+            "reject true nulls far too often or too rarely. Use PolicyRedraw().",
+            InferenceWarning,
+        )
+
+
+def warn_of_ties(problem: Problem, strategy: str) -> None:
+    """Warn if U is too discrete for the transforms."""
+    share = max((process.tied for process in problem._processes), default=0.0)
+    if share > _MANY_TIES:
+        warn(
+            f"{share:.0%} of the rows share one value of a tested variable, but {strategy} takes "
+            "it to be continuous. Use PolicyRedraw(), or RosenblattTransformer(ties='random').",
+            InferenceWarning,
+        )

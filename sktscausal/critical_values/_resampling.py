@@ -1,0 +1,204 @@
+"""Strategies that simulate the null on the sample at hand."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy import special
+from sklearn.base import BaseEstimator
+
+from sktscausal._typing import Array
+from sktscausal._validation.parameters import check_choice, check_flag
+from sktscausal._validation.warning import holding_warnings, warn
+from sktscausal.critical_values._cautions import warn_of_rare_levels, warn_of_ties
+from sktscausal.critical_values._distributions import SimulatedNull
+from sktscausal.critical_values._problem import Problem
+from sktscausal.critical_values._process import Process
+from sktscausal.exceptions import InferenceWarning
+
+
+class PolicyRedraw(BaseEstimator):
+    """Draw the policy anew from its fitted score, holding X and the outcomes fixed.
+
+    This is the default, and suits every statistic. Each draw is corrected for the estimation of
+    the score, and one set of draws serves all outcomes and horizons.
+
+    Parameters
+    ----------
+    n_draws : int, default=999
+        Number of draws.
+    refit : bool, default=False
+        Refit the score to each draw in place of the linear correction. This is slow, but repeats
+        any search inside the score. A score with no gradient is always refitted.
+
+    Examples
+    --------
+    >>> from sktscausal import ConditionalIndependenceTest
+    >>> from sktscausal.critical_values import PolicyRedraw
+    >>> test = ConditionalIndependenceTest(critical_values=PolicyRedraw(n_draws=9999))
+    """
+
+    def __init__(self, n_draws: int = 999, *, refit: bool = False) -> None:
+        self.n_draws = n_draws
+        self.refit = refit
+
+    def null_distribution(self, problem: Problem, rng: np.random.Generator) -> SimulatedNull:
+        """Simulate the statistics.
+
+        Parameters
+        ----------
+        problem : Problem
+            The tests.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        SimulatedNull
+            Joint draws.
+        """
+        check_flag("refit", self.refit)
+        edges = np.cumsum(problem.probabilities, axis=1).T
+        draw = partial(_redraw, problem, np.ascontiguousarray(edges[:-1] / edges[-1]), self.refit)
+        return SimulatedNull(problem.simulate(draw, self.n_draws, rng))
+
+
+class WildBootstrap(BaseEstimator):
+    """The wild bootstrap of Angrist and Kuersteiner (2011, equations 22-24).
+
+    It over-rejects when a level is rare. Without the Khmaladze transform it ignores that the score
+    was estimated, and under-rejects. It warns in both cases.
+
+    Parameters
+    ----------
+    n_draws : int, default=999
+        Number of draws.
+    weights : {"mammen", "rademacher", "normal"}, default="mammen"
+        The multipliers. The paper's are z / √2 + (z² - 1) / 2 for standard normal z.
+    """
+
+    def __init__(self, n_draws: int = 999, *, weights: str = "mammen") -> None:
+        self.n_draws = n_draws
+        self.weights = weights
+
+    def null_distribution(self, problem: Problem, rng: np.random.Generator) -> SimulatedNull:
+        """Simulate the statistics.
+
+        Parameters
+        ----------
+        problem : Problem
+            The tests.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        SimulatedNull
+            Joint draws.
+        """
+        check_choice("weights", self.weights, list(_MULTIPLIERS))
+        if not problem.has_gradient:
+            raise ValueError(
+                "WildBootstrap() cannot allow for a policy score that has no gradient. Use "
+                "PolicyRedraw(), which refits it."
+            )
+        if not problem.transformed:
+            warn(
+                "Without khmaladze=KhmaladzeTransformer(), WildBootstrap() ignores that the score "
+                "was estimated, and its p-values are usually too large. Use PolicyRedraw().",
+                InferenceWarning,
+            )
+        warn_of_ties(problem, "WildBootstrap()")
+        warn_of_rare_levels(problem, "WildBootstrap()")
+        draw = partial(_multiply, problem, _MULTIPLIERS[self.weights])
+        return SimulatedNull(problem.simulate(draw, self.n_draws, rng))
+
+
+class ConditionalMonteCarlo(BaseEstimator):
+    """Resample U and attach normal marks (Angrist and Kuersteiner, 2004, equation 10).
+
+    It needs the Khmaladze transform. Each mark has the variance of its row's innovation, a weight
+    that the printed formula omits. Several tests are adjusted by Holm's method.
+
+    Parameters
+    ----------
+    n_draws : int, default=999
+        Number of draws.
+    """
+
+    def __init__(self, n_draws: int = 999) -> None:
+        self.n_draws = n_draws
+
+    def null_distribution(self, problem: Problem, rng: np.random.Generator) -> SimulatedNull:
+        """Simulate the statistics.
+
+        Parameters
+        ----------
+        problem : Problem
+            The tests.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        SimulatedNull
+            Draws of each statistic on its own.
+        """
+        if not problem.transformed:
+            raise ValueError(
+                "ConditionalMonteCarlo() holds only for the transformed process. Pass "
+                "khmaladze=KhmaladzeTransformer(), or use PolicyRedraw()."
+            )
+        if any(len(test or ()) > 1 for test in problem._tests):
+            raise ValueError(
+                "ConditionalMonteCarlo() does not give the joint law that orderings='max' needs. "
+                "Use orderings='bonferroni', Asymptotic() or PolicyRedraw()."
+            )
+        warn_of_ties(problem, "ConditionalMonteCarlo()")
+        warn_of_rare_levels(problem, "ConditionalMonteCarlo()")
+        per_row = 1 + len(problem._surprises.treatments)
+        draws = problem.simulate(partial(_resample, problem), self.n_draws, rng, per_row)
+        return SimulatedNull(draws, joint=False)
+
+
+def _redraw(problem: Problem, edges: Array, refit: bool, uniform: Array) -> Array:
+    decisions = np.zeros(uniform.shape, dtype=np.int8)
+    for edge in edges:
+        decisions += uniform >= edge
+    with holding_warnings():  # those of a refit are about a draw, not about the user's data
+        return problem.statistics_for_decisions(decisions, refit)
+
+
+def _normal(uniform: Array) -> Array:
+    return special.ndtri(np.maximum(uniform, 2.0**-54))
+
+
+def _mammen(uniform: Array) -> Array:
+    normal = _normal(uniform)
+    return normal / np.sqrt(2) + (normal**2 - 1) / 2
+
+
+def _rademacher(uniform: Array) -> Array:
+    return np.where(uniform < 0.5, -1.0, 1.0)
+
+
+_MULTIPLIERS = {"mammen": _mammen, "rademacher": _rademacher, "normal": _normal}
+
+
+def _multiply(problem: Problem, multipliers: Callable[[Array], Array], uniform: Array) -> Array:
+    return problem.statistics_for_weights(multipliers(uniform))
+
+
+def _resample(problem: Problem, uniform: Array) -> Array:
+    n_draws = len(uniform)
+    by_row = uniform.T.reshape(len(problem.decisions), -1, n_draws)
+    normal = _normal(by_row[:, 1:])
+
+    def marks(process: Process) -> Array:
+        # The marks of a row that is drawn c times add up to one mark of c times the variance.
+        n_rows = len(process.rows)
+        drawn = (by_row[:n_rows, 0] * n_rows).astype(np.intp) * n_draws + np.arange(n_draws)
+        copies = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(n_rows, 1, n_draws)
+        return np.sqrt(copies) * (process.spread @ normal[:n_rows])
+
+    return problem._evaluate(marks, n_draws)

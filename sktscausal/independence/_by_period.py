@@ -1,0 +1,44 @@
+"""Turn decisions into series with one row per period."""
+
+from typing import Any
+
+import numpy as np
+
+from sktscausal._time.calendar import NOWHERE
+from sktscausal._time.timeline import History, Timeline
+from sktscausal._validation import limits
+from sktscausal._validation.decisions import Decisions
+from sktscausal._validation.levels import choose_baseline
+
+
+def by_period(decisions: Decisions, timeline: Timeline, baseline: Any, hold: bool) -> History:
+    """Return the sum of each period's moves, then the mean of its X.
+
+    With ``hold``, a period between two decisions has no move and the last X.
+    """
+    levels, codes = decisions.levels, decisions.codes
+    moves = np.where(codes >= 0, levels.sizes[np.maximum(codes, 0)], np.nan)
+    dated = timeline.periods != NOWHERE
+    keys, group, counts = np.unique(
+        np.column_stack([timeline.units, timeline.periods])[dated],
+        axis=0,
+        return_inverse=True,
+        return_counts=True,
+    )
+    if hold or counts.max() > 1:  # otherwise the regression's constant absorbs the baseline
+        moves = moves - levels.sizes[choose_baseline(levels, baseline, codes)]
+    values = np.zeros((len(keys), 1 + len(decisions.X.names)))
+    np.add.at(values, group.ravel(), np.column_stack([moves, decisions.X.values])[dated])
+    values[:, 1:] /= counts[:, None]
+    units, periods = keys.T
+    if not hold:
+        return History(Timeline(units, periods), values)
+    spans = np.append(np.where(np.diff(units) == 0, np.diff(periods), 1), 1)
+    limits.check_limit(
+        int(spans.sum()) * values.shape[1], limits.CELLS, "Periods × columns", "Check the dates."
+    )
+    last = np.repeat(np.arange(len(keys)), spans)
+    waited = np.arange(len(last)) - (np.cumsum(spans) - spans)[last]
+    values = values[last]
+    values[waited > 0, 0] = 0.0
+    return History(Timeline(units[last], periods[last] + waited), values)

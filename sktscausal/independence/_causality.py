@@ -1,0 +1,249 @@
+"""The semiparametric causality test."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._time.leads import Leads, warn_of_short_horizons
+from sktscausal._typing import Data
+from sktscausal._validation.warning import warns_once
+from sktscausal.independence._process_test import ProcessTest
+from sktscausal.independence._processes import Subject
+from sktscausal.plotting import ProcessDisplay
+from sktscausal.policy._based import UsesOutcomes
+
+
+class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
+    """Test whether policy surprises affect later outcomes (Angrist and Kuersteiner, 2004, 2011).
+
+    The null is that the policy is independent of each outcome at each horizon, given ``X``. The
+    statistic is a norm of n^(-1/2) Σ φ(U, v) (1{policy = j} - P(j | X)) over v, where U is the
+    outcome's lead and any ``conditioning`` columns. No model of the outcomes is needed.
+    ``summary()`` has the columns ``outcome horizon statistic pvalue pvalue_adjusted n_obs``; the
+    adjusted p-values control the chance of any false rejection in the table.
+
+    Parameters
+    ----------
+    policy_score : estimator, default=None
+        A model of P(policy | X), which is cloned and fitted; by default an ordered probit. It may
+        be a Pipeline, a search, or any classifier with ``predict_proba``.
+    horizons : int or sequence of int, default=12
+        H means 1..H. A sequence may hold 0 and negative horizons.
+    response : {"change", "long_difference", "level", "sum"}, default="change"
+        Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
+    treatments : level or list of levels, default=None
+        The levels whose surprises are tested together; by default, all but the baseline.
+    baseline : level, default=None
+        The level that means no change; by default 0, or the middle one of text levels.
+    conditioning : list of names or positions, or "all", default=None
+        Columns of ``X`` that join the outcome in U. ``None`` tests the unconditional moment.
+    joint : bool, default=False
+        Put all horizons of an outcome into one U. Its horizon is then labelled ``"joint"``.
+    test_function : str, int or callable, default="indicator"
+        ``"indicator"`` is 1{U ≤ v}. ``"mean"``, ``"variance"``, ``"skewness"``, ``"kurtosis"`` or
+        an order r use that power of the standardised outcome, times the indicator of the
+        conditioning columns. ``"exponential"`` is exp(i v'U), which keeps its power with many
+        columns. A callable ``f(U, v)`` gets all rows of U and one of them, and returns a number
+        for each row, or for each row and treatment.
+    center : bool, default=True
+        Take the test function's mean from it, so that the sign of the outcome does not matter.
+        ``False`` is the statistic as printed. The Khmaladze-transformed one is never centred.
+    statistic : {"vm", "ks"}, default="vm"
+        The mean square (Cramér-von Mises), or the supremum over the sample's points.
+    rosenblatt : RosenblattTransformer, default=None
+        Make U uniform first. Its bandwidth, kernel and rule for ties are used.
+    khmaladze : KhmaladzeTransformer, default=None
+        Transform the surprises, scanning the first column of U. Its cutoff, direction and
+        rescaling are used.
+    orderings : {"given", "max", "bonferroni"}, default="given"
+        A transform depends on the order of U's columns. The last two take the largest statistic
+        over all orders, with its own null distribution or with Bonferroni's bound.
+    critical_values : strategy, default=None
+        From :mod:`sktscausal.critical_values`; by default ``PolicyRedraw()``.
+    unit_effects : bool, default=False
+        In a panel, give the score a dummy per unit.
+    freq : str or int, default=None
+        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+    missing : {"drop", "raise"}, default="drop"
+        What to do with rows that have missing ``X`` or ``y``.
+    n_jobs : int, default=None
+        Workers for draws and transforms. Results do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        Seed of the draws.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The largest statistic.
+    pvalue_ : float
+        The p-value of all rows together: the smallest adjusted one.
+    null_distribution_ : NullDistribution
+        One column per row of the summary, or per row and ordering under ``"bonferroni"``.
+    policy_score_ : estimator
+        The fitted score, to which ``predict``, ``predict_proba`` and ``score`` are delegated.
+    baseline_, treatments_, horizons_, freq_
+        The settings as resolved.
+    levels_, classes_ : ndarray
+        The levels in policy order, and sorted as the columns of ``predict_proba``.
+    n_samples_, n_dropped_ : int
+        Rows used and rows dropped.
+
+    Examples
+    --------
+    >>> from sktscausal import ConditionalIndependenceTest
+    >>> from sktscausal.datasets import load_fomc
+    >>> data = load_fomc()
+    >>> test = ConditionalIndependenceTest(horizons=[6, 30], random_state=0)
+    >>> test = test.fit(data.data, data.target, outcomes=data.outcomes["industrial_production"])
+    >>> (test.summary()["pvalue"] < 0.05).tolist()
+    [False, True]
+    """
+
+    __metadata_request__fit: ClassVar = {"outcomes": True}
+
+    def __init__(
+        self,
+        policy_score: Any = None,
+        *,
+        horizons: Any = 12,
+        response: str = "change",
+        treatments: Any = None,
+        baseline: Any = None,
+        conditioning: Any = None,
+        joint: bool = False,
+        test_function: Any = "indicator",
+        center: bool = True,
+        statistic: str = "vm",
+        rosenblatt: Any = None,
+        khmaladze: Any = None,
+        orderings: str = "given",
+        critical_values: Any = None,
+        unit_effects: bool = False,
+        freq: Any = None,
+        missing: str = "drop",
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.policy_score = policy_score
+        self.horizons = horizons
+        self.response = response
+        self.treatments = treatments
+        self.baseline = baseline
+        self.conditioning = conditioning
+        self.joint = joint
+        self.test_function = test_function
+        self.center = center
+        self.statistic = statistic
+        self.rosenblatt = rosenblatt
+        self.khmaladze = khmaladze
+        self.orderings = orderings
+        self.critical_values = critical_values
+        self.unit_effects = unit_effects
+        self.freq = freq
+        self.missing = missing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    @warns_once
+    def fit(self, X: Data, y: Data, outcomes: Data = None) -> Self:
+        """Fit the score and run the tests.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            What the policy maker knew.
+        y : array-like of shape (n_samples,)
+            The decisions, indexed by date or by (unit, date).
+        outcomes : Series, DataFrame or array
+            The raw series that may respond, matched to ``y`` by date. Required.
+
+        Returns
+        -------
+        self
+            The fitted test.
+        """
+        decisions = self._read(X, y)
+        self._check_settings()
+        given, series = self._align(decisions, outcomes)
+        propensity, used = self._fit_score(given)
+        leads = self._leads(used, series)
+        groups = np.arange(len(leads.horizons)).reshape(
+            -1, len(self.horizons_) if self.joint else 1
+        )
+        subjects = [_subject(leads, group) for group in groups]
+        results = self._test(given, used, propensity, subjects)
+        if self._tested:
+            untested = np.repeat(np.isnan(results["pvalue"]), groups.shape[1])
+            warn_of_short_horizons(leads, untested & ~leads.reference)
+        if not self.joint:
+            results["statistic"][leads.reference] = 0.0
+            results["n_obs"] = np.count_nonzero(~np.isnan(leads.values), axis=0)
+        labels = {
+            "outcome": [leads.outcomes[first] for first in groups[:, 0]],
+            "horizon": ["joint"] * len(groups) if self.joint else leads.horizons,
+        }
+        self._record_table(labels | results)
+        self._record_decisions(used.decisions, len(decisions))
+        return self
+
+    def process(self, outcome: Any = None, horizon: Any = None) -> pd.DataFrame:
+        """Return the surprises cumulated along the outcome, n^(-1/2) Σ 1{outcome ≤ v} residual.
+
+        A level that lowers the outcome gives a path above zero, highest where it matters most.
+        Other columns of U are left unrestricted.
+
+        Parameters
+        ----------
+        outcome, horizon : default=None
+            The row of ``summary()``; where left open, the most significant.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``treatment value process``.
+        """
+        return self._find(outcome=outcome, horizon=horizon)[0].path(self._tested)
+
+    def residuals(self, outcome: Any = None, horizon: Any = None) -> pd.DataFrame:
+        """Return the surprises that one test used, after any transform.
+
+        Parameters
+        ----------
+        outcome, horizon : default=None
+            The row of ``summary()``; where left open, the most significant.
+
+        Returns
+        -------
+        DataFrame
+            One row per date and one column per treatment. Of several orderings, those of the
+            largest statistic.
+        """
+        return self._find(outcome=outcome, horizon=horizon)[0].residuals(self._index, self._tested)
+
+    def plot_process(
+        self, outcome: Any = None, horizon: Any = None, ax: Any = None
+    ) -> ProcessDisplay:
+        """Plot :meth:`process`, to show where in the outcome's distribution policy matters.
+
+        Parameters
+        ----------
+        outcome, horizon : default=None
+            The row of ``summary()``; where left open, the most significant.
+        ax : matplotlib Axes, default=None
+            Where to draw; by default, a new figure.
+
+        Returns
+        -------
+        ProcessDisplay
+            The numbers drawn, with ``figure_`` and ``ax_``.
+        """
+        fitted, found = self._find(outcome=outcome, horizon=horizon)
+        first = self.horizons_[0] if self.joint else found["horizon"]
+        label = f"{found['outcome']}, {self.response.replace('_', ' ')} at horizon {first}"
+        return ProcessDisplay(fitted.path(self._tested), label).plot(ax)
+
+
+def _subject(leads: Leads, columns: Any) -> Subject | None:
+    columns = columns[~leads.reference[columns]]
+    return Subject(leads.values[:, columns], leads.noise[columns]) if len(columns) else None

@@ -1,0 +1,258 @@
+"""The Granger regression test."""
+
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.utils.validation import check_is_fitted
+
+from sktscausal._linalg import whitener
+from sktscausal._report import coefficient_table
+from sktscausal._time.alignment import align
+from sktscausal._time.timeline import Timeline
+from sktscausal._typing import Array, Data
+from sktscausal._validation import limits
+from sktscausal._validation.decisions import Decisions, read_decisions, usable_rows
+from sktscausal._validation.levels import read_policy
+from sktscausal._validation.parameters import check_choice, check_integer, check_methods
+from sktscausal._validation.tables import Table, record_features
+from sktscausal._validation.warning import listing, warn, warns_once
+from sktscausal.exceptions import DataWarning
+from sktscausal.independence._base import TableOfTests
+from sktscausal.independence._by_period import by_period
+from sktscausal.independence._processes import ROUNDING
+from sktscausal.policy import OrderedPolicyScore
+from sktscausal.policy._adapter import fit_score
+from sktscausal.policy._design import find_design
+
+_EXPLAINED = 1e-14  # share of a column's variance that is only rounding error
+
+
+class GrangerTest(TableOfTests):
+    """Test whether past policy predicts an outcome, given its own past and that of ``X``.
+
+    Each outcome, as given, is regressed on a constant and on lags of itself, of ``X`` and of the
+    policy; so pass a trending series as its growth rate. This is the usual F test (Granger, 1969),
+    kept for contrast: lags of ``X`` that respond to policy can make it find an effect where there
+    is none, or hide one. ``summary()`` has the columns ``outcome statistic df df_resid pvalue
+    n_obs``. ``score`` and ``predict_proba`` use an ordered probit.
+
+    Parameters
+    ----------
+    policy_lags : int, default=12
+        Lags 1..``policy_lags`` of the policy, whose coefficients are tested. The policy enters as
+        a number; text levels are one step apart.
+    lags : int, default=8
+        Lags 1..``lags`` of the outcome and of every column of ``X``.
+    covariance : None, "classical", "robust" or Covariance, default=None
+        By default the classical F. ``"robust"`` uses White's errors, and an object from
+        :mod:`sktscausal.covariance` its own; both are scaled by n / (n - k). Robust F tests of many
+        lags reject too often in short samples.
+    idle_periods : {"missing", "hold"}, default="missing"
+        A period without a decision is unknown; or, between a unit's first and last decisions, it
+        keeps the baseline policy and the last ``X``. Several decisions in one period are added up,
+        and their ``X`` averaged.
+    baseline : level, default=None
+        The level that means no change, if periods are idle or shared; by default 0.
+    levels : sequence, default=None
+        The levels in policy order. Needed for text that is not an ordered Categorical.
+    freq : str or int, default=None
+        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+    missing : {"drop", "raise"}, default="drop"
+        What to do with rows that have missing ``X`` or ``y``.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The largest F.
+    pvalue_ : float
+        The p-value of all outcomes together, by Bonferroni's bound.
+    freq_ : str or int
+        The outcomes' calendar.
+
+    Examples
+    --------
+    >>> from sktscausal import GrangerTest
+    >>> from sktscausal.datasets import make_policy_economy
+    >>> data = make_policy_economy(random_state=0)
+    >>> GrangerTest(2, lags=2).fit(data.data, data.target, outcomes=data.outcomes).pvalue_ < 0.01
+    True
+    """
+
+    __metadata_request__fit: ClassVar = {"outcomes": True}
+
+    def __init__(
+        self,
+        policy_lags: int = 12,
+        *,
+        lags: int = 8,
+        covariance: Any = None,
+        idle_periods: str = "missing",
+        baseline: Any = None,
+        levels: Any = None,
+        freq: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self.policy_lags = policy_lags
+        self.lags = lags
+        self.covariance = covariance
+        self.idle_periods = idle_periods
+        self.baseline = baseline
+        self.levels = levels
+        self.freq = freq
+        self.missing = missing
+
+    @warns_once
+    def fit(self, X: Data, y: Data, outcomes: Data = None) -> Self:
+        """Run one regression per outcome.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or None
+            Other series, not yet lagged, with the rows of ``y``.
+        y : array-like of shape (n_samples,)
+            The decisions, indexed by date or by (unit, date).
+        outcomes : Series, DataFrame or array
+            The series to predict, matched to ``y`` by date. Required.
+
+        Returns
+        -------
+        self
+            The fitted test.
+        """
+        self._forget_fit()
+        given = np.zeros((len(read_policy(y).inverse), 1)) if X is None else X
+        decisions = read_decisions(given, y, self.levels)
+        self._check_settings(len(decisions), len(decisions.X.names))
+        index, timeline, series = align(decisions, outcomes, self.freq)
+        self._training = replace(decisions, index=index).take(usable_rows(decisions, self.missing))
+        past = by_period(decisions, timeline, self.baseline, self.idle_periods == "hold")
+        dates = series.history.timeline
+        policy = np.column_stack(
+            [past.at(dates, -lag)[:, 0] for lag in _from_one(self.policy_lags)]
+        )
+        others = [past.at(dates, -lag)[:, 1:] for lag in _from_one(self.lags) if X is not None]
+        own = [series.history.at(dates, -lag) for lag in _from_one(self.lags)]
+        fits = []
+        for column, outcome in enumerate(series.history.values.T):
+            controls = np.hstack([policy[:, :0], *others, *(lag[:, [column]] for lag in own)])
+            fits.append(self._regress(outcome, policy, controls, dates))
+        self._record_fits(series.names, fits)
+        self.freq_ = series.freq
+        record_features(self, decisions.X)
+        self._record_decisions(self._training, len(decisions))
+        return self
+
+    def coefficients(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """Return the coefficients of the policy's lags, with normal tests and intervals.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``outcome lag estimate std_error statistic pvalue ci_lower ci_upper``.
+        """
+        check_is_fitted(self)
+        n_outcomes, n_lags = self._coefficients.shape
+        lags = list(_from_one(n_lags)) * n_outcomes
+        table = coefficient_table(
+            lags, self._coefficients.ravel(), self._errors.ravel(), confidence_level
+        )
+        table.insert(0, "outcome", [name for name in self._table["outcome"] for _ in range(n_lags)])
+        return table.rename(columns={"term": "lag"})
+
+    def _check_settings(self, n_rows: int, n_columns: int) -> None:
+        check_integer("policy_lags", self.policy_lags, 1)
+        check_integer("lags", self.lags, 0)
+        check_choice("idle_periods", self.idle_periods, ("missing", "hold"))
+        if isinstance(self.covariance, str | None):
+            check_choice("covariance", self.covariance, (None, "classical", "robust"))
+        else:
+            check_methods("covariance", self.covariance, ["root"], "NeweyWest()")
+        width = self.policy_lags + self.lags * (n_columns + 1)
+        limits.check_limit(width, limits.COVARIATES, "The number of regressors", "Use fewer lags.")
+        limits.check_limit(width * n_rows, limits.CELLS, "Rows × regressors", "Use fewer lags.")
+
+    def _regress(
+        self, outcome: Array, policy: Array, controls: Array, dates: Timeline
+    ) -> dict[str, Any]:
+        rows = np.flatnonzero(~np.isnan(np.column_stack([outcome, policy, controls])).any(axis=1))
+        unknown = np.full(self.policy_lags, np.nan)
+        fit: dict[str, Any] = {"statistic": np.nan, "df": 0, "df_resid": 0, "pvalue": np.nan}
+        fit |= {"n_obs": len(rows), "coefficients": unknown, "errors": unknown}
+        if len(rows) <= self.policy_lags + 1:
+            return fit
+        outcome, policy = outcome[rows], policy[rows]
+        left, n_controls = _partial_out(np.column_stack([outcome, policy]), controls[rows])
+        basis = whitener(left[:, 1:].T @ left[:, 1:], _EXPLAINED * np.sum(policy**2))
+        df, df_resid = basis.shape[1], len(rows) - n_controls - basis.shape[1]
+        if df == 0 or df_resid < 1:
+            return fit
+        fit |= {"df": df, "df_resid": df_resid}
+        if np.abs(left[:, 0]).max() <= 100 * ROUNDING * np.abs(outcome).max():
+            zeros = np.zeros(self.policy_lags)
+            return fit | {"statistic": 0.0, "pvalue": 1.0, "coefficients": zeros, "errors": zeros}
+        regressors = left[:, 1:] @ basis
+        slopes = regressors.T @ left[:, 0]
+        residuals = left[:, 0] - regressors @ slopes
+        variance, df_resid = self._variance(regressors, residuals, df_resid, dates.take(rows))
+        scaled = slopes @ whitener(variance, 1e-12 * np.trace(variance))
+        statistic = scaled @ scaled / df if len(scaled) == df else np.nan
+        identified = df == self.policy_lags
+        return fit | {
+            "statistic": statistic,
+            "df_resid": df_resid,
+            "pvalue": special.fdtrc(df, df_resid, statistic),
+            "coefficients": basis @ slopes if identified else unknown,
+            "errors": np.sqrt(np.diag(basis @ variance @ basis.T)) if identified else unknown,
+        }
+
+    def _variance(
+        self, regressors: Array, residuals: Array, df_resid: int, dates: Timeline
+    ) -> tuple[Array, int]:
+        """Return the covariance of slopes on orthonormal regressors, and its degrees of freedom."""
+        if self.covariance is None or self.covariance == "classical":
+            return residuals @ residuals / df_resid * np.eye(regressors.shape[1]), df_resid
+        root = regressors * residuals[:, None] * np.sqrt(len(residuals) / df_resid)
+        if not isinstance(self.covariance, str):
+            root = self.covariance.root(root, dates)
+            df_resid = int(min(df_resid, self.covariance.degrees_of_freedom(dates)))
+        return root.T @ root, df_resid
+
+    def _record_fits(self, names: list[Any], fits: list[dict[str, Any]]) -> None:
+        columns = {key: np.array([fit[key] for fit in fits]) for key in fits[0]}
+        self._coefficients, self._errors = columns.pop("coefficients"), columns.pop("errors")
+        self._record_table({"outcome": names} | columns)
+        failed = np.flatnonzero(np.isnan(columns["pvalue"]))
+        if len(failed):
+            warn(
+                f"The test of {listing(names[position] for position in failed)} is NaN: "
+                f"{columns['n_obs'][failed[0]]} periods have every lag, too few for these "
+                "regressors, or X determines the policy. Use fewer lags or columns; if some "
+                "periods have no decision, pass idle_periods='hold'.",
+                DataWarning,
+            )
+
+    def _declared_levels(self) -> Any:
+        return self.levels
+
+    def _probabilities(self, X: Table, index: pd.Index | None) -> Array:
+        training: Decisions = self._training
+        return fit_score(OrderedPolicyScore(), training).probabilities(X)
+
+
+def _from_one(count: int) -> range:
+    return range(1, count + 1)
+
+
+def _partial_out(values: Array, controls: Array) -> tuple[Array, int]:
+    """Return the residuals on a constant and ``controls``, and the rank of those."""
+    basis = find_design(controls).apply(controls) / np.sqrt(len(values))
+    centred = values - values.mean(axis=0)
+    return centred - basis @ (basis.T @ centred), 1 + basis.shape[1]

@@ -1,0 +1,184 @@
+"""The moment specification test."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from sktscausal._linalg import standardize, whitener
+from sktscausal._time.sample import sample_alone
+from sktscausal._typing import Array, Data
+from sktscausal._validation import limits
+from sktscausal._validation.parameters import check_choice, check_integer
+from sktscausal._validation.warning import warns_once
+from sktscausal.independence._base import ScoreTest, nothing_tested
+from sktscausal.independence._processes import FEWEST_ROWS
+from sktscausal.independence._variables import read_variables, warn_of_short_variables
+from sktscausal.policy._propensity import Propensity
+
+# Share of a moment's variance below which the score's own equations are taken to impose it.
+_IMPOSED = 1e-8
+
+
+class MomentSpecificationTest(ScoreTest):
+    """Test that policy surprises are uncorrelated with a variable, by a chi-squared statistic.
+
+    This is equation 19 of Angrist, Jordà and Kuersteiner (2013), for each variable in turn.
+    ``summary()`` has the columns ``variable statistic df pvalue n_obs``. The degrees of freedom
+    count the moments that fitting the score has not already set to zero; with none left, the
+    statistic is 0 and the p-value 1.
+
+    Parameters
+    ----------
+    policy_score : estimator, default=None
+        A parametric policy score, which is cloned and fitted; by default an ordered probit.
+    treatments : level or list of levels, default=None
+        The levels whose surprises are tested together; by default, all but the baseline.
+    baseline : level, default=None
+        The level that means no change; by default 0, or the middle one of text levels.
+    degree : int, default=1
+        Use the standardised variable's powers up to this one.
+    information : {"expected", "outer"}, default="expected"
+        The moments' variance: that which the score implies, or the paper's outer product, which
+        rejects too often in short samples.
+    unit_effects : bool, default=False
+        In a panel, give the score a dummy per unit.
+    missing : {"drop", "raise"}, default="drop"
+        What to do with rows that have missing ``X`` or ``y``.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The largest statistic.
+    pvalue_ : float
+        The p-value of all variables together, by Bonferroni's bound.
+    policy_score_ : estimator
+        The fitted score.
+    baseline_, treatments_
+        The settings as resolved.
+    n_samples_, n_dropped_ : int
+        Rows used and rows dropped.
+
+    Examples
+    --------
+    >>> from sktscausal import MomentSpecificationTest
+    >>> from sktscausal.datasets import load_fomc
+    >>> data = load_fomc()
+    >>> test = MomentSpecificationTest(degree=2).fit(data.data, data.target, ["last_change"])
+    >>> test.summary()[["variable", "df"]].to_numpy().tolist()
+    [['last_change', 4]]
+    """
+
+    __metadata_request__fit: ClassVar = {"variables": True}
+
+    def __init__(
+        self,
+        policy_score: Any = None,
+        *,
+        treatments: Any = None,
+        baseline: Any = None,
+        degree: int = 1,
+        information: str = "expected",
+        unit_effects: bool = False,
+        missing: str = "drop",
+    ) -> None:
+        self.policy_score = policy_score
+        self.treatments = treatments
+        self.baseline = baseline
+        self.degree = degree
+        self.information = information
+        self.unit_effects = unit_effects
+        self.missing = missing
+
+    @warns_once
+    def fit(self, X: Data, y: Data, variables: Data = None) -> Self:
+        """Fit the score and test each variable.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            What the score sees.
+        y : array-like of shape (n_samples,)
+            The decisions.
+        variables : array-like or list of names, default=None
+            What was known before each decision, inside the score or not, with the rows of ``y``;
+            or columns of ``X``, by default all. Each is tested on the rows that have it.
+
+        Returns
+        -------
+        self
+            The fitted test.
+        """
+        decisions = self._read(X, y)
+        check_integer("degree", self.degree, 1)
+        limits.check_limit(self.degree, limits.POWER, "degree", "Use SpecificationTest.")
+        check_choice("information", self.information, ("expected", "outer"))
+        table = read_variables(variables, decisions)
+        propensity, sample = self._fit_score(sample_alone(decisions, self.missing))
+        if not propensity.has_gradient:
+            raise ValueError(
+                "MomentSpecificationTest needs the gradient of the policy score, and this one has "
+                "none. Use SpecificationTest, which refits it."
+            )
+        treatments = self._tested_levels(sample.decisions, propensity)
+        values = table.values[sample.rows]
+        n_obs = np.count_nonzero(~np.isnan(values), axis=0)
+        statistics, df = nothing_tested(len(n_obs)), np.zeros(len(n_obs), dtype=int)
+        if treatments:
+            moments = _Moments(propensity, treatments, self.information == "outer")
+            for column in np.flatnonzero(n_obs >= FEWEST_ROWS):
+                statistics[column], df[column] = moments.test(
+                    _powers(values[:, column], self.degree)
+                )
+            warn_of_short_variables(table.names, n_obs < FEWEST_ROWS)
+        pvalues = special.chdtrc(np.maximum(df, 1), statistics)
+        results = {"statistic": statistics, "df": df, "pvalue": pvalues, "n_obs": n_obs}
+        self._record_table({"variable": table.names} | results)
+        self._record_decisions(sample.decisions, len(decisions))
+        return self
+
+
+class _Moments:
+    """The sums Σ innovation ⊗ functions, allowing for the estimated score."""
+
+    def __init__(self, propensity: Propensity, treatments: list[int], outer: bool) -> None:
+        self.propensity, self.treatments, self.outer = propensity, treatments, outer
+        self.scores = propensity.unit_scores()
+
+    def test(self, functions: Array) -> tuple[float, int]:
+        """Return the chi-squared statistic and its degrees of freedom."""
+        p, codes = self.propensity.probabilities, self.propensity.codes
+        n_rows, n_levels = p.shape
+        # Each row's moments had it chosen each level: (rows, levels, treatments × functions).
+        innovations = np.eye(n_levels)[:, self.treatments] - p[:, None, self.treatments]
+        moments = (innovations[..., None] * functions[:, None, None]).reshape(n_rows, n_levels, -1)
+        moments = moments @ whitener(_expected_products(moments, moments, p), _IMPOSED * n_rows)
+        corrected = moments - self.scores @ _expected_products(self.scores, moments, p)
+        free = whitener(_expected_products(corrected, corrected, p), _IMPOSED)
+        total = corrected[np.arange(n_rows), codes].sum(axis=0) @ free
+        if self.outer and len(total):
+            terms = self._outer_terms(moments @ free)
+            total = total @ whitener(terms.T @ terms, 1e-12)
+        return float(total @ total), len(total)
+
+    def _outer_terms(self, moments: Array) -> Array:
+        """Return the paper's ϑ: each row's moments less their part in the score's estimate."""
+        propensity = self.propensity
+        p, levels = propensity.probabilities, range(moments.shape[1])
+        gradients = np.stack([propensity.log_gradient(level) for level in levels], axis=1)
+        slope = _expected_products(gradients, moments, p)
+        return moments[np.arange(len(p)), propensity.codes] - propensity.influence()[0] @ slope
+
+
+def _expected_products(left: Array, right: Array, probabilities: Array) -> Array:
+    """Return Σ over rows of E[left' right], the level being drawn from the score."""
+    return np.tensordot(left * probabilities[..., None], right, axes=([0, 1], [0, 1]))
+
+
+def _powers(variable: Array, degree: int) -> Array:
+    """Return standardised powers 1..degree, which are zero where the variable is missing."""
+    present = ~np.isnan(variable)
+    powers = np.zeros((len(variable), degree))
+    raw = standardize(variable[present, None]) ** np.arange(1, degree + 1)
+    powers[present] = standardize(np.round(raw, 12))  # an even power of ±1 is constant
+    return powers

@@ -1,0 +1,53 @@
+"""The variables of a specification test."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from sktscausal._typing import Array, Data
+from sktscausal._validation.decisions import Decisions, describe_index
+from sktscausal._validation.parameters import is_integer
+from sktscausal._validation.tables import Table, column_positions, read_table
+from sktscausal._validation.warning import listing, warn
+from sktscausal.exceptions import DataWarning
+
+
+def read_variables(variables: Data, decisions: Decisions) -> Table:
+    """Return the columns to test, one row per decision: all of X, some of X, or a table."""
+    X = decisions.X
+    if variables is None:
+        return X
+    if _names_columns(variables, len(decisions)):
+        table = X.select(column_positions(variables, X.names, "variables"))
+    else:
+        table = read_table(variables, "variables", "v")
+    index = X.index if decisions.index is None else decisions.index
+    if len(table.values) != len(decisions) or not table.names:
+        raise ValueError(
+            f"variables has the shape {table.values.shape}, but y has {len(decisions)} rows. Give "
+            "it one row per decision, as variables.reindex(y.index) does, or name columns of X."
+        )
+    if not (index is None or table.index is None or table.index.equals(index)):
+        raise ValueError(
+            f"variables and y have different indexes: variables has {describe_index(table.index)}; "
+            f"y has {describe_index(index)}. Match them with variables.reindex(y.index)."
+        )
+    return replace(table, index=None)
+
+
+def warn_of_short_variables(names: list[Hashable], too_short: Array) -> None:
+    """Name the variables that had too few rows."""
+    if too_short.any():
+        short = [names[position] for position in np.flatnonzero(too_short)]
+        warn(f"Too few rows have {listing(short)}, so the result is NaN.", DataWarning)
+
+
+def _names_columns(variables: Data, n_rows: int) -> bool:
+    if isinstance(variables, str) or is_integer(variables):
+        return True
+    if np.ndim(variables) != 1 or (
+        len(variables) == n_rows and not isinstance(next(iter(variables)), str)
+    ):
+        return False
+    return isinstance(variables, list | tuple | range) or all(isinstance(v, str) for v in variables)
