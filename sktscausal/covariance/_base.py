@@ -68,6 +68,10 @@ class Covariance(BaseEstimator, ABC):
         """
         return np.inf
 
+    def _kernel_noise(self, timeline: Timeline) -> float:
+        """Return what estimating autocovariances adds to 1 / degrees of freedom."""
+        return 0.0
+
 
 class Robust(Covariance):
     """Errors robust to heteroskedasticity, for rows that are uncorrelated (White, 1980)."""

@@ -53,9 +53,8 @@ class NeweyWest(Covariance):
     def _estimate(self, influence: Array, timeline: Timeline) -> tuple[Array, Array, Array]:
         """Return the variances, the filtered series and the bandwidths."""
         check_flag("prewhiten", self.prewhiten)
-        n_periods = int(np.count_nonzero(np.bincount(timeline.slots(1))))
-        most = self._most_lags(n_periods / np.count_nonzero(np.bincount(timeline.units)))
-        series = sum_rows(influence, timeline.slots(most + 2))
+        n_periods, most, slots = self._layout(timeline)
+        series = sum_rows(influence, slots)
         series, roots = _prewhiten(series) if self.prewhiten else (series, np.zeros(1))
         products = _autocovariances(series, most)
         lags = (
@@ -66,6 +65,19 @@ class NeweyWest(Covariance):
         weights = np.maximum(1 - np.arange(1, most + 1)[:, None] / (lags + 1), 0)
         long_run = products[0] + 2 * column_dots(weights, products[1:])
         return np.maximum(long_run, 0) / (1 - roots) ** 2, series, lags
+
+    def _kernel_noise(self, timeline: Timeline) -> float:
+        n_periods, most, _ = self._layout(timeline)
+        weights = 1 - np.arange(1, max(most, 1) + 1) / (most + 1)
+        if self.prewhiten:  # the filter gives the first autocovariance its full weight
+            weights[0] = 1.0
+        return float(2 * weights @ weights / n_periods)
+
+    def _layout(self, timeline: Timeline) -> tuple[int, int, Array]:
+        """Return the number of periods with rows, the most lags, and each row's place in line."""
+        n_periods = int(np.count_nonzero(np.bincount(timeline.slots(1))))
+        most = self._most_lags(n_periods / np.count_nonzero(np.bincount(timeline.units)))
+        return n_periods, most, timeline.slots(most + 2)
 
     def _most_lags(self, n_periods: float) -> int:
         if isinstance(self.lags, str) and self.lags == "auto":
@@ -92,8 +104,8 @@ class DriscollKraay(NeweyWest):
     def __init__(self, lags: int | str = "auto", *, prewhiten: bool = False) -> None:
         super().__init__(lags, prewhiten=prewhiten)
 
-    def _estimate(self, influence: Array, timeline: Timeline) -> tuple[Array, Array, Array]:
-        return super()._estimate(influence, timeline.pooled())
+    def _layout(self, timeline: Timeline) -> tuple[int, int, Array]:
+        return super()._layout(timeline.pooled())
 
     def degrees_of_freedom(self, timeline: Timeline) -> float:
         return max(len(np.unique(timeline.periods)) - 1.0, 1.0)

@@ -48,7 +48,7 @@ class OverlapDisplay(_ByTreatment):
     def _draw(self, ax: Any) -> None:
         edges = np.linspace(0, 1, 21)
         bars: dict[str, Any] = {"width": edges[1], "align": "edge", "edgecolor": "white"}
-        entries = {}
+        entries: dict[str, Any] = dict.fromkeys(["Treated", "Baseline"])
         for panel, treatment, part in self._cells(ax, (3.8, 3.0)):
             arms = {"Treated": (treatment, 1), "Baseline": (self.baseline, -1)}
             for number, (name, (level, sign)) in enumerate(arms.items()):
@@ -64,6 +64,7 @@ class OverlapDisplay(_ByTreatment):
                         edges[:-1], trimmed, bottom=kept, color="0.7", **bars
                     )
             panel.axhline(0, **GUIDE)
+            panel.use_sticky_edges = False  # or the tallest bar would seem cut off
             panel.set(xlim=(0, 1), xlabel="Probability of the treatment", ylabel="Decisions")
             panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
             panel.yaxis.set_major_formatter(lambda count, _: f"{abs(count):g}")

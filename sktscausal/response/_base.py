@@ -17,7 +17,7 @@ from sktscausal._validation.tables import read_new_covariates
 from sktscausal.plotting import ResponseDisplay
 from sktscausal.policy._based import BuiltOnScore, UsesOutcomes
 from sktscausal.response._contrasts import Contrast
-from sktscausal.response._inference import choose_inference
+from sktscausal.response._inference import Estimates, choose_inference
 from sktscausal.response._responses import Responses
 from sktscausal.response._restrictions import mirrored_pairs
 from sktscausal.response._states import States, read_states
@@ -56,7 +56,7 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
     def _keep_rows(self, sample: Sample, series: Outcomes, states: Data, given: Decisions) -> None:
         self._sample, self._series = sample, series
         self._states: States = read_states(states, given, sample, self.freq)
-        self._inference = choose_inference(self.covariance, sample)
+        self._inference = choose_inference(self.covariance, sample, self.small_sample)
         self.states_ = None if self._states.labels is None else self._states.labels.to_numpy()
 
     def _finish(self, responses: Responses, n_given: int) -> None:
@@ -129,8 +129,9 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
     def predict(self, X: Data) -> Array:
         """Return the response to each treatment for each row of ``X``.
 
-        Rows differ only under an unrestricted ``method="aipw"``, where the outcome models' gap is
-        shifted to average to the estimate. A row with a missing value gets the estimate.
+        Rows differ only under an unrestricted ``method="aipw"``, where the response is the gap
+        between the outcome models plus that between the weighted mean residuals. A row with a
+        missing value gets the estimate.
 
         Parameters
         ----------
@@ -162,7 +163,7 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
         """
         check_is_fitted(self)
         responses = self._responses
-        return self._test_each(responses.estimate, responses.influence, responses.positions)
+        return self._test_each(responses.estimates, responses.positions)
 
     def test_symmetry(self) -> pd.DataFrame:
         """Test that equal and opposite moves have equal and opposite responses.
@@ -203,17 +204,14 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
     def _test_pairs(
         self, responses: Responses, first: Array, second: Array, sign: float
     ) -> pd.DataFrame:
-        estimate, influence = (
-            values[first.ravel()] + sign * values[second.ravel()]
-            for values in (responses.estimate, responses.influence)
-        )
-        return self._test_each(estimate, influence, np.arange(first.size).reshape(first.shape))
+        one, other = (responses.estimates.take(side.ravel()) for side in (first, second))
+        return self._test_each(one.plus(other, sign), np.arange(first.size).reshape(first.shape))
 
-    def _test_each(self, estimate: Array, influence: Array, positions: Array) -> pd.DataFrame:
+    def _test_each(self, estimates: Estimates, positions: Array) -> pd.DataFrame:
         """Test the estimates of each state and outcome, the first two axes of ``positions``."""
         state, outcome = np.indices(positions.shape[:2]).reshape(2, -1)
         groups = positions.reshape(len(state), -1)
-        results = [self._inference.joint_test(estimate[rows], influence[rows]) for rows in groups]
+        results = [self._inference.joint_test(estimates.take(rows)) for rows in groups]
         statistic, pvalue = np.transpose(results)
         labels = {"outcome": self._outcome_names().take(outcome), **self._state_column(state)}
         return pd.DataFrame({**labels, "statistic": statistic, "pvalue": pvalue})
@@ -225,7 +223,7 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
         estimate, inference = responses.estimate, self._inference
         margin = two_sided_quantile(confidence_level, inference.df) * errors
         for path in responses.positions.reshape(-1, responses.shape[3]) if simultaneous else ():
-            width = inference.joint_quantile(responses.influence[path], confidence_level)
+            width = inference.joint_quantile(responses.estimates.take(path), confidence_level)
             margin[path] = width * errors[path]
         pvalue = two_sided_pvalue(t_statistic(estimate, errors), inference.df)
         return pd.DataFrame(

@@ -35,6 +35,7 @@ class Estimate:
     n_obs: Array
     usable: Array
     bias_scale: Array
+    excess: Array
     effects: list[Effect | None] = field(default_factory=list)
     offset: Array | float = 0.0
 
@@ -58,7 +59,7 @@ class Corrections:
     """
 
     score_influence: Array | None
-    row_factor: Array | None
+    row_factor: Array | float
     for_outcome_model: bool
     small_sample: bool
 
@@ -101,12 +102,20 @@ class Weighting:
             in_arm -= treated * means[0] - control * means[1]
         in_population = population * (fit.gap - (modelled if self.normalize else value))
 
-        influence = in_arm + in_population
         weights = signed + fit.weights
+        direct = in_arm + in_population
         if self.corrections.for_outcome_model:
-            factor = inflation(np.asarray(fit.leverage)) if self.corrections.small_sample else 1.0
-            influence += (weights * factor - signed) * residuals
-        self._allow_for_score(influence, in_arm, in_population)
+            direct += fit.weights * residuals
+        influence = direct + self._through_score(in_arm, in_population)
+        excess = np.ones(value.shape)
+        if self.corrections.small_sample:
+            plain = influence
+            if self.corrections.for_outcome_model:
+                enlarged = direct + weights * (inflation(np.asarray(fit.leverage)) - 1) * residuals
+                influence = plain - direct + enlarged * inflation(treated + control)
+            else:
+                influence = plain * self.corrections.row_factor
+            excess = _excess(influence, plain)
         n_obs = total(known & self.arms.rows)
         spread = self._variance_within_arms(residuals, known)
         return Estimate(
@@ -115,6 +124,7 @@ class Weighting:
             n_obs=n_obs,
             usable=fit.usable & self.arms.enough(known),
             bias_scale=np.sqrt(n_obs * dot(weights, weights) * spread),
+            excess=excess,
             effects=fit.effects,
             offset=value - modelled,
         )
@@ -125,15 +135,14 @@ class Weighting:
         totals = [total(weight if self.normalize else weights[0]) for weight in weights]
         return [a * ratio(np.ones(1), b) for a, b in zip(weights, totals, strict=True)]
 
-    def _allow_for_score(self, influence: Array, in_arm: Array, in_population: Array) -> None:
-        score_influence, factor = self.corrections.score_influence, self.corrections.row_factor
-        if self.gradients is not None and score_influence is not None:
-            derivative = in_arm @ self.gradients[0]
-            if self.gradients[1] is not None:
-                derivative += in_population @ self.gradients[1]
-            influence += derivative @ score_influence.T
-        if factor is not None:
-            influence *= factor
+    def _through_score(self, in_arm: Array, in_population: Array) -> Array | float:
+        """Return each row's influence by way of the score's parameters."""
+        if self.gradients is None or self.corrections.score_influence is None:
+            return 0.0
+        derivative = in_arm @ self.gradients[0]
+        if self.gradients[1] is not None:
+            derivative += in_population @ self.gradients[1]
+        return derivative @ self.corrections.score_influence.T
 
     def _variance_within_arms(self, residuals: Array, known: Array) -> Array:
         arms = np.concatenate([known & self.arms.treated, known & self.arms.control], axis=1)
@@ -172,13 +181,23 @@ class Regression:
         residuals = values - slope * policy
         row_weights = self.size * weights
         bias_scale = np.sqrt(dot(row_weights, row_weights) * dot(residuals, residuals))
+        influence = plain = row_weights * residuals
         if self.small_sample:
-            row_weights = row_weights * inflation(solver.leverage() + weights * policy)
+            influence = plain * inflation(solver.leverage() + weights * policy)
         identified = variation > FLAT * (self.policy @ self.policy)
         return Estimate(
             value=self.size * slope,
-            influence=row_weights * residuals,
+            influence=influence,
             n_obs=total(solver.mask),
             usable=identified & solver.has_spare_rows & self.arms.enough(known),
             bias_scale=bias_scale,
+            excess=_excess(influence, plain),
         )
+
+
+def _excess(enlarged: Array, plain: Array) -> Array:
+    """Compare the leave-one-out variance (HC3) with the one halfway to the plain (HC2).
+
+    The latter is about unbiased. The former errs upward, which suits normal bands.
+    """
+    return np.maximum(ratio(dot(enlarged, enlarged), dot(enlarged, plain)), 1.0)

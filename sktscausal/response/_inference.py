@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 from sklearn.base import clone
 
 from sktscausal._linalg import eigen_power, slices
@@ -17,16 +18,38 @@ from sktscausal._time.sample import Sample
 from sktscausal._time.timeline import Timeline
 from sktscausal._typing import Array
 from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_methods
 from sktscausal._validation.warning import warn
 from sktscausal.covariance import Clustered, Covariance, NeweyWest
 from sktscausal.exceptions import InferenceWarning
+from sktscausal.response._least_squares import dot, total
 
 _BATCH_CELLS = 2**17
 _FEWEST_COLUMNS = 4
 _DRAWS = 10_000
+_FEWEST_BEYOND = 10  # draws past a quantile, for it to be simulated
 _KEPT_DIMENSIONS = 128
 _FEWEST_DEGREES = 9
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """``excess`` is the factor by which the small-sample correction overstates each variance."""
+
+    value: Array
+    influence: Array
+    excess: Array
+
+    def take(self, chosen: Array) -> "Estimates":
+        """Keep the given estimates, in the given order."""
+        return Estimates(self.value[chosen], self.influence[chosen], self.excess[chosen])
+
+    def plus(self, other: "Estimates", sign: float) -> "Estimates":
+        """Add or subtract other estimates."""
+        return Estimates(
+            self.value + sign * other.value,
+            self.influence + sign * other.influence,
+            (self.excess + other.excess) / 2,
+        )
 
 
 @dataclass(frozen=True)
@@ -36,6 +59,7 @@ class Inference:
     strategy: Covariance
     timeline: Timeline
     df: float
+    small_sample: bool
 
     def errors(self, influence: Array) -> Array:
         """Return standard errors, a few at a time to keep memory small."""
@@ -52,52 +76,71 @@ class Inference:
         root = self.strategy.root(influence.T, self.timeline)
         return root.T @ root
 
-    def joint_quantile(self, influence: Array, confidence_level: float) -> float:
+    def joint_quantile(self, estimates: Estimates, confidence_level: float) -> float:
         """Return the half-width, in standard errors, of a band that covers all estimates."""
         pointwise = two_sided_quantile(confidence_level, self.df)
-        errors, maxima = self._null_maxima(influence)
+        errors, maxima = self._null_maxima(estimates.influence)
         count = np.count_nonzero(errors)
         if count < 2:
             return pointwise
-        bonferroni = two_sided_quantile(1 - (1 - confidence_level) / count, self.df)
-        if (1 - confidence_level) * _DRAWS < 10:  # too far out for the draws to tell
-            return bonferroni
-        return float(np.clip(np.quantile(maxima, confidence_level), pointwise, bonferroni))
+        tail = (1 - confidence_level) / count  # Bonferroni's bound
+        if (1 - confidence_level) * _DRAWS >= _FEWEST_BEYOND:
+            tail = max(tail, two_sided_pvalue(np.quantile(maxima, confidence_level)).item())
+        scale, df = self._reference(estimates.take(errors > 0))
+        return max(scale * two_sided_quantile(1 - tail, df), pointwise)
 
-    def joint_test(self, estimate: Array, influence: Array) -> tuple[float, float]:
+    def joint_test(self, estimates: Estimates) -> tuple[float, float]:
         """Test that all estimates are zero: return the largest |t| and its p-value."""
-        known = ~np.isnan(estimate)
-        if not known.any():
+        estimates = estimates.take(~np.isnan(estimates.value))
+        if not len(estimates.value):
             return np.nan, np.nan
-        errors, maxima = self._null_maxima(influence[known])
-        statistic = np.abs(t_statistic(estimate[known], errors)).max()
-        alone = two_sided_pvalue(statistic, self.df)
-        simulated = (1 + np.count_nonzero(maxima >= statistic)) / (1 + _DRAWS)
-        # Both bounds are exact, and the upper one reaches further into the tail than the draws.
-        bonferroni = alone * max(np.count_nonzero(errors), 1)
-        return float(statistic), float(np.clip(simulated, alone, bonferroni))
+        errors, maxima = self._null_maxima(estimates.influence)
+        statistic = np.abs(t_statistic(estimates.value, errors)).max()
+        pointwise, count = two_sided_pvalue(statistic, self.df), np.count_nonzero(errors)
+        if count < 2:
+            return float(statistic), float(pointwise)
+        scale, df = self._reference(estimates.take(errors > 0))
+        tail = two_sided_pvalue(statistic / scale, df)
+        simulated = (1 + np.count_nonzero(maxima >= -special.ndtri(tail / 2))) / (1 + _DRAWS)
+        # Bonferroni's bound reaches further into the tail than the draws.
+        return float(statistic), float(np.maximum(np.minimum(simulated, count * tail), pointwise))
 
     def _null_maxima(self, influence: Array) -> tuple[Array, Array]:
-        """Return standard errors, and draws of the largest |t| of estimates centred on zero."""
+        """Return standard errors, and draws of the largest of normals with their correlation."""
         covariance = self.covariance(influence)
         errors = np.sqrt(np.diag(covariance))
         varies = errors > 0
         correlation = covariance[np.ix_(varies, varies)] / np.outer(errors[varies], errors[varies])
         # The symmetric root moves smoothly with the data, and so do the results.
         draws = eigen_power(correlation, 0.5, 1e-10) @ _normals(len(correlation))
-        maxima = np.abs(draws, out=draws).max(axis=0, initial=0.0)
-        if np.isfinite(self.df):
-            maxima /= np.sqrt(np.random.default_rng(1).chisquare(self.df, _DRAWS) / self.df)
-        return errors, maxima
+        return errors, np.abs(draws, out=draws).max(axis=0, initial=0.0)
+
+    def _reference(self, estimates: Estimates) -> tuple[float, float]:
+        """Approximate a t statistic by a scale times Student's t: return the scale and the df.
+
+        The largest of many statistics lies far out, where the noise in a standard error counts.
+        The scale matches the mean of the estimated variance, and the df match its variance.
+        """
+        if not self.small_sample:
+            return 1.0, self.df
+        squares = estimates.influence**2
+        concentration = np.mean(dot(squares, squares) / total(squares) ** 2)
+        # For n normal rows of equal weight the concentration is about 3 / (n + 2).
+        of_rows = 1 / max(3 / concentration - 2, 2)
+        of_strategy = 1 / self.df + self.strategy._kernel_noise(self.timeline)
+        return float(estimates.excess.mean() ** -0.5), float(1 / (of_rows + of_strategy))
 
 
-def choose_inference(covariance: Any, sample: Sample) -> Inference:
+def choose_inference(covariance: Any, sample: Sample, small_sample: bool) -> Inference:
     """Check ``covariance``, whose default depends on whether the rows are a panel."""
     if covariance is None:
         several_units = sample.is_panel and np.ptp(sample.timeline.units) > 0
         covariance = Clustered() if several_units else NeweyWest()
-    methods = ("root", "variances", "degrees_of_freedom")
-    check_methods("covariance", covariance, methods, "sktscausal.covariance.NeweyWest()")
+    if not isinstance(covariance, Covariance):
+        raise TypeError(
+            "covariance must be an instance from sktscausal.covariance, such as NeweyWest() or "
+            f"Robust(), or of a subclass of Covariance; got {covariance!r}."
+        )
     df = covariance.degrees_of_freedom(sample.timeline)
     if df < _FEWEST_DEGREES:
         warn(
@@ -106,7 +149,7 @@ def choose_inference(covariance: Any, sample: Sample) -> Inference:
             "NeweyWest(); with many units and few periods, Clustered().",
             InferenceWarning,
         )
-    return Inference(clone(covariance, safe=False), sample.timeline, df)
+    return Inference(clone(covariance), sample.timeline, df, small_sample)
 
 
 def check_joint_size(count: int) -> None:

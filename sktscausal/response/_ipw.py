@@ -21,7 +21,7 @@ from sktscausal.response._states import warn_if_policy_depends
 from sktscausal.response._weighting_diagnostics import WeightedResponse
 from sktscausal.response._weights import TRIM_RULES, Comparison, rows_to_trim
 
-_ROUNDING = 1e-6
+_ROUNDING = 1e-4  # in standard errors; a callable is minimised numerically
 
 
 class IPWImpulseResponse(WeightedResponse):
@@ -217,12 +217,15 @@ class IPWImpulseResponse(WeightedResponse):
         check_is_fitted(self)
         if self.restriction_params_ is None:
             raise ValueError("No restriction was imposed. Set restriction= and fit again.")
-        free, restricted = self._unrestricted, self._responses
-        gaps, influence = free.estimate - restricted.estimate, free.influence - restricted.influence
-        binds = np.linalg.norm(influence, axis=1) > _ROUNDING * np.linalg.norm(
-            free.influence, axis=1
-        )
-        return self._test_each(gaps * binds, influence * binds[:, None], free.positions)
+        free = self._unrestricted
+        gaps = free.estimates.plus(self._responses.estimates, -1.0)
+        # Where the restriction leaves a response free, its gap is only rounding error.
+        sizes = [
+            np.linalg.norm(influence, axis=1) for influence in (gaps.influence, free.influence)
+        ]
+        slack = np.maximum(sizes[0], np.abs(gaps.value)) <= _ROUNDING * sizes[1]
+        gaps.value[slack] = gaps.influence[slack] = 0.0
+        return self._test_each(gaps, free.positions)
 
     def _check_settings(self, names: list[Any]) -> None:
         self._method = read_method(

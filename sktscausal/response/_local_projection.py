@@ -172,15 +172,20 @@ class LocalProjection(DiagnosedResponse):
             policy, size = arms.treated.astype(float), 1.0
         controls = Regressors(covariates, rows)
         contrast = Regression(arms, policy, controls, self.small_sample, size=size)
-        if np.isnan(recovered_share(contrast)):
-            warn(
-                f"The responses to {self._states.describe(state, decisions.levels.labels[level])} "
-                "are NaN: it has too few rows for these covariates, or they determine it, so that "
-                "no policy surprise is left. Use fewer covariates, or merge rare levels.",
-                DataWarning,
+        if not np.isnan(recovered_share(contrast)):
+            return contrast
+        label = self._states.describe(state, decisions.levels.labels[level])
+        if controls.has_spare_rows() and arms.enough(rows).item():
+            raise ValueError(
+                f"The covariates determine {label} exactly, so no policy surprise is left to "
+                "learn from. Remove the covariate that does (it may be the decision itself)."
             )
-            return None
-        return contrast
+        warn(
+            f"There are too few rows for {label} with these covariates, so its responses are NaN. "
+            "Use fewer covariates, or merge rare levels.",
+            DataWarning,
+        )
+        return None
 
 
 @dataclass

@@ -18,6 +18,8 @@ from sktscausal.response._outcome_models import LearnedModel, OutcomeModel, chec
 from sktscausal.response._weights import ESTIMANDS, Comparison
 
 METHODS = ("ipw", "aipw", "innovation")
+# A surprising decision has both a large weight and a leverage near 1, so the cap is a low one.
+_LARGEST_SCORE_LEVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,9 @@ class Method:
     def corrections(self, propensity: Propensity) -> Corrections:
         """Return what the errors of all treatments allow for."""
         if self.name == "innovation" or not propensity.has_gradient:
-            return Corrections(None, None, self.name == "aipw", self.small_sample)
+            return Corrections(None, 1.0, self.name == "aipw", self.small_sample)
         influence, leverage = propensity.influence()
-        factor = inflation(leverage) if self.small_sample and self.name == "ipw" else None
+        factor = inflation(np.minimum(leverage, _LARGEST_SCORE_LEVERAGE))
         return Corrections(influence, factor, self.name == "aipw", self.small_sample)
 
     def contrast(

@@ -11,6 +11,7 @@ from sktscausal._time.leads import Leads, warn_of_short_horizons
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal.response._contrasts import Contrast, Estimate
+from sktscausal.response._inference import Estimates
 from sktscausal.response._least_squares import dot
 from sktscausal.response._outcome_models import Effect
 
@@ -34,12 +35,18 @@ class Responses:
     n_obs: Array
     reference: Array
     bias_scale: Array
+    excess: Array
     effects: dict[int, tuple[Effect, float]] = field(default_factory=dict)
 
     @property
     def positions(self) -> Array:
         """The number of each estimate, by state, outcome, treatment and horizon."""
         return np.arange(len(self.estimate)).reshape(self.shape)
+
+    @property
+    def estimates(self) -> Estimates:
+        """What joint statements need."""
+        return Estimates(self.estimate, self.influence, self.excess)
 
 
 def recovered_share(contrast: Contrast) -> float:
@@ -88,6 +95,7 @@ def _blank(n_states: int, n_treatments: int, leads: Leads, horizons: Array) -> R
         n_obs=np.zeros(count, dtype=np.int64),
         reference=np.resize(leads.reference[: len(horizons)], count),
         bias_scale=np.full(count, np.nan),
+        excess=np.ones(count),
     )
 
 
@@ -113,6 +121,7 @@ def _record(responses: Responses, where: Array, estimate: Estimate, negligible: 
     estimate.influence[~real] = 0.0
     responses.estimate[where] = np.where(usable, np.where(real, value, 0.0), np.nan)
     responses.influence[where] = estimate.influence
+    responses.excess[where] = estimate.excess[..., 0]
     responses.n_obs[where] = estimate.n_obs[..., 0]
     responses.bias_scale[where] = np.where(real, estimate.bias_scale[..., 0], np.nan)
     for column in np.flatnonzero(real) if estimate.effects else ():
