@@ -1,7 +1,7 @@
 """Calendars, which number the periods that times fall in."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,14 @@ def find_calendar(stamps: Stamps, freq: Any, what: str) -> Calendar:
             "to daily. Name one, as in freq='M', or pass freq='observation' to count rows."
         )
     return calendar
+
+
+def own_periods(stamps: Stamps, freq: Any) -> Array:
+    """Number the periods of rows that may share dates; without a calendar, each date is one."""
+    distinct = replace(stamps, times=np.unique(stamps.times), units=None)
+    if freq is None and stamps.dated and _infer(distinct.times, distinct.unit_codes()) is None:
+        freq = "observation"
+    return find_calendar(distinct, freq, "y").periods(stamps.times, distinct.times)
 
 
 def _ticks(times: Array, tick: str) -> Array:

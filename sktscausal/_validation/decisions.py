@@ -14,6 +14,8 @@ from sktscausal._validation.tables import Table, read_covariates
 from sktscausal._validation.warning import listing, warn
 from sktscausal.exceptions import DataWarning
 
+DROPPED_ROWS = "dropped rows: "  # how the topic of that warning begins
+
 
 @dataclass(frozen=True)
 class Decisions:
@@ -120,4 +122,4 @@ def _report_missing(decisions: Decisions, complete: Array, missing: str) -> None
         raise ValueError(f"{problem} No row is left; leave out the emptiest columns.")
     if missing == "raise":
         raise ValueError(f"{problem} Fill them, or pass missing='drop'.")
-    warn(f"{problem} They are dropped.", DataWarning)
+    warn(f"{problem} They are dropped.", DataWarning, topic=DROPPED_ROWS + problem)

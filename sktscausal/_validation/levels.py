@@ -62,6 +62,11 @@ class Levels:
         positions = [self.find(label) for label in policy.distinct.tolist()]
         return np.array([*positions, MISSING])[policy.inverse]
 
+    def as_target(self, codes: Array, index: pd.Index | None) -> Data:
+        """Write decisions as a ``y`` that carries all the levels and their order."""
+        y = pd.Categorical.from_codes(codes, self.labels, ordered=True)
+        return y if index is None else pd.Series(y, index)
+
     def describe(self, codes: Array) -> str:
         """List the levels with their counts, for a message."""
         counts = np.bincount(codes[codes >= 0], minlength=len(self))

@@ -3,6 +3,7 @@
 from sktscausal.plotting._diagnostics import BalanceDisplay, InfluenceDisplay, OverlapDisplay
 from sktscausal.plotting._policy import PolicyDisplay
 from sktscausal.plotting._responses import ResponseDisplay, SensitivityDisplay
+from sktscausal.plotting._search import SearchDisplay
 from sktscausal.plotting._table import ResponseTable
 from sktscausal.plotting._tests import ProcessDisplay, PValueDisplay
 
@@ -15,5 +16,6 @@ __all__ = [
     "ProcessDisplay",
     "ResponseDisplay",
     "ResponseTable",
+    "SearchDisplay",
     "SensitivityDisplay",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sktscausal._typing import Array
+from sktscausal._typing import Array, Data
 from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.levels import UNSEEN, Levels
 from sktscausal._validation.parameters import check_methods
@@ -33,9 +33,14 @@ class FittedScore:
         complete = np.flatnonzero(~np.isnan(X.values).any(axis=1))
         probabilities = np.full((len(X.values), self.n_levels), np.nan)
         if len(complete):
-            probabilities[complete] = 0.0
-            predicted = self.estimator.predict_proba(X.take(complete).for_sklearn())
-            probabilities[np.ix_(complete, self.positions)] = predicted
+            probabilities[complete] = self.predict(X.take(complete).for_sklearn())
+        return probabilities
+
+    def predict(self, X: Data) -> Array:
+        """Return the estimator's own probabilities, in policy order."""
+        predicted = self.estimator.predict_proba(X)
+        probabilities = np.zeros((len(predicted), self.n_levels))
+        probabilities[:, self.positions] = predicted
         return probabilities
 
     def parametric_part(self, X: Table) -> tuple[ParametricScore, Table] | None:
@@ -78,19 +83,30 @@ def declared_levels(template: Any) -> Any:
 
 def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     """Fit a clone of ``template`` to complete rows."""
-    levels, estimator = decisions.levels, clone(template)
-    if isinstance(estimator, ParametricScore):
-        estimator._fit(decisions, len(decisions))
+    levels = decisions.levels
+    if isinstance(template, ParametricScore):
+        estimator = clone(template)._fit(decisions, len(decisions))
         return FittedScore(estimator, levels.sorted_order, len(levels))
-    if isinstance(_final_step(template), PredictsPolicy):
-        estimator.fit(decisions.X.for_sklearn(), _labelled(decisions))
+    # X's own index is the one that its transformers will meet again in predictions.
+    index = decisions.index if decisions.X.index is None else decisions.X.index
+    X = replace(decisions.X, index=index) if decisions.X.named else decisions.X
+    return fit_classifier(template, X.for_sklearn(), levels, decisions.codes, index)
+
+
+def fit_classifier(
+    template: Any, X: Data, levels: Levels, codes: Array, index: pd.Index | None, **params: Any
+) -> FittedScore:
+    """Fit a clone of ``template``, giving it the decisions in a form that it understands."""
+    estimator = clone(template)
+    if models_policy(template):
+        estimator.fit(X, _labelled(levels, codes, index), **params)
         positions = np.array([levels.find(label) for label in estimator.classes_.tolist()])
     else:
         # Consecutive integers suit every classifier, and carry the order to ordinal ones.
-        positions, ranks = np.unique(decisions.codes, return_inverse=True)
+        positions, ranks = np.unique(codes, return_inverse=True)
         from_mord = type(_final_step(template)).__module__.startswith("mord.")
         with quiet_mord() if from_mord else nullcontext():
-            estimator.fit(decisions.X.for_sklearn(), pd.Series(ranks, decisions.index))
+            estimator.fit(X, ranks if index is None else pd.Series(ranks, index), **params)
         classes = getattr(estimator, "classes_", np.arange(len(positions)))
         if not np.array_equal(classes, np.arange(len(positions))):
             positions = np.array([UNSEEN])
@@ -102,12 +118,21 @@ def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     return FittedScore(estimator, positions, len(levels))
 
 
-def _labelled(decisions: Decisions) -> pd.Series:
-    levels: Levels = decisions.levels
-    if levels.numeric and (np.diff(levels.sizes) > 0).all():
-        return pd.Series(levels.values[decisions.codes], decisions.index)
-    ordered = pd.Categorical.from_codes(decisions.codes, levels.labels, ordered=True)
-    return pd.Series(ordered, decisions.index)
+def models_policy(template: Any) -> bool:
+    """Tell whether the estimator at the end of any Pipelines and searches is one of ours."""
+    return isinstance(_final_step(template), PredictsPolicy)
+
+
+def last_fitted_step(fitted: Any) -> Any:
+    """Return the estimator at the end of any fitted Pipelines and searches."""
+    return _unwrap(fitted)[1]
+
+
+def _labelled(levels: Levels, codes: Array, index: pd.Index | None) -> Data:
+    """Use plain numbers where they carry the order, as supervised transformers need them."""
+    if levels.numeric and (np.diff(levels.sizes) > 0).all() and codes.min() >= 0:
+        return levels.values[codes] if index is None else pd.Series(levels.values[codes], index)
+    return levels.as_target(codes, index)
 
 
 def _final_step(template: Any) -> Any:

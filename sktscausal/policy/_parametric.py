@@ -4,8 +4,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import ClassifierMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sktscausal._report import coefficient_table
@@ -22,20 +20,17 @@ from sktscausal.policy._design import Design, find_design
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._model import ParametricModel, invert_curvature
 from sktscausal.policy._newton import Maximum, maximize
-from sktscausal.policy._predicts import PredictsPolicy
+from sktscausal.policy._predicts import PolicyClassifier
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class ParametricScore(ClassifierMixin, PredictsPolicy):
+class ParametricScore(PolicyClassifier):
     """Base of the policy scores. A subclass supplies its likelihood and names its parameters."""
 
     levels: Any
     alpha: float
-
-    # ClassifierMixin has to come first for its tags, but its score is accuracy.
-    score = PredictsPolicy.score
 
     def _likelihood(self, n_levels: int) -> Likelihood:
         raise NotImplementedError
@@ -233,11 +228,6 @@ class ParametricScore(ClassifierMixin, PredictsPolicy):
     def _facts(self) -> list[str]:
         fit = f"log likelihood {self.log_likelihood_:.2f}; pseudo R² {self.pseudo_r2_:.3f}"
         return [*super()._facts(), fit]
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.poor_score = True  # the checks' classes have no order
-        return tags
 
 
 def _design_for(X: Table, alpha: float) -> Design:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 
 from sktscausal._report import ShowsSummary
@@ -126,6 +126,18 @@ class PredictsPolicy(ShowsSummary, BaseEstimator):
         return tags
 
 
+class PolicyClassifier(ClassifierMixin, PredictsPolicy):
+    """A model of the policy that scikit-learn treats as a classifier."""
+
+    # ClassifierMixin has to come first for its tags, but its score is accuracy.
+    score = PredictsPolicy.score
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True  # the checks' classes have no order
+        return tags
+
+
 def log_likelihoods(probabilities: Array, codes: Array, seen: Array, n_training: int) -> Array:
     """Return each row's log probability of its decision, NaN where that is missing."""
     known = np.maximum(codes, 0)
@@ -136,12 +148,17 @@ def log_likelihoods(probabilities: Array, codes: Array, seen: Array, n_training:
 
 def weighted_mean(values: Array, sample_weight: Data) -> float:
     """Average over the rows that have a decision."""
-    weights = np.ones(len(values)) if sample_weight is None else np.asarray(sample_weight, float)
-    if weights.shape != values.shape or not (np.isfinite(weights) & (weights >= 0)).all():
-        raise ValueError(
-            f"sample_weight must be {len(values)} finite, non-negative numbers, one per row."
-        )
     scored = ~np.isnan(values)
+    return float(np.average(values[scored], weights=row_weights(sample_weight, scored)[scored]))
+
+
+def row_weights(sample_weight: Data, scored: Array) -> Array:
+    """Check the weights, and set those of the rows not ``scored`` to 0."""
+    weights = np.ones(len(scored)) if sample_weight is None else np.asarray(sample_weight, float)
+    if weights.shape != scored.shape or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError(
+            f"sample_weight must be {len(scored)} finite, non-negative numbers, one per row."
+        )
     if not weights[scored].any():
         raise ValueError("No row has both a decision and a positive weight, so none can be scored.")
-    return float(np.average(values[scored], weights=weights[scored]))
+    return weights * scored

@@ -1,0 +1,144 @@
+"""Candidate specifications, and their fits on the rows that they have in common."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+
+from sktscausal._typing import Array, Data
+from sktscausal._validation.decisions import DROPPED_ROWS, Decisions
+from sktscausal._validation.parameters import check_methods
+from sktscausal._validation.tables import (
+    Table,
+    column_positions,
+    read_covariates,
+    read_new_covariates,
+    record_features,
+)
+from sktscausal._validation.warning import holding_warnings, warn
+from sktscausal.policy._adapter import fit_score, last_fitted_step
+from sktscausal.policy._parametric import ParametricScore
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """An unfitted policy score, and the positions of the columns of X that it is given."""
+
+    name: Hashable
+    template: Any
+    columns: list[int]
+
+    def given(self, decisions: Decisions) -> Decisions:
+        """Keep this candidate's columns."""
+        return replace(decisions, X=decisions.X.select(self.columns))
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A candidate with any Pipeline or search resolved: a score, and what it sees in every row.
+
+    A foreign classifier stays as it is, with the columns that it is given.
+    """
+
+    name: Hashable
+    template: Any
+    features: Table
+
+    @property
+    def parametric(self) -> bool:
+        """Whether the score is one of ours."""
+        return isinstance(self.template, ParametricScore)
+
+
+def read_candidates(candidates: Any, default: Any, names: list[Hashable]) -> list[Candidate]:
+    """Check the candidates; a set of columns is fitted by the ``default`` score."""
+    return [_read_one(name, entry, default, names) for name, entry in entries_of(candidates)]
+
+
+def entries_of(candidates: Any) -> list[tuple[Hashable, Any]]:
+    """Return the names and the candidates."""
+    if not isinstance(candidates, Mapping) or not candidates:
+        raise TypeError(
+            "candidates must be a dict of column lists or estimators by name, such as "
+            f"{{'small': ['inflation'], 'logit': OrderedPolicyScore('logit')}}; got {candidates!r}."
+        )
+    return list(candidates.items())
+
+
+def split_entry(entry: Any) -> tuple[Any, Any]:
+    """Return a candidate's columns and estimator, either of which may be None."""
+    if hasattr(entry, "fit"):
+        return None, entry
+    is_pair = isinstance(entry, tuple | list) and len(entry) == 2 and hasattr(entry[1], "fit")
+    return (entry[0], entry[1]) if is_pair else (entry, None)
+
+
+def reduce(decisions: Decisions, rows: Array, candidate: Candidate) -> Reduced:
+    """Fit the candidate's own transformers and searches to ``rows``, and apply them."""
+    given, template = candidate.given(decisions), candidate.template
+    if isinstance(template, ParametricScore):
+        return Reduced(candidate.name, template, given.X)
+    with speaking_of(candidate.name):
+        fitted = fit_score(template, given.take(rows))
+        parametric = fitted.parametric_part(given.X.take(rows))
+    if parametric is None:
+        return Reduced(candidate.name, template, given.X)
+    features = parametric[1]
+    values = np.full((len(decisions), len(features.names)), np.nan)
+    values[rows] = features.values
+    features = replace(features, values=values, index=given.X.index)
+    return Reduced(candidate.name, last_fitted_step(fitted.estimator), features)
+
+
+@contextmanager
+def speaking_of(name: Hashable) -> Iterator[None]:
+    """Name the candidate in errors and warnings. The search itself reports the rows dropped."""
+    try:
+        with holding_warnings() as held:
+            yield
+    except Exception as error:
+        error.add_note(f"This happened under the candidate {name!r}.")
+        raise
+    for topic, (message, category) in held.items():
+        if not topic.startswith(DROPPED_ROWS):
+            # One warning for a column or a horizon that troubles all candidates alike.
+            warn(f"Under the candidate {name!r}: {message}", category, topic=f"any: {message}")
+
+
+class ColumnSelector(TransformerMixin, BaseEstimator):
+    """Keep the columns at ``positions``, with their names and index."""
+
+    def __init__(self, positions: list[int]) -> None:
+        self.positions = positions
+
+    def fit(self, X: Data, y: Data = None) -> Self:
+        """Note the columns of ``X``."""
+        record_features(self, read_covariates(X))
+        return self
+
+    def transform(self, X: Data) -> Data:
+        """Return the chosen columns."""
+        return read_new_covariates(self, X).select(self.positions).for_sklearn()
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the chosen columns."""
+        numbered = [f"x{column}" for column in range(self.n_features_in_)]
+        names = getattr(self, "feature_names_in_", numbered)
+        return np.array(names if input_features is None else input_features, object)[self.positions]
+
+
+def _read_one(name: Hashable, entry: Any, default: Any, names: list[Hashable]) -> Candidate:
+    (columns, estimator), where = split_entry(entry), f"candidates[{name!r}]"
+    if estimator is not None:
+        check_methods(where, estimator, ("fit", "predict_proba"), "OrderedPolicyScore()")
+    if columns is None and estimator is not None:
+        positions = list(range(len(names)))
+    else:
+        positions = column_positions(columns, names, where)
+        positions = sorted(positions) if isinstance(columns, set | frozenset) else positions
+    if not positions:
+        raise ValueError(f"{where} has no columns. For a model without any, use a column of ones.")
+    return Candidate(name, default if estimator is None else estimator, positions)

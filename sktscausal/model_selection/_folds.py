@@ -1,0 +1,34 @@
+"""What a fold could not learn."""
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._typing import Array
+from sktscausal._validation.decisions import format_label
+from sktscausal._validation.levels import Levels
+from sktscausal._validation.warning import listing, warn
+from sktscausal.exceptions import DataWarning
+
+
+def warn_of_lacking_levels(
+    folds: list[tuple[Array, Array]], levels: Levels, codes: Array, index: pd.Index, effect: str
+) -> None:
+    """Say which folds lack which levels. ``effect`` is what follows if training lacks one."""
+    occurring, findings = np.unique(codes[codes >= 0]), []
+    for number, (train, test) in enumerate(folds, start=1):
+        for rows, role in ((train, "training"), (test, "test")):
+            lacking = np.setdiff1d(occurring, codes[rows])
+            if len(lacking) and len(rows):
+                labels = listing(levels.values[lacking].tolist())
+                findings.append(f"fold {number} has no {labels} in its {_span(index[rows], role)}")
+    if findings:
+        warn(
+            f"Some folds lack a level: {'; '.join(findings)}. {effect} Use fewer or later folds "
+            "(n_splits, min_train_size), or merge rare levels.",
+            DataWarning,
+        )
+
+
+def _span(labels: pd.Index, role: str) -> str:
+    times = labels.get_level_values(-1)
+    return f"{role} rows ({format_label(times.min())} to {format_label(times.max())})"

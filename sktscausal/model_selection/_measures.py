@@ -1,0 +1,101 @@
+"""How well a candidate predicts held-out decisions and fits the common rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sktscausal._typing import Array
+from sktscausal._validation.decisions import Decisions
+from sktscausal._validation.warning import holding_warnings
+from sktscausal.model_selection._candidates import Candidate, Reduced, speaking_of
+from sktscausal.model_selection._scorers import ranked_errors
+from sktscausal.policy._adapter import fit_score
+from sktscausal.policy._predicts import log_likelihoods
+
+_POOR_OVERLAP = 0.025
+_FIT_STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic")
+
+
+@dataclass(frozen=True)
+class Folds:
+    """The folds, cut to the rows that can be used.
+
+    ``complete`` rows have every column that a candidate is given. ``common`` rows also have
+    whatever the candidates' Pipelines make of them, such as lags.
+    """
+
+    pairs: list[tuple[Array, Array]]
+    complete: Array
+    common: Array
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One candidate's figures. Arrays by row are in the order of the folds' test rows."""
+
+    log_likelihoods: Array
+    figures: dict[str, float]
+    separated_in: list[int]
+    failure: str | None
+
+
+def measure(decisions: Decisions, folds: Folds, both: tuple[Candidate, Reduced]) -> Measured:
+    """Cross-validate a candidate, and fit it to the common rows."""
+    candidate, reduced = both
+    given, parts = candidate.given(decisions), []
+    separated_in, failure = [], None
+    for number, (train, test) in enumerate(folds.pairs, start=1):
+        try:
+            with holding_warnings() as held:
+                parts.append(_held_out(candidate.template, given, folds, train, test))
+        except ValueError as error:  # such as more columns than this fold has rows
+            failure = failure or f"{candidate.name!r} in fold {number}: {error}"
+            parts.append(np.full((len(test), len(decisions.levels)), np.nan))
+        if "separation" in held:
+            separated_in.append(number)
+    held_out = np.concatenate(parts)
+    codes = np.concatenate([decisions.codes[test] for _, test in folds.pairs])
+    values = [
+        _score(part, decisions, folds, *pair) for part, pair in zip(parts, folds.pairs, strict=True)
+    ]
+    statistics, fitted = _in_sample(reduced, decisions, folds.common)
+    probabilities = held_out if fitted is None else fitted
+    poor = probabilities[:, np.unique(decisions.codes[folds.common])] <= _POOR_OVERLAP
+    figures = {
+        "ranked_probability_score": ranked_errors(held_out, codes).mean(),
+        **statistics,
+        "poor_overlap_share": np.nan if np.isnan(probabilities).any() else poor.mean(axis=0).max(),
+    }
+    return Measured(np.concatenate(values), figures, separated_in, failure)
+
+
+def _held_out(template: Any, given: Decisions, folds: Folds, train: Array, test: Array) -> Array:
+    training = given.take(train)
+    frequencies = training.counts / len(training)
+    if np.count_nonzero(frequencies) < 2:
+        return np.tile(frequencies, (len(test), 1))
+    # The rows before the test rows are there for their lags.
+    predicted = fit_score(template, training).probabilities(given.X.take(folds.complete))
+    position = np.zeros(len(given), dtype=np.intp)
+    position[folds.complete] = np.arange(len(folds.complete))
+    return predicted[position[test]]
+
+
+def _score(held_out: Array, decisions: Decisions, folds: Folds, train: Array, test: Array) -> Array:
+    """Score as ``score`` does, counting what was seen on the rows that all candidates share."""
+    shared = decisions.codes[np.intersect1d(train, folds.common)]
+    seen = np.bincount(shared, minlength=len(decisions.levels)) > 0
+    return log_likelihoods(held_out, decisions.codes[test], seen, len(shared))
+
+
+def _in_sample(
+    reduced: Reduced, decisions: Decisions, rows: Array
+) -> tuple[dict[str, float], Array | None]:
+    if not reduced.parametric:
+        return dict.fromkeys(_FIT_STATISTICS, np.nan), None
+    common = replace(decisions, X=reduced.features).take(rows)
+    with speaking_of(reduced.name):
+        score = fit_score(reduced.template, common).estimator
+    figures = {name: getattr(score, f"{name}_") for name in _FIT_STATISTICS}
+    return figures, score._probabilities(common.X, None)

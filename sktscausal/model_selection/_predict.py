@@ -1,0 +1,135 @@
+"""Held-out probabilities that keep their dates and the order of levels."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._parallel import run_tasks
+from sktscausal._typing import Array, Data
+from sktscausal._validation.levels import Levels, find_levels, read_policy
+from sktscausal._validation.parameters import check_methods
+from sktscausal._validation.warning import warns_once
+from sktscausal.model_selection._folds import warn_of_lacking_levels
+from sktscausal.model_selection._split import count_rows, dates_of, make_folds
+from sktscausal.policy._adapter import declared_levels, fit_classifier, models_policy
+
+
+@warns_once
+def cross_val_predict_proba(
+    estimator: Any,
+    X: Data,
+    y: Data,
+    *,
+    cv: Any = None,
+    groups: Data = None,
+    n_jobs: int | None = None,
+    params: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """Predict each decision's probabilities from a fit that did not see it.
+
+    Unlike ``cross_val_predict``, it keeps the dates and the order of levels, takes fractional
+    levels with any classifier, and takes folds that leave the first rows untested.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Anything with ``fit`` and ``predict_proba``. It is cloned for each fold.
+    X : array-like of shape (n_samples, n_features)
+        Covariates.
+    y : array-like of shape (n_samples,)
+        Decisions, indexed by date or by (unit, date).
+    cv : splitter, list of (train, test) or int, default=None
+        No row may be tested twice. By default ``PurgedTimeSeriesSplit(min_train_size=0.5)``; an
+        integer is its ``n_splits``.
+    groups : array-like of shape (n_samples,), default=None
+        Passed to the splitter.
+    n_jobs : int, default=None
+        The number of folds to fit at once, through joblib.
+    params : dict, default=None
+        Passed to ``fit``. A value with one entry per row is cut to the training rows, unless it
+        has an index other than that of ``y``.
+
+    Returns
+    -------
+    DataFrame of shape (n_samples, n_levels)
+        Indexed like ``y``, with the levels in policy order. A row that no fold tests is NaN, and
+        a level that a fold's training rows lack has probability 0.
+
+    Examples
+    --------
+    >>> from sktscausal import OrderedPolicyScore
+    >>> from sktscausal.datasets import load_fomc
+    >>> from sktscausal.model_selection import PurgedTimeSeriesSplit, cross_val_predict_proba
+    >>> data = load_fomc()
+    >>> cv = PurgedTimeSeriesSplit(3, test_size=40)
+    >>> held_out = cross_val_predict_proba(OrderedPolicyScore(), data.data, data.target, cv=cv)
+    >>> held_out.columns.tolist(), len(held_out.dropna())
+    ([-1, 0, 1], 120)
+    """
+    check_methods("estimator", estimator, ("fit", "predict_proba"), "OrderedPolicyScore()")
+    levels, codes = find_levels(read_policy(y), declared_levels(estimator))
+    X, index = X if hasattr(X, "shape") else np.asarray(X), dates_of(X, y)
+    if count_rows(X) != len(codes) or not _on(X, index):
+        raise ValueError(
+            f"X and y must have the same rows and index; they have {count_rows(X)} and "
+            f"{len(codes)} rows. Match them with X.loc[y.index]."
+        )
+    folds = make_folds(cv, X, y, groups)
+    tested = np.concatenate([test for _, test in folds])
+    if len(np.unique(tested)) < len(tested):
+        raise ValueError("cv tests some rows twice, so they have no single held-out prediction.")
+    warn_of_lacking_levels(
+        folds, levels, codes, index, "A level never trained on gets probability 0."
+    )
+    labelled = any(isinstance(data, pd.Series | pd.DataFrame) for data in (X, y))
+    predict = partial(
+        _predict, estimator, X, levels, codes, index if labelled else None, params or {}
+    )
+    probabilities = np.full((len(codes), len(levels)), np.nan)
+    probabilities[tested] = np.concatenate(run_tasks(predict, folds, n_jobs, "Folds"))
+    return pd.DataFrame(probabilities, index, levels.labels)
+
+
+def _predict(
+    template: Any,
+    X: Data,
+    levels: Levels,
+    codes: Array,
+    index: pd.Index | None,
+    params: Mapping[str, Any],
+    fold: tuple[Array, Array],
+) -> Array:
+    train, test = fold
+    seen = np.unique(codes[train][codes[train] >= 0])
+    if len(seen) == 1:  # no classifier can be fitted, and a lone level is certain
+        return np.tile(np.arange(len(levels)) == seen, (len(test), 1)).astype(float)
+    if not models_policy(template):  # ours count the missing decisions, and lags need their rows
+        train = train[codes[train] >= 0]
+    cut = {
+        name: _take(value, train) if _is_by_row(value, len(codes), index) else value
+        for name, value in params.items()
+    }
+    dates = None if index is None else index[train]
+    fitted = fit_classifier(template, _take(X, train), levels, codes[train], dates, **cut)
+    return fitted.predict(_take(X, test))
+
+
+def _on(data: Data, index: pd.Index | None) -> bool:
+    """Tell whether ``data`` has this index, or none."""
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        return True
+    return index is None or data.index.equals(index)
+
+
+def _is_by_row(value: Any, n_rows: int, index: pd.Index | None) -> bool:
+    is_array = isinstance(value, list | tuple) or len(getattr(value, "shape", ())) > 0
+    return is_array and count_rows(value) == n_rows and _on(value, index)
+
+
+def _take(data: Data, rows: Array) -> Data:
+    if isinstance(data, list | tuple):
+        return [data[row] for row in rows]
+    return data.iloc[rows] if hasattr(data, "iloc") else data[rows]

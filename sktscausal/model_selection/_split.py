@@ -1,0 +1,174 @@
+"""Folds that follow the dates."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import BaseCrossValidator
+
+from sktscausal._time.calendar import own_periods
+from sktscausal._time.stamps import read_stamps
+from sktscausal._typing import Array, Data
+from sktscausal._validation.parameters import check_integer, check_number, is_integer
+
+
+class PurgedTimeSeriesSplit(BaseCrossValidator):
+    """Train on the past and test on the next block of periods, with a gap between them.
+
+    Unlike ``TimeSeriesSplit`` it goes by date, not by position: rows may come in any order, the
+    rows of one period are never parted, and all units of a panel are cut at the same dates. The
+    dates are the index of ``y``, or else that of ``X``; without either, each row is a period.
+
+    Parameters
+    ----------
+    n_splits : int, default=5
+        The number of test blocks. The last one ends with the data.
+    gap : int, default=0
+        The periods left out before each test block. Periods without rows count.
+    test_size : int, default=None
+        The periods with rows in each test block. By default the blocks fill what
+        ``min_train_size`` leaves, or are each 1 / (``n_splits`` + 1) of the periods.
+    min_train_size : int or float, default=None
+        The least number, or share, of the periods with rows that come before the first test block.
+    max_train_size : int, default=None
+        Train on only this many of the latest periods with rows, for a rolling window.
+    freq : str or int, default=None
+        What a period is, such as ``"M"``. By default the calendar of the dates; if they follow
+        none, as with irregular meetings, each distinct date is one period.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktscausal.model_selection import PurgedTimeSeriesSplit
+    >>> dates = ["1990-01-09", "1990-02-06", "1990-03-27", "1990-04-03", "1990-05-01", "1990-05-29"]
+    >>> X = pd.DataFrame({"x": range(6)}, index=dates)
+    >>> for train, test in PurgedTimeSeriesSplit(2, gap=1, freq="M").split(X):
+    ...     print(train, test)
+    [0 1] [3]
+    [0 1 2] [4 5]
+    """
+
+    def __init__(
+        self,
+        n_splits: int = 5,
+        *,
+        gap: int = 0,
+        test_size: int | None = None,
+        min_train_size: float | None = None,
+        max_train_size: int | None = None,
+        freq: Any = None,
+    ) -> None:
+        self.n_splits = n_splits
+        self.gap = gap
+        self.test_size = test_size
+        self.min_train_size = min_train_size
+        self.max_train_size = max_train_size
+        self.freq = freq
+
+    def get_n_splits(self, X: Data = None, y: Data = None, groups: Data = None) -> int:
+        """Return the number of folds.
+
+        Parameters
+        ----------
+        X, y, groups : object, default=None
+            Ignored.
+
+        Returns
+        -------
+        int
+            ``n_splits``.
+        """
+        return self.n_splits
+
+    def split(self, X: Data, y: Data = None, groups: Data = None) -> Iterator[tuple[Array, Array]]:
+        """Give the positions of the training and test rows of each fold, earliest fold first.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        y : array-like of shape (n_samples,), default=None
+            Decisions, indexed by date or by (unit, date).
+        groups : object, default=None
+            Ignored.
+
+        Yields
+        ------
+        train, test : ndarray
+            Positions of rows.
+        """
+        self._check_settings()
+        periods = own_periods(read_stamps(dates_of(X, y), "y"), self.freq)
+        distinct, ranks = np.unique(periods, return_inverse=True)
+        size = self._block_size(len(distinct))
+        for start in range(len(distinct) - self.n_splits * size, len(distinct), size):
+            stop = int(np.searchsorted(distinct, distinct[start] - self.gap))
+            if stop == 0:
+                raise ValueError(
+                    f"gap={self.gap} leaves nothing to train on before the first test block. "
+                    "Shorten the gap, or raise min_train_size."
+                )
+            first = 0 if self.max_train_size is None else stop - self.max_train_size
+            train, test = (
+                (ranks >= first) & (ranks < stop),
+                (ranks >= start) & (ranks < start + size),
+            )
+            yield np.flatnonzero(train), np.flatnonzero(test)
+
+    def _check_settings(self) -> None:
+        check_integer("n_splits", self.n_splits, 1)
+        check_integer("gap", self.gap, 0)
+        for name in ("test_size", "max_train_size"):
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name), 1)
+        if is_integer(self.min_train_size):
+            check_integer("min_train_size", self.min_train_size, 1)
+        elif self.min_train_size is not None:
+            check_number("min_train_size as a share", self.min_train_size, 0, 1, "()")
+
+    def _block_size(self, n_periods: int) -> int:
+        if self.min_train_size is None:
+            reserved, size = 1, n_periods // (self.n_splits + 1)
+        else:
+            whole = 1 if is_integer(self.min_train_size) else n_periods
+            reserved = max(round(self.min_train_size * whole), 1)
+            size = (n_periods - reserved) // self.n_splits
+        size = self.test_size or size
+        if size < 1 or reserved + self.n_splits * size > n_periods:
+            raise ValueError(
+                f"The data have {n_periods} periods, too few for "
+                f"{self!r}. Lower n_splits, test_size or min_train_size."
+            )
+        return size
+
+
+def dates_of(X: Data, y: Data) -> pd.Index:
+    """Return the index of ``y``, or else that of ``X``, or else row numbers."""
+    indexes = [data.index for data in (y, X) if isinstance(data, pd.Series | pd.DataFrame)]
+    return indexes[0] if indexes else pd.RangeIndex(count_rows(X))
+
+
+def count_rows(data: Data) -> int:
+    """Return the length of a list, array, frame or sparse matrix."""
+    if hasattr(data, "shape"):
+        return data.shape[0]
+    return len(data if hasattr(data, "__len__") else np.asarray(data))
+
+
+def make_folds(cv: Any, X: Data, y: Data, groups: Data) -> list[tuple[Array, Array]]:
+    """Turn ``cv`` into positions of rows. A number stands for that many folds in time."""
+    if cv is None or is_integer(cv):
+        # Early folds of a short sample would be too small for a model with many covariates.
+        cv = PurgedTimeSeriesSplit(5 if cv is None else cv, min_train_size=0.5)
+    if isinstance(cv, str | type) or not (hasattr(cv, "split") or hasattr(cv, "__iter__")):
+        raise TypeError(
+            "cv must be a splitter such as PurgedTimeSeriesSplit(), or a list of (train, test) "
+            f"positions; got {cv!r}."
+        )
+    pairs = cv.split(X, y, groups) if hasattr(cv, "split") else cv
+    rows = np.arange(count_rows(X))
+    folds = [(rows[train], rows[test]) for train, test in pairs]
+    if not folds or any(np.isin(test, train).any() for train, test in folds):
+        raise ValueError("cv must give one or more folds, each testing rows it does not train on.")
+    return folds
