@@ -19,7 +19,7 @@ from sktscausal._validation.parameters import (
     check_number,
 )
 from sktscausal.critical_values._brownian import BrownianIntegral
-from sktscausal.critical_values._cautions import warn_of_rare_levels, warn_of_ties
+from sktscausal.critical_values._cautions import warn_of_doubtful_data
 from sktscausal.critical_values._distributions import NullDistribution, SimulatedNull
 from sktscausal.critical_values._problem import Problem, check_draws
 from sktscausal.critical_values._process import Limit
@@ -107,8 +107,7 @@ class Asymptotic(BaseEstimator):
                 "rosenblatt=RosenblattTransformer() and khmaladze=KhmaladzeTransformer(), or use "
                 "PolicyRedraw()."
             )
-        warn_of_ties(problem, "Asymptotic()")
-        warn_of_rare_levels(problem, "Asymptotic()")
+        warn_of_doubtful_data(problem, "Asymptotic()")
         described = [
             _simplest(test[0].limit, len(test) > 1) if test and test[0].limit else None
             for test in problem._tests

@@ -6,25 +6,30 @@ from sktscausal._validation.warning import warn
 from sktscausal.critical_values._problem import Problem
 from sktscausal.exceptions import InferenceWarning
 
-_RARE = 25
+RARE = 25
 _MANY_TIES = 0.1
 
 
-def warn_of_rare_levels(problem: Problem, strategy: str) -> None:
-    """Warn if a treatment, or all the other levels together, has few decisions."""
+def warn_of_doubtful_data(problem: Problem, strategy: str) -> None:
+    """Warn of rare levels, discrete variables and dependent units."""
+    _warn_of_rare_levels(problem, strategy)
+    _warn_of_ties(problem, strategy)
+    problem._common.warn_if_clear(strategy)
+
+
+def _warn_of_rare_levels(problem: Problem, strategy: str) -> None:
     counts = np.bincount(problem.decisions, minlength=problem.probabilities.shape[1])
     treated = counts[problem._surprises.treatments]
     rarest = min(count for count in (*treated, counts.sum() - treated.sum()) if count)
-    if rarest < _RARE:
+    if rarest < RARE:
         warn(
-            f"A policy level occurs only {rarest} times. With fewer than {_RARE}, {strategy} can "
+            f"A policy level occurs only {rarest} times. With fewer than {RARE}, {strategy} can "
             "reject true nulls far too often or too rarely. Use PolicyRedraw().",
             InferenceWarning,
         )
 
 
-def warn_of_ties(problem: Problem, strategy: str) -> None:
-    """Warn if U is too discrete for the transforms."""
+def _warn_of_ties(problem: Problem, strategy: str) -> None:
     share = max((process.tied for process in problem._processes), default=0.0)
     if share > _MANY_TIES:
         warn(

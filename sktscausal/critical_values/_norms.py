@@ -6,6 +6,7 @@ over pairs of rows are made block by block, so memory stays linear in the rows.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import isqrt
 from typing import Self
 
 import numpy as np
@@ -14,7 +15,8 @@ from sktscausal._linalg import slices
 from sktscausal._typing import Array
 
 _BLOCK_CELLS = 2**22
-_WIDE = 192  # from this many columns, adding row to row beats np.cumsum
+_WIDE = 16
+_LONGEST_RUN = 32
 
 
 @dataclass(frozen=True)
@@ -87,13 +89,21 @@ class Quadratic:
 
 
 def running_sums(values: Array) -> Array:
-    """Cumulate over the first axis, in place."""
+    """Cumulate over the first axis, in place.
+
+    np.cumsum walks down one column at a time. Adding whole rows, within runs and then from run to
+    run, is several times faster.
+    """
     if values[0].size < _WIDE:
         return np.cumsum(values, axis=0, out=values)
-    previous = values[0]
-    for row in values[1:]:
-        row += previous
-        previous = row
+    run = min(isqrt(len(values)), _LONGEST_RUN)
+    for start in range(0, len(values), run * run):
+        part = values[start : start + run * run]
+        for offset in range(1, run):
+            later = part[offset::run]
+            later += part[offset - 1 :: run][: len(later)]
+        for first in range(start or run, start + len(part), run):
+            values[first : first + run] += values[first - 1]
     return values
 
 

@@ -10,12 +10,13 @@ from sktscausal._parallel import count_workers, run_tasks
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal._validation.parameters import check_integer
+from sktscausal.critical_values._common_shocks import CommonShocks
 from sktscausal.critical_values._process import Process
 from sktscausal.critical_values._surprises import Surprises
 
 # Numbers in a batch of innovations: few enough for the cache, unless each batch has to rebuild
 # matrices over all pairs of rows.
-_BATCH_CELLS, _PAIRWISE_BATCH_CELLS = 2**16, 2**22
+_BATCH_CELLS, _PAIRWISE_BATCH_CELLS = 2**15, 2**22
 _SMALLEST_BATCH = 16
 _SERIAL_TASKS = 50
 
@@ -43,18 +44,20 @@ class Problem:
         self,
         tests: Sequence[Sequence[Process] | None],
         surprises: Surprises,
+        common: CommonShocks,
         transformed: bool,
         n_jobs: int | None,
     ) -> None:
         # A test is the largest of its processes: 0 if it has none, and NaN if it is None.
         self._tests = tests
         self._surprises = surprises
+        self._common = common
         self._n_jobs = n_jobs
         self.probabilities = surprises.propensity.probabilities
         self.decisions = surprises.propensity.codes
         self.transformed = transformed
         self.has_gradient = surprises.propensity.has_gradient
-        self.statistics = self._evaluate(lambda process: self._marks(process).copy(), 1)[0]
+        self.statistics = self._evaluate(self._marks, 1)[0]
 
     def statistics_for_decisions(self, decisions: Array, refit: bool = False) -> Array:
         """Recompute the statistics for other decisions, with X and the outcomes held fixed.

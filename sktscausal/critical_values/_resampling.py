@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import special
 from sklearn.base import BaseEstimator
 
 from sktscausal._typing import Array
 from sktscausal._validation.parameters import check_choice, check_flag
 from sktscausal._validation.warning import holding_warnings, warn
-from sktscausal.critical_values._cautions import warn_of_rare_levels, warn_of_ties
+from sktscausal.critical_values._cautions import warn_of_doubtful_data
+from sktscausal.critical_values._common_shocks import normal_quantiles
 from sktscausal.critical_values._distributions import SimulatedNull
 from sktscausal.critical_values._problem import Problem
 from sktscausal.critical_values._process import Process
@@ -21,7 +21,8 @@ class PolicyRedraw(BaseEstimator):
     """Draw the policy anew from its fitted score, holding X and the outcomes fixed.
 
     This is the default, and suits every statistic. Each draw is corrected for the estimation of
-    the score, and one set of draws serves all outcomes and horizons.
+    the score, and one set of draws serves all outcomes and horizons. In a panel, the draws of one
+    period share a normal factor, as strongly as the units' actual surprises do.
 
     Parameters
     ----------
@@ -60,7 +61,8 @@ class PolicyRedraw(BaseEstimator):
         check_flag("refit", self.refit)
         edges = np.cumsum(problem.probabilities, axis=1).T
         draw = partial(_redraw, problem, np.ascontiguousarray(edges[:-1] / edges[-1]), self.refit)
-        return SimulatedNull(problem.simulate(draw, self.n_draws, rng))
+        per_row = 2 if problem._common.share else 1
+        return SimulatedNull(problem.simulate(draw, self.n_draws, rng, per_row))
 
 
 class WildBootstrap(BaseEstimator):
@@ -108,8 +110,7 @@ class WildBootstrap(BaseEstimator):
                 "was estimated, and its p-values are usually too large. Use PolicyRedraw().",
                 InferenceWarning,
             )
-        warn_of_ties(problem, "WildBootstrap()")
-        warn_of_rare_levels(problem, "WildBootstrap()")
+        warn_of_doubtful_data(problem, "WildBootstrap()")
         draw = partial(_multiply, problem, _MULTIPLIERS[self.weights])
         return SimulatedNull(problem.simulate(draw, self.n_draws, rng))
 
@@ -154,27 +155,24 @@ class ConditionalMonteCarlo(BaseEstimator):
                 "ConditionalMonteCarlo() does not give the joint law that orderings='max' needs. "
                 "Use orderings='bonferroni', Asymptotic() or PolicyRedraw()."
             )
-        warn_of_ties(problem, "ConditionalMonteCarlo()")
-        warn_of_rare_levels(problem, "ConditionalMonteCarlo()")
+        warn_of_doubtful_data(problem, "ConditionalMonteCarlo()")
         per_row = 1 + len(problem._surprises.treatments)
         draws = problem.simulate(partial(_resample, problem), self.n_draws, rng, per_row)
         return SimulatedNull(draws, joint=False)
 
 
 def _redraw(problem: Problem, edges: Array, refit: bool, uniform: Array) -> Array:
+    if problem._common.share:
+        uniform = problem._common.mix(*np.hsplit(uniform, 2))
     decisions = np.zeros(uniform.shape, dtype=np.int8)
     for edge in edges:
-        decisions += uniform >= edge
+        decisions += (uniform >= edge).view(np.int8)
     with holding_warnings():  # those of a refit are about a draw, not about the user's data
         return problem.statistics_for_decisions(decisions, refit)
 
 
-def _normal(uniform: Array) -> Array:
-    return special.ndtri(np.maximum(uniform, 2.0**-54))
-
-
 def _mammen(uniform: Array) -> Array:
-    normal = _normal(uniform)
+    normal = normal_quantiles(uniform)
     return normal / np.sqrt(2) + (normal**2 - 1) / 2
 
 
@@ -182,7 +180,7 @@ def _rademacher(uniform: Array) -> Array:
     return np.where(uniform < 0.5, -1.0, 1.0)
 
 
-_MULTIPLIERS = {"mammen": _mammen, "rademacher": _rademacher, "normal": _normal}
+_MULTIPLIERS = {"mammen": _mammen, "rademacher": _rademacher, "normal": normal_quantiles}
 
 
 def _multiply(problem: Problem, multipliers: Callable[[Array], Array], uniform: Array) -> Array:
@@ -192,7 +190,7 @@ def _multiply(problem: Problem, multipliers: Callable[[Array], Array], uniform: 
 def _resample(problem: Problem, uniform: Array) -> Array:
     n_draws = len(uniform)
     by_row = uniform.T.reshape(len(problem.decisions), -1, n_draws)
-    normal = _normal(by_row[:, 1:])
+    normal = normal_quantiles(by_row[:, 1:])
 
     def marks(process: Process) -> Array:
         # The marks of a row that is drawn c times add up to one mark of c times the variance.

@@ -29,16 +29,13 @@ class Surprises:
 
     def corrected(self, decisions: Array) -> Array:
         """Return u - G I⁻¹ Σ score, which is to first order what a refit would give."""
-        scores, gradient = self._linearization
-        n_rows, n_levels = self.propensity.probabilities.shape
-        by_row = np.ascontiguousarray(decisions.T)[:, None]
-        chosen = (by_row == np.arange(n_levels, dtype=decisions.dtype)[:, None]).astype(float)
-        step = scores.T @ chosen.reshape(n_rows * n_levels, -1)
-        # The last column of the gradient is p itself, so one product gives -(p + G step).
-        innovations = gradient @ -np.vstack([step, np.ones(len(decisions))])
-        innovations = innovations.reshape(n_rows, len(self.treatments), -1)
-        for position, level in enumerate(self.treatments):
-            innovations[:, position] += chosen[:, level]
+        levels, scores, offset, gradient = self._linearization
+        by_row = np.ascontiguousarray(decisions.T, dtype=np.int8)[:, None]
+        chosen = (by_row == levels[:, None]).astype(float)
+        step = np.ones((gradient.shape[1], len(decisions)))
+        step[:-1] = scores.T @ chosen.reshape(len(scores), -1) + offset[:, None]
+        innovations = chosen[:, : len(self.treatments)]
+        innovations -= (gradient @ step).reshape(innovations.shape)
         return innovations
 
     def refitted(self, decisions: Array) -> Array:
@@ -65,7 +62,12 @@ class Surprises:
         return self.corrected(self.propensity.codes[None])
 
     @cached_property
-    def _linearization(self) -> tuple[Array, Array]:
+    def _linearization(self) -> tuple[Array, Array, Array, Array]:
+        """Return the pieces of ``corrected``.
+
+        The sum of the scores is an offset plus a product with the dummies of some levels: the
+        treatments, then all others but one. The gradient has p itself as its last column.
+        """
         scores = self.propensity.unit_scores()
         n_rows, n_levels, n_parameters = scores.shape
         if n_parameters >= n_rows:
@@ -73,7 +75,11 @@ class Surprises:
                 f"The score has {n_parameters} parameters for {n_rows} rows, so allowing for their "
                 "estimation leaves nothing to test. Use fewer covariates."
             )
+        others = [level for level in range(n_levels) if level not in self.treatments]
+        levels = np.array(self.treatments + others[1:], dtype=np.int8)
+        base = scores[:, others[:1]].sum(axis=1, keepdims=True)
         gradient = np.ones((n_rows, len(self.treatments), n_parameters + 1))
         gradient[..., :-1] = scores[:, self.treatments]
         gradient *= self.propensity.probabilities[:, self.treatments, None]
-        return scores.reshape(n_rows * n_levels, -1), gradient.reshape(-1, n_parameters + 1)
+        differences = (scores[:, levels] - base).reshape(n_rows * len(levels), -1)
+        return levels, differences, base.sum(axis=(0, 1)), gradient.reshape(-1, n_parameters + 1)

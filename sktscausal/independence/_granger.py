@@ -14,12 +14,13 @@ from sktscausal._time.alignment import align
 from sktscausal._time.timeline import Timeline
 from sktscausal._typing import Array, Data
 from sktscausal._validation import limits
-from sktscausal._validation.decisions import Decisions, read_decisions, usable_rows
+from sktscausal._validation.decisions import read_decisions, usable_rows
 from sktscausal._validation.levels import read_policy
 from sktscausal._validation.parameters import check_choice, check_integer, check_methods
 from sktscausal._validation.tables import Table, record_features
 from sktscausal._validation.warning import listing, warn, warns_once
-from sktscausal.exceptions import DataWarning
+from sktscausal.critical_values._cautions import RARE
+from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.independence._base import TableOfTests
 from sktscausal.independence._by_period import by_period
 from sktscausal.independence._processes import ROUNDING
@@ -27,6 +28,7 @@ from sktscausal.policy import OrderedPolicyScore
 from sktscausal.policy._adapter import fit_score
 from sktscausal.policy._design import find_design
 
+_ROWS_PER_ROBUST_LAG = 100
 _EXPLAINED = 1e-14  # share of a column's variance that is only rounding error
 
 
@@ -140,6 +142,7 @@ class GrangerTest(TableOfTests):
             controls = np.hstack([policy[:, :0], *others, *(lag[:, [column]] for lag in own)])
             fits.append(self._regress(outcome, policy, controls, dates))
         self._record_fits(series.names, fits)
+        self._warn_if_robust_fails(self._training.counts)
         self.freq_ = series.freq
         record_features(self, decisions.X)
         self._record_decisions(self._training, len(decisions))
@@ -239,12 +242,22 @@ class GrangerTest(TableOfTests):
                 DataWarning,
             )
 
+    def _warn_if_robust_fails(self, counts: Array) -> None:
+        if self.covariance is None or self.covariance == "classical":
+            return
+        n_rows, n_moves = self._table["n_obs"].min(), counts.sum() - counts.max()
+        if n_rows < _ROWS_PER_ROBUST_LAG * self.policy_lags or n_moves < RARE:
+            warn(
+                f"With {self.policy_lags} lags tested on {n_rows} periods and {n_moves} policy "
+                "moves, a robust F test rejects too often. Compare it with covariance=None.",
+                InferenceWarning,
+            )
+
     def _declared_levels(self) -> Any:
         return self.levels
 
     def _probabilities(self, X: Table, index: pd.Index | None) -> Array:
-        training: Decisions = self._training
-        return fit_score(OrderedPolicyScore(), training).probabilities(X)
+        return fit_score(OrderedPolicyScore(), self._training).probabilities(X)
 
 
 def _from_one(count: int) -> range:

@@ -10,7 +10,9 @@ from sktscausal._time.sample import sample_alone
 from sktscausal._typing import Array, Data
 from sktscausal._validation import limits
 from sktscausal._validation.parameters import check_choice, check_integer
-from sktscausal._validation.warning import warns_once
+from sktscausal._validation.warning import warn, warns_once
+from sktscausal.critical_values._common_shocks import CommonShocks
+from sktscausal.exceptions import InferenceWarning
 from sktscausal.independence._base import ScoreTest, nothing_tested
 from sktscausal.independence._processes import FEWEST_ROWS
 from sktscausal.independence._variables import read_variables, warn_of_short_variables
@@ -18,6 +20,7 @@ from sktscausal.policy._propensity import Propensity
 
 # Share of a moment's variance below which the score's own equations are taken to impose it.
 _IMPOSED = 1e-8
+_SHORT = 1000
 
 
 class MomentSpecificationTest(ScoreTest):
@@ -40,7 +43,7 @@ class MomentSpecificationTest(ScoreTest):
         Use the standardised variable's powers up to this one.
     information : {"expected", "outer"}, default="expected"
         The moments' variance: that which the score implies, or the paper's outer product, which
-        rejects too often in short samples.
+        rejects too rarely in short samples.
     unit_effects : bool, default=False
         In a panel, give the score a dummy per unit.
     missing : {"drop", "raise"}, default="drop"
@@ -121,6 +124,13 @@ class MomentSpecificationTest(ScoreTest):
                 "none. Use SpecificationTest, which refits it."
             )
         treatments = self._tested_levels(sample.decisions, propensity)
+        CommonShocks.estimate(propensity, sample).warn_if_clear("MomentSpecificationTest")
+        if self.information == "outer" and len(sample) < _SHORT:
+            warn(
+                "In short samples information='outer' rejects too rarely, above all for variables "
+                "that are in the score. Use information='expected'.",
+                InferenceWarning,
+            )
         values = table.values[sample.rows]
         n_obs = np.count_nonzero(~np.isnan(values), axis=0)
         statistics, df = nothing_tested(len(n_obs)), np.zeros(len(n_obs), dtype=int)

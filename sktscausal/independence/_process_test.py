@@ -22,6 +22,7 @@ from sktscausal._validation.parameters import (
 )
 from sktscausal._validation.tables import column_positions
 from sktscausal.critical_values import NullDistribution, PolicyRedraw, Problem
+from sktscausal.critical_values._common_shocks import CommonShocks
 from sktscausal.critical_values._process import Process
 from sktscausal.critical_values._statistic import Statistic
 from sktscausal.critical_values._surprises import Surprises
@@ -120,7 +121,8 @@ class ProcessTest(ScoreTest):
         self._bounded = n_orderings if self.orderings == "bonferroni" else 1
         refit = Refit(self._template(), self._add_unit_effects(given), used)
         surprises = Surprises(propensity, treatments, refit)
-        problem = Problem(self._split(tests), surprises, self.khmaladze is not None, self.n_jobs)
+        common, transformed = CommonShocks.estimate(propensity, used), self.khmaladze is not None
+        problem = Problem(self._split(tests), surprises, common, transformed, self.n_jobs)
         results = self._judge(problem, rng)
         self._index, self._tested = used.decisions.labels, self._levels_of(used, treatments)
         self._fitted = [

@@ -12,6 +12,7 @@ from sktscausal._typing import Array, Data
 from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.tables import Table
 from sktscausal._validation.warning import holding_warnings, listing, warn, warns_once
+from sktscausal.critical_values._common_shocks import CommonShocks
 from sktscausal.exceptions import SeparationWarning
 from sktscausal.independence._base import ScoreTest, nothing_tested
 from sktscausal.independence._processes import FEWEST_ROWS
@@ -113,6 +114,7 @@ class SimsTest(UsesOutcomes, ScoreTest):
                 "OrderedPolicyScore. With any other, use ConditionalIndependenceTest."
             )
         propensity.check_surprises(list(range(len(decisions.levels))))
+        CommonShocks.estimate(propensity, sample).warn_if_clear("SimsTest")
         features = parametric[1].values[np.isin(given.rows, sample.rows)]
         augmented = _Augmented(parametric[0], features, sample.decisions)
         leads = self._leads(sample, series)

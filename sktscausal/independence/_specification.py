@@ -151,7 +151,7 @@ class SpecificationTest(ProcessTest):
         groups = np.arange(len(noise)).reshape(-1, len(noise) if self.joint else 1)
         subjects = [Subject(values[:, group], noise[group]) for group in groups]
         results = self._test(given, used, propensity, subjects)
-        names = ["joint"] if self.joint else table.names
+        names: list[Any] = ["joint"] if self.joint else table.names
         if self._tested:
             warn_of_short_variables(names, np.isnan(results["pvalue"]))
         self._record_table({"variable": names} | results)

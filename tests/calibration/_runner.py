@@ -46,6 +46,8 @@ def report(table, name, save):
 
 def marked(value, low, high):
     """Write a rate, saying so if it misses its target range."""
+    if np.isnan(value):
+        return "no test"
     return f"{value:.3f}" + ("" if low <= round(value, 3) <= high else " (miss)")
 
 

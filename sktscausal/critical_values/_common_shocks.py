@@ -1,0 +1,69 @@
+"""Policy surprises that the units of a panel share.
+
+Each decision is read as the interval into which a standard normal shock fell. The shocks of one
+period are taken to have one common factor, which explains the same share of each.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from sktscausal._linalg import ratio
+from sktscausal._time.sample import Sample
+from sktscausal._typing import Array
+from sktscausal._validation.warning import warn
+from sktscausal.exceptions import InferenceWarning
+from sktscausal.policy._propensity import Propensity
+
+_CLEAR = 3.0  # standard errors
+
+
+@dataclass(frozen=True)
+class CommonShocks:
+    """The factor's share of the variance, its z statistic, and the first row of each period."""
+
+    share: float
+    z: float
+    first_rows: Array
+
+    @classmethod
+    def estimate(cls, propensity: Propensity, sample: Sample) -> Self:
+        """Match the products of expected shocks within periods, to first order in the share."""
+        if not sample.is_panel:
+            return cls(0.0, 0.0, np.zeros(0, dtype=np.intp))
+        _, first, periods = np.unique(sample.timeline.periods, True, True)
+        p = propensity.probabilities
+        edges = special.ndtri(np.clip(np.cumsum(p, axis=1)[:, :-1], 0, 1))
+        density = np.pad(np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi), ((0, 0), (1, 1)))
+        expected = np.clip(ratio(density[:, :-1] - density[:, 1:], p), -10, 10)
+        shocks, variances = expected[np.arange(len(p)), propensity.codes], (p * expected**2).sum(1)
+
+        def over_pairs(values: Array) -> float:
+            return float(np.sum(np.bincount(periods, values) ** 2) - values @ values)
+
+        observed, scale = over_pairs(shocks), max(over_pairs(variances), 1e-9)
+        share = float(np.clip(observed / scale, 0, 1))
+        return cls(share, observed / np.sqrt(2 * scale), first[periods])
+
+    def mix(self, own: Array, common: Array) -> Array:
+        """Turn two sets of independent uniform numbers into ones that share the factor."""
+        factor = normal_quantiles(common)[:, self.first_rows]
+        shocks = np.sqrt(self.share) * factor + np.sqrt(1 - self.share) * normal_quantiles(own)
+        return special.ndtr(shocks)
+
+    def warn_if_clear(self, method: str) -> None:
+        """Warn that a method which takes the units as independent should not."""
+        if self.z > _CLEAR:
+            warn(
+                f"The units share about {self.share:.0%} of the variance of their surprises, but "
+                f"{method} takes them as independent, so its p-values may be far too small. "
+                "Use ConditionalIndependenceTest or SpecificationTest with PolicyRedraw().",
+                InferenceWarning,
+            )
+
+
+def normal_quantiles(uniform: Array) -> Array:
+    """Turn numbers in [0, 1) into standard normal ones."""
+    return special.ndtri(np.maximum(uniform, 2.0**-54))
