@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._time.stamps import Stamps
+from sktscausal._time.timeline import sorted_distinct
 from sktscausal._typing import Array
 from sktscausal._validation.decisions import describe_index
 from sktscausal._validation.parameters import is_integer
@@ -39,7 +40,7 @@ class Calendar:
     def periods(self, times: Array, observed: Array) -> Array:
         """Number the period of each time. ``observed`` are the times at which data exist."""
         if self.tick == "observation":
-            rows = np.unique(observed)
+            rows = sorted_distinct(observed)
             inside = (times >= rows[0]) & (times <= rows[-1])
             return np.where(inside, np.searchsorted(rows, times, side="right") - 1, NOWHERE)
         if self.tick == "B":
@@ -70,7 +71,7 @@ def find_calendar(stamps: Stamps, freq: Any, what: str) -> Calendar:
 
 def own_periods(stamps: Stamps, freq: Any) -> Array:
     """Number the periods of rows that may share dates; without a calendar, each date is one."""
-    distinct = replace(stamps, times=np.unique(stamps.times), units=None)
+    distinct = replace(stamps, times=sorted_distinct(stamps.times), units=None)
     if freq is None and stamps.dated and _infer(distinct.times, distinct.unit_codes()) is None:
         freq = "observation"
     return find_calendar(distinct, freq, "y").periods(stamps.times, distinct.times)
@@ -87,7 +88,7 @@ def _business_days(times: Array, weekmask: str) -> Array:
 
 
 def _holidays(observed: Array, weekmask: str) -> Array:
-    days = np.unique(_business_days(observed, weekmask))
+    days = sorted_distinct(_business_days(observed, weekmask))
     absent = np.diff(days) - 1
     short = absent <= _LONGEST_HOLIDAY
     runs = [days[:-1][short & (absent >= day)] + day for day in range(1, _LONGEST_HOLIDAY + 1)]

@@ -55,7 +55,7 @@ class History:
     """Series with at most one row per unit and period, to be looked up by date."""
 
     def __init__(self, timeline: Timeline, values: Array) -> None:
-        self._periods = np.unique(timeline.periods)
+        self._periods = sorted_distinct(timeline.periods)
         keys = self._keys(timeline.units, timeline.periods)
         order = np.argsort(keys, kind="stable")
         self._sorted_keys = keys[order]
@@ -84,6 +84,12 @@ class History:
     def _keys(self, units: Array, periods: Array) -> Array:
         rank = _position(self._periods, periods)
         return np.where(rank < 0, -1, units * len(self._periods) + rank)
+
+
+def sorted_distinct(values: Array) -> Array:
+    """Do as ``np.unique``, whose hash table is slow on long runs of integers."""
+    ascending = np.sort(values)
+    return np.concatenate([ascending[:1], ascending[1:][ascending[1:] != ascending[:-1]]])
 
 
 def _position(ascending: Array, wanted: Array) -> Array:

@@ -95,7 +95,9 @@ def read_new_covariates(estimator: BaseEstimator, X: Data) -> Table:
     """Read ``X`` for a fitted estimator, checking that its columns are those seen in ``fit``."""
     check_is_fitted(estimator)
     table = read_covariates(X)
-    validate_data(estimator, table.for_sklearn(), reset=False, skip_check_array=True)
+    names = getattr(estimator, "feature_names_in_", None)
+    if names is None or not table.named or table.names != names.tolist():  # a match needs no check
+        validate_data(estimator, table.for_sklearn(), reset=False, skip_check_array=True)
     return table
 
 

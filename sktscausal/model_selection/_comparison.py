@@ -31,7 +31,9 @@ def common_rows(sample: Sample, candidates: list[Reduced], n_given: int) -> Arra
         problem = f"The transformers of {names} leave {lost} of {n_given} rows incomplete."
         if len(np.unique(sample.decisions.codes[np.argsort(sample.rows)][~empty.any(axis=0)])) < 2:
             raise ValueError(f"{problem} Too few are left to compare on; use shorter lags.")
-        warn(f"{problem} All candidates are compared without them.", DataWarning)
+        warn(
+            f"{problem} All candidates are compared without them.", DataWarning, topic="common rows"
+        )
     return rows[~empty.any(axis=0)]
 
 
@@ -119,7 +121,11 @@ def _report_trouble(names: list[Any], measured: list[Measured]) -> None:
     if len(failures) == len(measured):
         raise ValueError(f"No candidate could be fitted in every fold. {' '.join(failures)}")
     if failures:
-        warn(f"Some candidates have no held-out score. {' '.join(failures)}", DataWarning)
+        warn(
+            f"Some candidates have no held-out score. {' '.join(failures)}",
+            DataWarning,
+            topic="failed folds",
+        )
     separated = [
         f"{name!r} in fold {listing(one.separated_in)}"
         for name, one in zip(names, measured, strict=True)
@@ -131,4 +137,5 @@ def _report_trouble(names: list[Any], measured: list[Measured]) -> None:
             "held-out miss can ruin the score. Use longer training folds (min_train_size), or a "
             "ridge penalty (alpha).",
             SeparationWarning,
+            topic="separated folds",
         )

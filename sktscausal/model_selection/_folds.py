@@ -14,18 +14,21 @@ def warn_of_lacking_levels(
     folds: list[tuple[Array, Array]], levels: Levels, codes: Array, index: pd.Index, effect: str
 ) -> None:
     """Say which folds lack which levels. ``effect`` is what follows if training lacks one."""
-    occurring, findings = np.unique(codes[codes >= 0]), []
+    occurring, findings, untrained = np.unique(codes[codes >= 0]), [], False
     for number, (train, test) in enumerate(folds, start=1):
         for rows, role in ((train, "training"), (test, "test")):
             lacking = np.setdiff1d(occurring, codes[rows])
             if len(lacking) and len(rows):
+                untrained = untrained or role == "training"
                 labels = listing(levels.values[lacking].tolist())
                 findings.append(f"fold {number} has no {labels} in its {_span(index[rows], role)}")
     if findings:
+        effect = effect if untrained else "Those folds say little about it."
         warn(
             f"Some folds lack a level: {'; '.join(findings)}. {effect} Use fewer or later folds "
             "(n_splits, min_train_size), or merge rare levels.",
             DataWarning,
+            topic="folds lack a level",
         )
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 
 from sktscausal._parallel import run_tasks
 from sktscausal._typing import Array, Data
+from sktscausal._validation.decisions import DROPPED_ROWS
 from sktscausal._validation.levels import Levels, find_levels, read_policy
 from sktscausal._validation.parameters import check_methods
-from sktscausal._validation.warning import warns_once
+from sktscausal._validation.warning import holding_warnings, warn, warns_once
 from sktscausal.model_selection._folds import warn_of_lacking_levels
 from sktscausal.model_selection._split import count_rows, dates_of, make_folds
 from sktscausal.policy._adapter import declared_levels, fit_classifier, models_policy
@@ -113,7 +114,12 @@ def _predict(
         for name, value in params.items()
     }
     dates = None if index is None else index[train]
-    fitted = fit_classifier(template, _take(X, train), levels, codes[train], dates, **cut)
+    with holding_warnings() as held:
+        fitted = fit_classifier(template, _take(X, train), levels, codes[train], dates, **cut)
+    for topic, (message, category) in held.items():
+        # The counts differ from fold to fold, but the cause does not.
+        shared = DROPPED_ROWS if topic.startswith(DROPPED_ROWS) else topic
+        warn(f"In a training fold: {message}", category, topic=shared)
     return fitted.predict(_take(X, test))
 
 

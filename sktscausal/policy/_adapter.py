@@ -30,6 +30,8 @@ class FittedScore:
 
     def probabilities(self, X: Table) -> Array:
         """Return probabilities in policy order, NaN for rows that lack a covariate."""
+        if isinstance(self.estimator, ParametricScore):  # fitted to these levels and columns
+            return self.estimator._probabilities(X, None)
         complete = np.flatnonzero(~np.isnan(X.values).any(axis=1))
         probabilities = np.full((len(X.values), self.n_levels), np.nan)
         if len(complete):

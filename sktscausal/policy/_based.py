@@ -17,7 +17,7 @@ from sktscausal._validation.parameters import check_flag
 from sktscausal._validation.tables import Table, record_features
 from sktscausal._validation.warning import listing, warn
 from sktscausal.exceptions import DataWarning
-from sktscausal.policy._adapter import declared_levels, score_template
+from sktscausal.policy._adapter import declared_levels, last_fitted_step, score_template
 from sktscausal.policy._predicts import PredictsPolicy
 from sktscausal.policy._propensity import Propensity, estimate_propensity
 
@@ -98,7 +98,21 @@ class BuiltOnScore(PredictsPolicy):
         sample = self._add_unit_effects(sample)
         self._score, propensity, sample = estimate_propensity(self._template(), sample)
         self.policy_score_ = self._score.estimator
+        wrapped = last_fitted_step(self.policy_score_) is not self.policy_score_
+        if self._units is not None and wrapped and propensity.has_gradient:
+            self._check_dummies_are_used(sample.decisions.X)
         return propensity, sample
+
+    def _check_dummies_are_used(self, X: Table) -> None:
+        """Warn if a Pipeline or a search selects columns, and so leaves out the unit dummies."""
+        without = replace(X, values=X.values * (np.arange(len(X.names)) < self.n_features_in_))
+        same = np.array_equal(self._score.probabilities(without), self._score.probabilities(X))
+        if same and len(X.names) > self.n_features_in_:
+            warn(
+                "unit_effects=True adds unit dummies to X, but policy_score selects other columns, "
+                "so the policy model has no unit effects. Put the dummies in X and select them.",
+                DataWarning,
+            )
 
     def _probabilities(self, X: Table, index: pd.Index | None) -> Array:
         return self._score.probabilities(self._with_unit_dummies(X, index))

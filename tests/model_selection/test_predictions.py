@@ -150,3 +150,9 @@ def test_balance_copes_with_constants_and_gaps():
     assert_allclose(
         balance_scorer(model, wide, target), 0.75 * balance_scorer(model, wide[X.columns], target)
     )
+
+
+def test_rows_dropped_in_every_fold_give_one_warning():
+    with pytest.warns(DataWarning, match="In a training fold: 1 of 58 rows") as caught:
+        cross_val_predict_proba(OrderedPolicyScore(), X.shift(), y, cv=CV)
+    assert len(caught) == 1

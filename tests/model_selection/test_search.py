@@ -259,3 +259,11 @@ def test_names_are_shown_as_text():
 def test_bad_candidates(candidates, message):
     with pytest.raises((TypeError, ValueError), match=message):
         search(candidates).fit(X, y)
+
+
+def test_unit_effects_that_a_candidate_leaves_out_are_reported():
+    panel = make_policy_economy(60, n_features=2, n_units=3, horizons=None, random_state=0)
+    test = SpecificationTest(search({"all": "all"}), unit_effects=True, random_state=0)
+    assert test.fit(panel.data, panel.target).policy_score_.best_estimator_[-1].coef_.size == 4
+    with pytest.warns(DataWarning, match="has no unit effects"):
+        test.set_params(policy_score=search({"short": ["x0"]})).fit(panel.data, panel.target)

@@ -3,6 +3,7 @@
 import mord
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.frozen import FrozenEstimator
@@ -18,7 +19,7 @@ from sktscausal._validation.decisions import read_decisions
 from sktscausal.exceptions import DataWarning
 from sktscausal.policy._adapter import declared_levels, score_template
 from sktscausal.policy._propensity import cross_fit, estimate_propensity
-from tests.policy.samples import codes_of, ordered_sample
+from tests.policy.samples import SCORES, codes_of, ordered_sample
 
 X, y = ordered_sample()
 WORDS = ["cut", "hold", "hike", "big hike"]
@@ -123,3 +124,14 @@ def test_what_is_no_classifier_is_refused(template):
 def test_a_frozen_score_is_refused():
     with pytest.raises(ValueError, match="always refitted"):
         propensity_of(FrozenEstimator(OrderedPolicyScore().fit(X, y)))
+
+
+@pytest.mark.parametrize("wrap", [scaled, lambda score: score])
+@pytest.mark.parametrize("score", SCORES, ids=repr)
+def test_x_and_y_may_be_labelled_on_one_side_only(score, wrap):
+    expected = propensity_of(score).probabilities
+    for given in (X, y.to_numpy()), (X.to_numpy(), y), (pl.from_pandas(X), y):
+        sample = sample_alone(read_decisions(*given, None), "raise")
+        assert_allclose(
+            estimate_propensity(wrap(score), sample)[1].probabilities, expected, atol=1e-9
+        )
