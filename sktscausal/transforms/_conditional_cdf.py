@@ -18,18 +18,18 @@ _ROUNDING = 1e-12
 class ConditionalCdf:
     """The distribution of the last column of ``sample``, which is sorted by it.
 
-    ``bandwidths`` has one entry for each earlier column.
+    ``metric`` maps the earlier columns to coordinates in which the bandwidth is one.
     """
 
     sample: Array
-    bandwidths: Array
+    metric: Array
     kernel_order: int
 
     def probabilities(self, given: Array, values: Array) -> tuple[Array, Array]:
         """Return the chance of lying below each value, and of lying at or below it."""
         below = np.searchsorted(self.sample[:, -1], values, side="left")
         up_to = np.searchsorted(self.sample[:, -1], values, side="right")
-        if not len(self.bandwidths):
+        if not self.metric.size:
             return below / len(self.sample), up_to / len(self.sample)
         result = np.empty((2, len(values)))
         for block, cdf in self._cdfs(given):
@@ -39,7 +39,7 @@ class ConditionalCdf:
     def quantiles(self, given: Array, probabilities: Array) -> Array:
         """Return the smallest sample value at which the distribution reaches each probability."""
         values, targets = self.sample[:, -1], probabilities - _ROUNDING
-        if not len(self.bandwidths):
+        if not self.metric.size:
             return values[np.maximum(np.ceil(targets * len(values)).astype(int) - 1, 0)]
         found = np.empty(len(targets), dtype=np.intp)
         for block, cdf in self._cdfs(given):
@@ -48,9 +48,10 @@ class ConditionalCdf:
 
     def _cdfs(self, given: Array) -> Iterator[tuple[slice, Array]]:
         """Yield, for blocks of rows, the weight of the first 0, 1, ..., n sample rows."""
-        known = self.sample[:, :-1] / self.bandwidths
+        origin = self.sample[0, :-1]
+        known = (self.sample[:, :-1] - origin) @ self.metric
         for block in slices(len(given), _BLOCK_CELLS // len(known)):
-            distances = cdist(given[block] / self.bandwidths, known, "sqeuclidean")
+            distances = cdist((given[block] - origin) @ self.metric, known, "sqeuclidean")
             weights = kernel_weights(distances, known.shape[1], self.kernel_order)
             cdf = np.zeros((len(weights), len(known) + 1))
             np.cumsum(weights, axis=1, out=cdf[:, 1:])

@@ -23,6 +23,7 @@ from sktscausal._validation.tables import (
     read_table,
     record_features,
 )
+from sktscausal.policy._design import find_design
 from sktscausal.transforms._conditional_cdf import ConditionalCdf
 
 _KERNEL_ORDERS = (2, 4, 6, 8)
@@ -39,9 +40,10 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
     Parameters
     ----------
     bandwidth : "auto", "papers" or float, default="auto"
-        ``"auto"`` is n^(-1 / (2 ``kernel_order`` + j)) standard deviations when conditioning on j
-        columns, and a number is that many standard deviations. ``"papers"`` is the rule of Angrist
-        and Kuersteiner (2004), 10 n^(-1 / (2 + k)) in the columns' own units, for k columns.
+        A number is that many standard deviations of each column. ``"auto"`` standardises and
+        decorrelates the j columns that are conditioned on, and uses n^(-1 / (2 kernel_order + j)).
+        ``"papers"`` is the rule of Angrist and Kuersteiner (2004): 10 n^(-1 / (2 + k)) for k
+        columns, in their own units.
     kernel_order : {2, 4, 6, 8}, default=2
         2 is the Gaussian kernel. Higher orders have negative weights, so results are clipped to
         [0, 1], and a row whose weights cancel gets the Gaussian kernel.
@@ -57,8 +59,6 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
 
     Attributes
     ----------
-    bandwidths_ : list of ndarray
-        For each transformed column, the bandwidths of the columns before it, in their own units.
     n_samples_ : int
         Complete rows seen in ``fit``.
 
@@ -184,14 +184,13 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
                 "The number of rows for a kernel estimate",
                 "Transform one column, or fit on a sample.",
             )
-        self.bandwidths_ = [self._bandwidths(sample, column) for column in range(sample.shape[1])]
         self._cdfs = [
             ConditionalCdf(
                 sample[np.argsort(sample[:, column], kind="stable"), : column + 1],
-                bandwidths,
+                self._metric(sample, column),
                 self.kernel_order,
             )
-            for column, bandwidths in enumerate(self.bandwidths_)
+            for column in range(sample.shape[1])
         ]
         self._seed = int(random_generator(self.random_state).integers(2**63))
         self.n_samples_ = len(sample)
@@ -218,14 +217,17 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
             raise ValueError(f"kernel_order must be 2, 4, 6 or 8; got {self.kernel_order!r}.")
         check_choice("ties", self.ties, ("upper", "random"))
 
-    def _bandwidths(self, sample: Array, n_given: int) -> Array:
+    def _metric(self, sample: Array, n_given: int) -> Array:
         n_rows, n_columns = sample.shape
-        if self.bandwidth == "papers":
-            return np.full(n_given, 10 * n_rows ** (-1 / (2 + n_columns)))
-        automatic = n_rows ** (-1 / (2 * self.kernel_order + n_given))
         given = sample[:, :n_given]
-        spread = np.where(np.ptp(given, axis=0) > 0, given.std(axis=0), np.inf)
-        return spread * (automatic if self.bandwidth == "auto" else self.bandwidth)
+        if self.bandwidth == "papers":
+            return np.eye(n_given) / (10 * n_rows ** (-1 / (2 + n_columns)))
+        if self.bandwidth == "auto":
+            # Smoothing correlated columns one by one would blur their differences away.
+            basis = find_design(given).basis
+            return basis * n_rows ** (1 / (2 * self.kernel_order + basis.shape[1]))
+        varies = np.ptp(given, axis=0) > 0
+        return np.eye(n_given)[:, varies] / (given.std(axis=0)[varies] * self.bandwidth)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

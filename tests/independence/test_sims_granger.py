@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+from sktscausal import (
+    ConditionalIndependenceTest,
+    GrangerTest,
+    MultinomialPolicyScore,
+    OrderedPolicyScore,
+    SimsTest,
+)
+from sktscausal.covariance import NeweyWest
+from sktscausal.datasets import make_policy_economy
+from sktscausal.exceptions import DataWarning, InferenceWarning, SeparationWarning
+
+
+@pytest.fixture(scope="module")
+def data():
+    data = make_policy_economy(240, n_features=2, effect=0.3, n_future=0, random_state=0)
+    data.outcome = data.outcomes["output"]
+    return data
+
+
+def test_sims_is_the_augmented_probit(data):
+    table = SimsTest(horizons=[4]).fit(data.data, data.target, outcomes=data.outcomes).summary()
+    assert list(table) == ["outcome", "horizon", "estimate", "statistic", "pvalue", "n_obs"]
+    X = data.data.assign(lead=-data.outcome.diff(-4)).dropna()
+    reference = OrderedModel(data.target[X.index], X).fit(method="newton", disp=False)
+    expected = [reference.params["lead"], reference.tvalues["lead"], reference.pvalues["lead"], 236]
+    assert_allclose(table.iloc[0, 2:].tolist(), expected, rtol=1e-4)
+    scaled = SimsTest(make_pipeline(StandardScaler(), OrderedPolicyScore()), horizons=[4])
+    assert_frame_equal(scaled.fit(data.data, data.target, outcomes=data.outcomes).summary(), table)
+
+
+def test_sims_on_degenerate_leads(data):
+    outcomes = pd.DataFrame({"flat": 1.0, "known": data.data["x0"], "policy": data.target})
+    with pytest.warns(SeparationWarning, match="policy at 0"):
+        test = SimsTest(horizons=[0], response="level").fit(data.data, data.target, outcomes)
+    assert_allclose(test.summary()["pvalue"], [1, 1, np.nan])
+    with pytest.raises(ValueError, match="one coefficient per covariate"):
+        SimsTest(MultinomialPolicyScore()).fit(data.data, data.target, outcomes)
+
+
+def regression(outcome, policy, X, policy_lags, lags):
+    columns = {f"policy{lag}": policy.shift(lag) for lag in range(1, policy_lags + 1)}
+    for name, series in X.assign(own=outcome).items():
+        columns |= {f"{name}_{lag}": series.shift(lag) for lag in range(1, lags + 1)}
+    return sm.OLS(outcome, sm.add_constant(pd.DataFrame(columns)), missing="drop")
+
+
+@pytest.mark.parametrize(
+    ("covariance", "options"),
+    [
+        (None, {}),
+        ("robust", {"cov_type": "HC1"}),
+        (
+            NeweyWest(3, prewhiten=False),
+            {"cov_type": "HAC", "cov_kwds": {"maxlags": 3, "use_correction": True}},
+        ),
+    ],
+)
+def test_granger_against_statsmodels(data, covariance, options):
+    test = GrangerTest(2, lags=3, covariance=covariance).fit(data.data, data.target, data.outcome)
+    reference = regression(data.outcome, data.target, data.data, 2, 3).fit(**options)
+    f = reference.f_test("policy1 = 0, policy2 = 0")
+    expected = [f.fvalue, 2, reference.df_resid, f.pvalue, reference.nobs]
+    assert_allclose(test.summary().iloc[0, 1:].tolist(), expected, rtol=1e-8)
+    assert_allclose(test.coefficients()["estimate"], reference.params[1:3])
+    assert_allclose(test.coefficients()["std_error"], reference.bse[1:3])
+
+
+def test_granger_without_covariates(data):
+    test = GrangerTest(2, lags=3).fit(None, data.target, data.outcome)
+    reference = regression(data.outcome, data.target, data.data[[]], 2, 3).fit()
+    assert_allclose(test.statistic_, reference.f_test("policy1 = 0, policy2 = 0").fvalue)
+
+
+def test_granger_between_meetings(data):
+    meets = np.arange(240) % 3 != 1
+    X, y = data.data[meets], data.target[meets]
+    with pytest.warns(DataWarning, match="idle_periods='hold'"):
+        assert np.isnan(GrangerTest(4, lags=1).fit(X, y, data.outcome).pvalue_)
+    test = GrangerTest(2, lags=1, idle_periods="hold").fit(X, y, data.outcome)
+    index = data.target.index
+    filled = regression(
+        data.outcome, y.reindex(index, fill_value=0), X.reindex(index).ffill(), 2, 1
+    )
+    assert_allclose(test.statistic_, filled.fit().f_test("policy1 = 0, policy2 = 0").fvalue)
+
+
+def test_granger_adds_up_the_decisions_of_one_period(data):
+    twice = GrangerTest(2, lags=1).fit(
+        pd.concat([data.data] * 2), pd.concat([data.target] * 2), data.outcome
+    )
+    once = GrangerTest(2, lags=1).fit(data.data, data.target, data.outcome)
+    assert_allclose(twice.coefficients()["estimate"], once.coefficients()["estimate"] / 2)
+
+
+def test_robust_granger_warns_with_many_lags(data):
+    with pytest.warns(InferenceWarning, match="rejects too often"):
+        GrangerTest(12, lags=1, covariance="robust").fit(data.data, data.target, data.outcome)
+
+
+@pytest.mark.parametrize(("c", "sims_rejects"), [(-1.0, False), (0.0, True)])
+def test_example_3_of_the_2004_paper(c, sims_rejects):
+    """y = b x[t-1] + c D[t-1] + e, and x = f D + e: the effect is c + b f, and Granger tests c."""
+    rng, n = np.random.default_rng(0), 500
+    policy = pd.Series(rng.integers(2, size=n))
+    x = policy + rng.normal(size=n)
+    y = x.shift() + c * policy.shift() + rng.normal(size=n)
+    known = x.shift(fill_value=0).to_frame("last_x")
+    granger = GrangerTest(1, lags=1).fit(x.to_frame("x"), policy, outcomes=y)
+    settings = {"horizons": 1, "response": "level"}
+    sims = SimsTest(**settings).fit(known, policy, outcomes=y)
+    ours = ConditionalIndependenceTest(random_state=0, **settings).fit(known, policy, outcomes=y)
+    found, not_found = [granger], [sims, ours]
+    if sims_rejects:
+        found, not_found = not_found, found
+    assert max(test.pvalue_ for test in found) <= 0.001
+    assert min(test.pvalue_ for test in not_found) > 0.05
