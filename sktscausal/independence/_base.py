@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from sktscausal._typing import Array
@@ -12,7 +11,7 @@ from sktscausal._validation.decisions import Decisions
 from sktscausal.critical_values._distributions import holm
 from sktscausal.plotting import PValueDisplay
 from sktscausal.policy._based import BuiltOnScore
-from sktscausal.policy._predicts import PredictsPolicy
+from sktscausal.policy._predicts import PolicyClassifier, PredictsPolicy
 from sktscausal.policy._propensity import Propensity
 
 
@@ -62,10 +61,8 @@ class TableOfTests(PredictsPolicy):
         return [*super()._facts(), f"p-value over all rows {self.pvalue_:.3g}"]
 
 
-class ScoreTest(ClassifierMixin, TableOfTests, BuiltOnScore):
+class ScoreTest(PolicyClassifier, TableOfTests, BuiltOnScore):
     """A test that predicts, and is scored, as its policy score."""
-
-    score = PredictsPolicy.score
 
     def _tested_levels(self, decisions: Decisions, propensity: Propensity) -> list[int]:
         """Return the treatments that occur, refusing a policy that holds no surprise."""

@@ -37,7 +37,8 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
     baseline : level, default=None
         The level that means no change; by default 0, or the middle one of text levels.
     conditioning : list of names or positions, or "all", default=None
-        Columns of ``X`` that join the outcome in U. ``None`` tests the unconditional moment.
+        Columns of ``X`` that join the outcome in U. ``None`` tests the unconditional moment. With
+        several columns in U, an indicator test depends on the sign of each.
     joint : bool, default=False
         Put all horizons of an outcome into one U. Its horizon is then labelled ``"joint"``.
     test_function : str, int or callable, default="indicator"
@@ -56,9 +57,10 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
     khmaladze : KhmaladzeTransformer, default=None
         Transform the surprises, scanning the first column of U. Its cutoff, direction and
         rescaling are used.
-    orderings : {"given", "max", "bonferroni"}, default="given"
-        A transform depends on the order of U's columns. The last two take the largest statistic
-        over all orders, with its own null distribution or with Bonferroni's bound.
+    orderings : {"given", "max", "bonferroni"} or list of int, default="given"
+        A transform depends on the order of U's columns. ``"max"`` and ``"bonferroni"`` take the
+        largest statistic over all orders, with its own null distribution or with that bound. A
+        list is one order, by position in U, where the outcomes come first.
     critical_values : strategy, default=None
         From :mod:`sktscausal.critical_values`; by default ``PolicyRedraw()``.
     unit_effects : bool, default=False
@@ -117,7 +119,7 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
         statistic: str = "vm",
         rosenblatt: Any = None,
         khmaladze: Any = None,
-        orderings: str = "given",
+        orderings: Any = "given",
         critical_values: Any = None,
         unit_effects: bool = False,
         freq: Any = None,

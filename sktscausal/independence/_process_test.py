@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import factorial
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktscausal._parallel import count_workers, run_tasks
 from sktscausal._time.sample import Sample
 from sktscausal._typing import Array
-from sktscausal._validation import limits
 from sktscausal._validation.parameters import (
-    check_choice,
     check_confidence,
     check_flag,
     check_methods,
@@ -46,9 +43,16 @@ class Refit:
         if codes.min() == codes.max():
             return Propensity(np.eye(len(self.used.decisions.levels))[codes], codes)
         every = self.given.decisions.codes.copy()
-        every[np.isin(self.given.rows, self.used.rows)] = codes
+        used = np.isin(self.given.rows, self.used.rows)
+        every[used] = codes
         sample = replace(self.given, decisions=replace(self.given.decisions, codes=every))
-        return estimate_propensity(self.template, sample)[1]
+        fitted, propensity, sample = estimate_propensity(self.template, sample)
+        if np.array_equal(sample.rows, self.used.rows):
+            return propensity
+        # A search chose other lags for this draw, and so other rows.
+        probabilities = fitted.probabilities(self.given.decisions.X)[used]
+        shares = np.bincount(codes, minlength=fitted.n_levels) / len(codes)
+        return Propensity(np.where(np.isnan(probabilities), shares, probabilities), codes)
 
 
 class ProcessTest(ScoreTest):
@@ -61,7 +65,7 @@ class ProcessTest(ScoreTest):
     statistic: str
     rosenblatt: Any
     khmaladze: Any
-    orderings: str
+    orderings: Any
     critical_values: Any
     n_jobs: int | None
     random_state: Any
@@ -87,16 +91,10 @@ class ProcessTest(ScoreTest):
 
     def _check_settings(self) -> None:
         check_flag("joint", self.joint)
-        check_choice("orderings", self.orderings, ("given", "max", "bonferroni"))
         count_workers(self.n_jobs)
         if self.critical_values is not None:
             check_methods(
                 "critical_values", self.critical_values, ["null_distribution"], "PolicyRedraw()"
-            )
-        if self.orderings != "given" and self.rosenblatt is None and self.khmaladze is None:
-            raise ValueError(
-                f"orderings={self.orderings!r} has no meaning without rosenblatt= or khmaladze=: "
-                "the untransformed statistic does not depend on the order of U."
             )
 
     def _test(
@@ -114,11 +112,12 @@ class ProcessTest(ScoreTest):
         conditioning = used.decisions.X.values[:, column_positions(columns, names, "conditioning")]
         recipe = self._recipe(propensity, treatments, rng)
         width = conditioning.shape[1] + max((one.noise.size for one in subjects if one), default=1)
-        n_orderings = self._count_orderings(width, len(subjects), recipe)
+        n_orderings = len(recipe.orders(width))
+        recipe.check_size(n_orderings * len(subjects))
         points = [find_points(one, conditioning) if one else None for one in subjects]
         tests = self._build(recipe, points if treatments else [None for _ in points])
         # Bonferroni's bound treats each ordering as a test of its own.
-        self._bounded = n_orderings if self.orderings == "bonferroni" else 1
+        self._bounded = n_orderings if n_orderings > 1 and self.orderings == "bonferroni" else 1
         refit = Refit(self._template(), self._add_unit_effects(given), used)
         surprises = Surprises(propensity, treatments, refit)
         common, transformed = CommonShocks.estimate(propensity, used), self.khmaladze is not None
@@ -143,23 +142,7 @@ class ProcessTest(ScoreTest):
         center = self.center and not transformed
         statistic = Statistic(self.test_function, self.statistic, center, transformed, cutoff)
         whitened = whiten(propensity, treatments) if khmaladze and treatments else None
-        permuted = self.orderings != "given"
-        return Recipe(statistic, len(treatments), rosenblatt, khmaladze, whitened, permuted)
-
-    def _count_orderings(self, n_columns: int, n_subjects: int, recipe: Recipe) -> int:
-        count = 1
-        if recipe.all_orderings:
-            limits.check_limit(
-                n_columns,
-                limits.PERMUTED_COLUMNS,
-                f"With orderings={self.orderings!r}, the number of columns in U",
-                "Use fewer columns, or orderings='given'.",
-            )
-            count = factorial(n_columns)
-        if recipe.whitened is not None:
-            cells = 2 * count * n_subjects * recipe.whitened.design.size
-            limits.check_limit(cells, limits.CELLS, "The size of the transforms", "Test fewer.")
-        return count
+        return Recipe(statistic, len(treatments), rosenblatt, khmaladze, whitened, self.orderings)
 
     def _build(self, recipe: Recipe, points: list[Points | None]) -> list[list[Process] | None]:
         wanted = [one for one in points if one]

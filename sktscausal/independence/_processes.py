@@ -8,6 +8,8 @@ import numpy as np
 from sklearn.base import clone
 
 from sktscausal._typing import Array
+from sktscausal._validation import limits
+from sktscausal._validation.parameters import as_list, is_integer
 from sktscausal._validation.warning import warn
 from sktscausal.critical_values._norms import lies_below
 from sktscausal.critical_values._process import Limit, Process
@@ -54,7 +56,7 @@ class Recipe:
     rosenblatt: RosenblattTransformer | None
     khmaladze: KhmaladzeTransformer | None
     whitened: Whitened | None
-    all_orderings: bool
+    orderings: Any
 
     @property
     def fewest_rows(self) -> int:
@@ -67,9 +69,38 @@ class Recipe:
             return None
         if points.constant:
             return []
-        columns = range(points.values.shape[1])
-        orders = permutations(columns) if self.all_orderings else [columns]
-        return [self._process(points, list(order)) for order in orders]
+        return [self._process(points, order) for order in self.orders(points.values.shape[1])]
+
+    def orders(self, n_columns: int) -> list[list[int]]:
+        """Return the orders in which the columns of U are transformed."""
+        given, chosen = list(range(n_columns)), as_list(self.orderings)
+        if chosen == ["given"]:
+            return [given]
+        every = chosen in (["max"], ["bonferroni"])
+        if not every and not (all(map(is_integer, chosen)) and sorted(chosen) == given):
+            raise ValueError(
+                f"orderings must be 'given', 'max', 'bonferroni' or a permutation of {given}, the "
+                f"columns of U; got {self.orderings!r}."
+            )
+        if self.rosenblatt is None and self.khmaladze is None:
+            raise ValueError(
+                f"orderings={self.orderings!r} has no meaning without rosenblatt= or khmaladze=: "
+                "the untransformed statistic does not depend on the order of U."
+            )
+        if not every:
+            return [chosen]
+        limits.check_limit(
+            n_columns,
+            limits.PERMUTED_COLUMNS,
+            f"With orderings={self.orderings!r}, the number of columns in U",
+            "Use fewer columns, or orderings='given'.",
+        )
+        return [list(order) for order in permutations(given)]
+
+    def check_size(self, n_processes: int) -> None:
+        """Refuse more transforms than memory can hold."""
+        cells = 0 if self.whitened is None else 2 * n_processes * self.whitened.design.size
+        limits.check_limit(cells, limits.CELLS, "The size of the transforms", "Test fewer at once.")
 
     def _process(self, points: Points, order: list[int]) -> Process:
         statistic, scan = self.statistic, order[0]

@@ -44,7 +44,7 @@ class SpecificationTest(ProcessTest):
         Make U uniform first.
     khmaladze : KhmaladzeTransformer, default=None
         Transform the surprises, scanning the first column of U.
-    orderings : {"given", "max", "bonferroni"}, default="given"
+    orderings : {"given", "max", "bonferroni"} or list of int, default="given"
         How a transform treats the order of U's columns.
     critical_values : strategy, default=None
         From :mod:`sktscausal.critical_values`; by default ``PolicyRedraw()``.
@@ -98,7 +98,7 @@ class SpecificationTest(ProcessTest):
         statistic: str = "vm",
         rosenblatt: Any = None,
         khmaladze: Any = None,
-        orderings: str = "given",
+        orderings: Any = "given",
         critical_values: Any = None,
         unit_effects: bool = False,
         missing: str = "drop",

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from sktscausal._linalg import slices
 from sktscausal._parallel import run_tasks
+from sktscausal._validation.warning import holding_warnings
 
 TABLES = Path(__file__).parents[2] / "doc" / "tables"
 _CHUNK = 25
@@ -52,6 +53,6 @@ def marked(value, low, high):
 
 
 def _run_chunk(experiment, seeds):
-    with threadpool_limits(1), warnings.catch_warnings():
+    with threadpool_limits(1), holding_warnings(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return [experiment(np.random.default_rng(seed)) for seed in seeds]

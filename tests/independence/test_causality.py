@@ -242,6 +242,7 @@ def test_pickles_with_a_transform(data):
         ({"test_function": lambda U, v: 1.0}, "one number per row"),
         ({"test_function": lambda U, v: U[:, 0] * np.nan}, "finite numbers"),
         ({"conditioning": "x9"}, "no column of X"),
+        ({"orderings": [0, 1]} | BOTH, r"permutation of \[0\]"),
         ({"orderings": "max"}, "no meaning without"),
         ({"orderings": "max", "joint": True, "horizons": 12} | BOTH, "limit of 6"),
         ({"critical_values": PolicyRedraw(10**12)}, "limit of 1,000,000"),

@@ -195,6 +195,11 @@ def test_largest_over_orderings(case, orderings):
     assert_allclose(actual, expected, rtol=1e-6)
 
 
+def test_one_other_ordering(case):
+    actual = case.statistic(conditioning="b", orderings=[1, 0], **both())
+    assert_allclose(actual, transformed(case, case.U("b")[:, ::-1]), rtol=1e-6)
+
+
 def test_transformed_mean(case):
     w = literal.rosenblatt(case.U("b"), papers_bandwidth(case.U("b")))
     marks = literal.khmaladze(case.score, w[:, 0], CUTOFF, standardized=True)
