@@ -75,9 +75,11 @@ class NeweyWest(Covariance):
 
     def _layout(self, timeline: Timeline) -> tuple[int, int, Array]:
         """Return the number of periods with rows, the most lags, and each row's place in line."""
-        n_periods = int(np.count_nonzero(np.bincount(timeline.slots(1))))
-        most = self._most_lags(n_periods / np.count_nonzero(np.bincount(timeline.units)))
-        return n_periods, most, timeline.slots(most + 2)
+        packed = timeline.slots(1)
+        n_periods, n_units = int(packed.max()) + 1, np.count_nonzero(np.bincount(timeline.units))
+        most = self._most_lags(n_periods / n_units)
+        unbroken = n_units == 1 and np.ptp(timeline.periods) < n_periods
+        return n_periods, most, packed if unbroken else timeline.slots(most + 2)
 
     def _most_lags(self, n_periods: float) -> int:
         if isinstance(self.lags, str) and self.lags == "auto":

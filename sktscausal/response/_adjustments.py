@@ -29,8 +29,8 @@ _EXACT_FIT = 0.99
 class Fit:
     """Predictions under the baseline, and how much higher they are under the treatment.
 
-    A linear model's predictions are weighted sums of the outcome: ``weights`` is what they add to
-    each row's weight in the estimate.
+    The predictions of linear models by level are weighted sums of the outcome: ``weights`` is what
+    they add to each row's weight in the estimate.
     """
 
     control: Array
@@ -88,12 +88,7 @@ class _Pooled:
 
     def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
         solver = self.regressors.on(known)
-        return Fit(
-            control=solver.predict(solver.coefficients(values)),
-            gap=0.0,
-            usable=solver.has_spare_rows,
-            weights=solver.implied_weights(loadings[0] + loadings[1]),
-        )
+        return Fit(solver.predict(solver.coefficients(values)), 0.0, solver.has_spare_rows)
 
 
 class _LinearByLevel:

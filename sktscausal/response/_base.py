@@ -18,7 +18,7 @@ from sktscausal.plotting import ResponseDisplay
 from sktscausal.policy._based import BuiltOnScore, UsesOutcomes
 from sktscausal.response._contrasts import Contrast
 from sktscausal.response._inference import Estimates, choose_inference
-from sktscausal.response._responses import Responses
+from sktscausal.response._responses import Responses, estimate_responses
 from sktscausal.response._restrictions import mirrored_pairs
 from sktscausal.response._states import States, read_states
 
@@ -58,6 +58,12 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
         self._states: States = read_states(states, given, sample, self.freq)
         self._inference = choose_inference(self.covariance, sample, self.small_sample)
         self.states_ = None if self._states.labels is None else self._states.labels.to_numpy()
+
+    def _estimate(
+        self, contrasts: list[list[Contrast | None]], horizons: Array, response: str
+    ) -> Responses:
+        timeline = self._sample.timeline
+        return estimate_responses(contrasts, self._series, timeline, horizons, response)
 
     def _finish(self, responses: Responses, n_given: int) -> None:
         self._responses, self._errors = responses, self._errors_of(responses)

@@ -8,13 +8,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktscausal._linalg import ratio
 from sktscausal._report import two_sided_quantile
-from sktscausal._time.leads import make_leads, read_horizons
+from sktscausal._time.leads import read_horizons
 from sktscausal._typing import Array
 from sktscausal._validation.parameters import check_integer, is_integer
 from sktscausal._validation.warning import listing, warns_once
 from sktscausal.plotting import InfluenceDisplay, ResponseDisplay, SensitivityDisplay
 from sktscausal.response._base import ResponseEstimator
-from sktscausal.response._responses import estimate_responses
 
 
 class DiagnosedResponse(ResponseEstimator):
@@ -48,8 +47,7 @@ class DiagnosedResponse(ResponseEstimator):
         check_integer("periods", periods, 1)
         response = "level" if self.response in ("level", "sum") else "long_difference"
         horizons = read_horizons(range(-periods, 0), response)
-        leads = make_leads(self._series, self._sample.timeline, horizons, response)
-        responses = estimate_responses(self._contrasts(), leads, horizons)
+        responses = self._estimate(self._contrasts(), horizons, response)
         return self._table(responses, self._errors_of(responses), confidence_level, simultaneous)
 
     def plot_placebo(

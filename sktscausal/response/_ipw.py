@@ -15,7 +15,7 @@ from sktscausal.response._contrasts import Contrast
 from sktscausal.response._methods import read_method
 from sktscausal.response._outcome_models import make_outcome_model
 from sktscausal.response._overlap import overlap_figures, warn_of_weak_overlap
-from sktscausal.response._responses import Responses, estimate_responses, recovered_share
+from sktscausal.response._responses import Responses, recovered_share
 from sktscausal.response._restrictions import read_restriction, restrict
 from sktscausal.response._states import warn_if_policy_depends
 from sktscausal.response._weighting_diagnostics import WeightedResponse
@@ -196,11 +196,8 @@ class IPWImpulseResponse(WeightedResponse):
         self._keep_rows(sample, series, states, decisions)
         warn_if_policy_depends(self._states, propensity)
         self._compare(propensity)
-        self._unrestricted = estimate_responses(
-            self._checked_for_overlap(self._contrasts()),
-            self._leads(sample, series),
-            self.horizons_,
-        )
+        contrasts = self._checked_for_overlap(self._contrasts())
+        self._unrestricted = self._estimate(contrasts, self.horizons_, self.response)
         self._finish(self._restricted(self._unrestricted), len(decisions))
         return self
 

@@ -24,7 +24,7 @@ def total(values: Array) -> Array:
 
 def dot(left: Array, right: Array) -> Array:
     """Sum products over rows, keeping the axis."""
-    return np.einsum("...t,...t->...", left, right)[..., None]
+    return (left[..., None, :] @ right[..., None])[..., 0]
 
 
 def inflation(leverage: Array) -> Array:
@@ -92,7 +92,7 @@ class LeastSquares:
         used = self.mask.any(axis=(0, 1))
         whitened = self.design[used] @ self.root
         leverage = np.zeros(self.mask.shape)
-        leverage[:, 0, used] = dot(whitened, whitened)[..., 0]
+        leverage[:, 0, used] = np.einsum("ptd,ptd->pt", whitened, whitened)
         return leverage * self.mask
 
     def _solve(self, values: Array) -> Array:

@@ -19,7 +19,7 @@ from sktscausal.response._contrasts import Contrast, Regression
 from sktscausal.response._diagnostics import DiagnosedResponse
 from sktscausal.response._least_squares import Regressors
 from sktscausal.response._outcome_models import linear_model
-from sktscausal.response._responses import estimate_responses, recovered_share
+from sktscausal.response._responses import recovered_share
 from sktscausal.response._weights import Arms
 
 
@@ -137,8 +137,7 @@ class LocalProjection(DiagnosedResponse):
         self._choose_comparisons(sample.decisions)
         self._keep_rows(sample, series, states, decisions)
         self._probit = _LazyProbit(sample.decisions)
-        leads = self._leads(sample, series)
-        self._unrestricted = estimate_responses(self._contrasts(), leads, self.horizons_)
+        self._unrestricted = self._estimate(self._contrasts(), self.horizons_, self.response)
         self._finish(self._unrestricted, len(decisions))
         return self
 

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from math import prod
 
 import numpy as np
 
 from sktscausal._linalg import slices
-from sktscausal._time.leads import Leads, warn_of_short_horizons
+from sktscausal._time.alignment import Outcomes
+from sktscausal._time.leads import Leads, make_leads, warn_of_short_horizons
+from sktscausal._time.timeline import Timeline
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal.response._contrasts import Contrast, Estimate
@@ -15,6 +18,7 @@ from sktscausal.response._inference import Estimates
 from sktscausal.response._least_squares import dot
 from sktscausal.response._outcome_models import Effect
 
+_LEAD_CELLS = 2**23
 _BATCH_CELLS = 2**16
 _FEWEST_COLUMNS = 4  # with fewer, a long sample spends its time reading the design
 _ROUNDING = 1e-9  # of a regression that fits exactly, relative to the outcome's range
@@ -57,11 +61,48 @@ def recovered_share(contrast: Contrast) -> float:
 
 
 def estimate_responses(
-    contrasts: list[list[Contrast | None]], leads: Leads, horizons: Array
+    contrasts: list[list[Contrast | None]],
+    series: Outcomes,
+    timeline: Timeline,
+    horizons: Array,
+    response: str,
 ) -> Responses:
     """Estimate every response. ``contrasts`` are by state and treatment; ``None`` gives NaN."""
-    responses = _blank(len(contrasts), len(contrasts[0]), leads, horizons)
-    positions = responses.positions.swapaxes(1, 2).reshape(len(contrasts), len(contrasts[0]), -1)
+    shape = (len(contrasts), len(series.names), len(contrasts[0]), len(horizons))
+    responses = _blank(shape, horizons, len(timeline))
+    too_short = np.zeros((len(series.names), len(horizons)), dtype=bool)
+    for part in slices(len(horizons), _LEAD_CELLS // (len(timeline) * len(series.names))):
+        leads = make_leads(series, timeline, horizons[part], response)
+        positions = responses.positions[..., part].swapaxes(1, 2).reshape(shape[0], shape[2], -1)
+        responses.reference[positions] = leads.reference
+        too_short[:, part] = _fill(responses, positions, contrasts, leads).reshape(shape[1], -1)
+    names = [name for name in series.names for _ in horizons]
+    every_lead = replace(leads, outcomes=names, horizons=np.tile(horizons, shape[1]))
+    warn_of_short_horizons(every_lead, too_short.ravel())
+    return responses
+
+
+def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Responses:
+    count = prod(shape)
+    limits.check_limit(
+        count * n_rows, limits.CELLS, "Rows × responses", "Fit a few outcomes at a time."
+    )
+    return Responses(
+        shape=shape,
+        horizons=horizons,
+        estimate=np.full(count, np.nan),
+        influence=np.zeros((count, n_rows)),
+        n_obs=np.zeros(count, dtype=np.int64),
+        reference=np.zeros(count, dtype=bool),
+        bias_scale=np.full(count, np.nan),
+        excess=np.ones(count),
+    )
+
+
+def _fill(
+    responses: Responses, positions: Array, contrasts: list[list[Contrast | None]], leads: Leads
+) -> Array:
+    """Estimate the responses of these leads, and tell which of them have too few rows."""
     too_short = np.zeros(len(leads.horizons), dtype=bool)
     for columns in _batches(leads.values.T):
         values = leads.values.T[columns]
@@ -76,27 +117,7 @@ def estimate_responses(
                 estimate = contrast.estimate(values, known)
                 _record(responses, positions[state, treatment, columns], estimate, negligible)
                 too_short[columns] |= ~estimate.usable[..., 0]
-    warn_of_short_horizons(leads, too_short)
-    return responses
-
-
-def _blank(n_states: int, n_treatments: int, leads: Leads, horizons: Array) -> Responses:
-    n_rows, n_columns = leads.values.shape
-    shape = (n_states, n_columns // len(horizons), n_treatments, len(horizons))
-    count = n_states * n_treatments * n_columns
-    limits.check_limit(
-        count * n_rows, limits.CELLS, "Rows × responses", "Fit a few outcomes at a time."
-    )
-    return Responses(
-        shape=shape,
-        horizons=horizons,
-        estimate=np.full(count, np.nan),
-        influence=np.zeros((count, n_rows)),
-        n_obs=np.zeros(count, dtype=np.int64),
-        reference=np.resize(leads.reference[: len(horizons)], count),
-        bias_scale=np.full(count, np.nan),
-        excess=np.ones(count),
-    )
+    return too_short
 
 
 def _batches(columns: Array) -> Iterator[Array]:

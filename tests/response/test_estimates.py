@@ -149,6 +149,7 @@ def test_a_response_does_not_depend_on_the_others_or_on_batches(settings, monkey
         pd.testing.assert_frame_equal(rows.reset_index(drop=True), alone)
     for module in (_inference, _responses):
         monkeypatch.setattr(module, "_BATCH_CELLS", 1)
+    monkeypatch.setattr(_responses, "_LEAD_CELLS", 2000)
     assert_same(together, fit(data, **many))
 
 
