@@ -11,7 +11,7 @@ import numpy as np
 
 from sktscausal._linalg import ratio
 from sktscausal._typing import Array
-from sktscausal.response._adjustments import Adjustment
+from sktscausal.response._adjustments import Adjustment, Fit
 from sktscausal.response._least_squares import (
     FLAT,
     Regressors,
@@ -22,10 +22,13 @@ from sktscausal.response._least_squares import (
 from sktscausal.response._outcome_models import Effect, LearnedModel
 from sktscausal.response._weights import Arms, Comparison
 
+# A surprising decision has both a large weight and a leverage near 1, so the cap is a low one.
+_LARGEST_SCORE_INFLATION = 2.0
+
 
 @dataclass(frozen=True)
 class Estimate:
-    """``bias_scale`` is the bias from a confounder of unit strength.
+    """``bias_scale`` is the bias from a confounder of unit strength; see also ``_excess``.
 
     Where the response varies by row, ``effects`` gives it for each column, up to ``offset``.
     """
@@ -53,13 +56,13 @@ class Contrast(Protocol):
 class Corrections:
     """What a weighting estimator allows for besides its own sampling error.
 
-    ``score_influence`` is each row's influence on the score's parameters, and ``row_factor``
-    multiplies each row's whole influence. Estimating the outcome model matters only if the score
-    is wrong, so only the doubly robust estimator allows for it.
+    ``score_influence`` is each row's influence on the score's parameters, and ``score_inflation``
+    is 1 / (1 - its leverage there). Estimating the outcome model matters only if the score is
+    wrong, so only the doubly robust estimator allows for it.
     """
 
     score_influence: Array | None
-    row_factor: Array | float
+    score_inflation: Array
     for_outcome_model: bool
     small_sample: bool
 
@@ -107,15 +110,7 @@ class Weighting:
         if self.corrections.for_outcome_model:
             direct += fit.weights * residuals
         influence = direct + self._through_score(in_arm, in_population)
-        excess = np.ones(value.shape)
-        if self.corrections.small_sample:
-            plain = influence
-            if self.corrections.for_outcome_model:
-                enlarged = direct + weights * (inflation(np.asarray(fit.leverage)) - 1) * residuals
-                influence = plain - direct + enlarged * inflation(treated + control)
-            else:
-                influence = plain * self.corrections.row_factor
-            excess = _excess(influence, plain)
+        influence, excess = self._enlarged(influence, direct, residuals, fit, signed)
         n_obs = total(known & self.arms.rows)
         spread = self._variance_within_arms(residuals, known)
         return Estimate(
@@ -143,6 +138,22 @@ class Weighting:
         if self.gradients[1] is not None:
             derivative += in_population @ self.gradients[1]
         return derivative @ self.corrections.score_influence.T
+
+    def _enlarged(
+        self, plain: Array, direct: Array, residuals: Array, fit: Fit, signed: Array
+    ) -> tuple[Array, Array]:
+        """Apply the small-sample correction; return the influence and its variance's excess."""
+        if not self.corrections.small_sample:
+            return plain, np.ones((*plain.shape[:2], 1))
+        of_score = self.corrections.score_inflation
+        if not self.corrections.for_outcome_model:
+            influence = plain * np.minimum(of_score, _LARGEST_SCORE_INFLATION)
+            return influence, _excess(influence, dot(plain, plain * of_score))
+        hidden = (inflation(np.asarray(fit.leverage)) - 1) * residuals
+        # A heavy row also pulls its arm's weighted mean toward itself.
+        enlarged = (direct + (signed + fit.weights) * hidden) * inflation(np.abs(signed))
+        influence = plain - direct + enlarged
+        return influence, _excess(influence, dot(influence, plain * of_score))
 
     def _variance_within_arms(self, residuals: Array, known: Array) -> Array:
         arms = np.concatenate([known & self.arms.treated, known & self.arms.control], axis=1)
@@ -184,20 +195,20 @@ class Regression:
         influence = plain = row_weights * residuals
         if self.small_sample:
             influence = plain * inflation(solver.leverage() + weights * policy)
-        identified = variation > FLAT * (self.policy @ self.policy)
+        identified = variation > FLAT * max(self.policy @ self.policy, 1.0)
         return Estimate(
             value=self.size * slope,
             influence=influence,
             n_obs=total(solver.mask),
             usable=identified & solver.has_spare_rows & self.arms.enough(known),
             bias_scale=bias_scale,
-            excess=_excess(influence, plain),
+            excess=_excess(influence, dot(influence, plain)),
         )
 
 
-def _excess(enlarged: Array, plain: Array) -> Array:
-    """Compare the leave-one-out variance (HC3) with the one halfway to the plain (HC2).
+def _excess(enlarged: Array, unbiased: Array) -> Array:
+    """Compare the variance in use with one that has each leverage factor once, not squared.
 
-    The latter is about unbiased. The former errs upward, which suits normal bands.
+    The latter (HC2) is about unbiased. The former (HC3) errs upward, which suits normal bands.
     """
-    return np.maximum(ratio(dot(enlarged, enlarged), dot(enlarged, plain)), 1.0)
+    return np.maximum(ratio(dot(enlarged, enlarged), unbiased), 1.0)

@@ -18,8 +18,6 @@ from sktscausal.response._outcome_models import LearnedModel, OutcomeModel, chec
 from sktscausal.response._weights import ESTIMANDS, Comparison
 
 METHODS = ("ipw", "aipw", "innovation")
-# A surprising decision has both a large weight and a leverage near 1, so the cap is a low one.
-_LARGEST_SCORE_LEVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,10 @@ class Method:
 
     def corrections(self, propensity: Propensity) -> Corrections:
         """Return what the errors of all treatments allow for."""
-        if self.name == "innovation" or not propensity.has_gradient:
-            return Corrections(None, 1.0, self.name == "aipw", self.small_sample)
-        influence, leverage = propensity.influence()
-        factor = inflation(np.minimum(leverage, _LARGEST_SCORE_LEVERAGE))
+        influence, factor = None, np.ones(1)
+        if self.name != "innovation" and propensity.has_gradient:
+            influence, leverage = propensity.influence()
+            factor = inflation(leverage)
         return Corrections(influence, factor, self.name == "aipw", self.small_sample)
 
     def contrast(

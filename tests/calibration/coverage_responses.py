@@ -71,9 +71,10 @@ def describe(results):
         np.array([result[name] for result in results])
         for name in ("error", "inside", "jointly_inside")
     )
+    signs = np.repeat([-1, 1], error.shape[1] // 2)
     return {
         # A cut's error has its sign turned, so that shrinking counts as negative for both.
-        "Bias, horizon 1": f"{np.nanmean(error[..., 0] * [-1, 1]):.3f}",
+        "Bias, horizon 1": f"{np.nanmean(error[..., 0] * signs):.3f}",
         "RMSE, horizon 1": f"{np.sqrt(np.nanmean(error[..., 0] ** 2)):.3f}",
         "RMSE": f"{np.sqrt(np.nanmean(error**2)):.3f}",
         "Coverage, horizon 1": f"{inside[..., 0].mean():.3f}",
