@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 from _common import Report, beside, fred
 from scipy import stats
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer
 
 import sktscausal as sc
 from sktscausal.critical_values import Asymptotic, ConditionalMonteCarlo
@@ -48,25 +46,17 @@ def regression_pvalue(frame):
     return 2 * stats.t.sf(abs(coefficients[0]) / np.sqrt(variance), len(frame) - 3)
 
 
-def first_column(X):
-    return np.asarray(X)[:, :1]
-
-
 def simulated_pvalues(sample, seed):
     def pvalue(test, sign=1):
         test.set_params(horizons=[0], random_state=seed)
         return test.fit(sign * sample.data, sample.target, outcomes=sign * sample.outcomes).pvalue_
 
-    # For U = (y[t-1], y[t]) the two swap roles, and the score still sees only y[t-1].
-    score = make_pipeline(FunctionTransformer(first_column), LOGIT)
-    swapped = papers_test(policy_score=score, horizons=[0], conditioning=["y"])
-    swapped.fit(sample.frame[["y_lag1", "y"]], sample.target, outcomes=sample.data)
     simulated = {"rosenblatt": None, "critical_values": ConditionalMonteCarlo(199)}
     pvalues = {
         "VM-MC": pvalue(papers_test(conditioning="all", **simulated)),
         "md_a": pvalue(papers_test(conditioning="all", orderings="max")),
         "d1": pvalue(papers_test(conditioning="all")),
-        "d2": swapped.pvalue_,
+        "d2": pvalue(papers_test(conditioning="all", orderings=[1, 0])),
         "t": regression_pvalue(sample.frame),
         "d1 of -y": pvalue(papers_test(conditioning="all"), sign=-1),
         "default": pvalue(sc.ConditionalIndependenceTest(LOGIT, response="level")),
@@ -109,8 +99,9 @@ def monte_carlo(report):
     report.note(
         """The power of d2, which scans y[t-1], does not reproduce, and md_a and md_b inherit that.
         Neither reversing the signs nor moving the cutoff to 0.99 restores it; the cause is not
-        known. 'd1 of -y' shows how much the signs matter to the other ordering. At beta = 0.9 and
-        gamma of 1 or more even the t test differs, so the paper's samples are not ours: there y
+        known. 'd1 of -y' shows how much the signs matter to the other ordering. The t test's power
+        differs too, so the paper's samples are not quite ours. Its equations give D = 1 in 7% of
+        periods at beta = 0, where it reports about 5%. At beta = 0.9 and gamma of 1 or more, y
         escapes upwards and D stays at 1, and the paper does not say how its series start."""
     )
 
