@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sktscausal as sc
-from sktscausal.exceptions import OverlapWarning
+from sktscausal.exceptions import InferenceWarning, OverlapWarning
 
 SCRIPTS = Path(__file__).parents[2] / "examples" / "replication"
 
@@ -67,7 +67,8 @@ def test_2013_likelihoods_of_the_models_without_futures(paper, model):
 
 def test_2004_granger_regression_on_output_alone(paper):
     ak2004 = paper("ak2004")
-    tests, coefficients = ak2004.granger_figures(ak2004.quarterly())
+    with pytest.warns(InferenceWarning, match="robust F"):
+        tests, coefficients = ak2004.granger_figures(ak2004.quarterly())
     assert tests["output", "p"] < 0.01
     # The vintages differ; the smallest published standard error is 0.005.
     assert_allclose(
