@@ -1,0 +1,101 @@
+"""scikit-learn's own checks of its conventions, on every estimator."""
+
+import numpy as np
+import pytest
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
+
+import sktscausal
+from sktscausal._validation.tables import read_covariates
+from sktscausal.critical_values import PolicyRedraw
+from sktscausal.model_selection import SpecificationSearch
+
+
+class SuppliesOutcomes:
+    """The checks call ``fit(X, y)``, so make up an outcome with one row per decision."""
+
+    def fit(self, X, y):
+        n_rows = np.asarray(y).size
+        return super().fit(X, y, outcomes=np.random.default_rng(0).normal(size=n_rows))
+
+
+class Causality(SuppliesOutcomes, sktscausal.ConditionalIndependenceTest):
+    pass
+
+
+class Sims(SuppliesOutcomes, sktscausal.SimsTest):
+    pass
+
+
+class Granger(SuppliesOutcomes, sktscausal.GrangerTest):
+    pass
+
+
+class Response(SuppliesOutcomes, sktscausal.IPWImpulseResponse):
+    pass
+
+
+class Projection(SuppliesOutcomes, sktscausal.LocalProjection):
+    pass
+
+
+class Khmaladze(sktscausal.KhmaladzeTransformer):
+    """The checks' columns are continuous, so make a policy of the last one's digits."""
+
+    def fit(self, X, y=None):
+        return super().fit(self._with_policy(X))
+
+    def transform(self, X):
+        return super().transform(self._with_policy(X))
+
+    def _with_policy(self, X):
+        table = read_covariates(X)
+        table.values[:, -1] = np.floor(997.3 * table.values[:, -1]) % 2
+        return table.for_sklearn()
+
+
+# The checks' classes are often perfectly separated, which tests and responses rightly refuse.
+RIDGE = sktscausal.OrderedPolicyScore(alpha=10.0)
+DRAWS = {"critical_values": PolicyRedraw(19), "random_state": 0}
+ESTIMATORS = [
+    sktscausal.OrderedPolicyScore(),
+    sktscausal.MultinomialPolicyScore(),
+    sktscausal.AllThresholdPolicyScore(),
+    SpecificationSearch({"first": [0], "all": "all"}, policy_score=RIDGE, cv=2),
+    Causality(RIDGE, horizons=1, baseline=1, freq=1, **DRAWS),
+    sktscausal.SpecificationTest(RIDGE, baseline=1, **DRAWS),
+    sktscausal.MomentSpecificationTest(RIDGE, baseline=1),
+    Sims(RIDGE, horizons=1, freq=1),
+    Granger(1, lags=1, baseline=1, freq=1),
+    Response(RIDGE, horizons=1, baseline=1, freq=1),
+    Projection(1, baseline=1, freq=1),
+    sktscausal.RosenblattTransformer(),
+    Khmaladze(RIDGE, covariates=[0]),
+]
+UNORDERED = {"check_classifiers_classes": "Text levels without a stated order are refused."}
+
+
+# The checks' data are tiny, unlabelled and separated, and several checks record warnings.
+@pytest.mark.filterwarnings(
+    *(f"ignore::sktscausal.exceptions.{name}" for name in sktscausal.exceptions.__all__)
+)
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda estimator: type(estimator).__name__)
+def test_estimator_checks(estimator):
+    expected = UNORDERED if is_classifier(estimator) else {}
+    results = check_estimator(
+        estimator, expected_failed_checks=expected, on_skip=None, on_fail=None
+    )
+    failures = {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"}
+    assert not failures
+    excused = [r["exception"] for r in results if r["status"] == "xfail"]
+    assert len(excused) == len(expected)
+    assert all("no stated order" in str(error) for error in excused)
+    check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
+
+
+def test_every_estimator_is_checked():
+    """The transformers of ``preprocessing`` are checked with their own tests."""
+    public = [getattr(sktscausal, name) for name in sktscausal.__all__]
+    for kind in public:
+        if isinstance(kind, type) and issubclass(kind, BaseEstimator):
+            assert any(isinstance(estimator, kind) for estimator in ESTIMATORS), kind
