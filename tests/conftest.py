@@ -20,6 +20,7 @@ def replication_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip(
             "Set SKTSCAUSAL_DATA to a folder with the data appendices of Romer and Romer (2004) "
-            "and Angrist, Jordà and Kuersteiner (2018); examples/replication/README.md has the sources."
+            "and Angrist, Jordà and Kuersteiner (2018). The sources are in "
+            "examples/replication/README.md."
         )
     return Path(folder)

@@ -6,7 +6,6 @@ over pairs of rows are made block by block, so memory stays linear in the rows.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import isqrt
 from typing import Self
 
 import numpy as np
@@ -15,8 +14,8 @@ from sktscausal._linalg import slices
 from sktscausal._typing import Array
 
 _BLOCK_CELLS = 2**22
-_WIDE = 16
-_LONGEST_RUN = 32
+_RUN = 8
+_TRIANGLE = np.tri(_RUN)
 
 
 @dataclass(frozen=True)
@@ -89,22 +88,21 @@ class Quadratic:
 
 
 def running_sums(values: Array) -> Array:
-    """Cumulate over the first axis, in place.
+    """Cumulate over the first axis, overwriting ``values``.
 
-    np.cumsum walks down one column at a time. Adding whole rows, within runs and then from run to
-    run, is several times faster.
+    np.cumsum walks down one column at a time. For many columns it is several times faster to add
+    to each run's first row the total before it, and multiply the runs by a triangle of ones.
     """
-    if values[0].size < _WIDE:
-        return np.cumsum(values, axis=0, out=values)
-    run = min(isqrt(len(values)), _LONGEST_RUN)
-    for start in range(0, len(values), run * run):
-        part = values[start : start + run * run]
-        for offset in range(1, run):
-            later = part[offset::run]
-            later += part[offset - 1 :: run][: len(later)]
-        for first in range(start or run, start + len(part), run):
-            values[first : first + run] += values[first - 1]
-    return values
+    flat = np.ascontiguousarray(values).reshape(len(values), -1)
+    if flat.shape[1] < _RUN or len(flat) <= _RUN:
+        return np.cumsum(values, axis=0)
+    whole = (len(flat) - 1) // _RUN * _RUN
+    runs, rest = flat[:whole].reshape(-1, _RUN, flat.shape[1]), len(flat) - whole
+    flat[_RUN::_RUN] += running_sums(_TRIANGLE[-1] @ runs)
+    sums = np.empty(flat.shape)
+    np.matmul(_TRIANGLE, runs, out=sums[:whole].reshape(runs.shape))
+    np.matmul(_TRIANGLE[:rest, :rest], flat[whole:], out=sums[whole:])
+    return sums.reshape(values.shape)
 
 
 def lies_below(rows: Array, points: Array) -> Array:

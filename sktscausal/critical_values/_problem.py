@@ -16,8 +16,9 @@ from sktscausal.critical_values._surprises import Surprises
 
 # Numbers in a batch of innovations: few enough for the cache, unless each batch has to rebuild
 # matrices over all pairs of rows.
-_BATCH_CELLS, _PAIRWISE_BATCH_CELLS = 2**15, 2**22
+_BATCH_CELLS, _PAIRWISE_BATCH_CELLS = 2**17, 2**22
 _SMALLEST_BATCH = 16
+_LARGER_BLOCK = 2**21
 _SERIAL_TASKS = 50
 
 
@@ -184,6 +185,8 @@ def _run_batches(
     draw: Callable[[Array], Array], seed: int, width: int, batches: list[slice]
 ) -> Array:
     """Read these draws' stretch of one stream of uniform numbers."""
+    # Until glibc has seen a larger block freed, it returns each batch's memory to the system.
+    np.empty(_LARGER_BLOCK)
     stream = np.random.Generator(np.random.PCG64(seed).advance(batches[0].start * width))
     return np.concatenate(
         [draw(stream.random((part.stop - part.start, width))) for part in batches]

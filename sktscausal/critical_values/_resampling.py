@@ -164,9 +164,7 @@ class ConditionalMonteCarlo(BaseEstimator):
 def _redraw(problem: Problem, edges: Array, refit: bool, uniform: Array) -> Array:
     if problem._common.share:
         uniform = problem._common.mix(*np.hsplit(uniform, 2))
-    decisions = np.zeros(uniform.shape, dtype=np.int8)
-    for edge in edges:
-        decisions += (uniform >= edge).view(np.int8)
+    decisions = (uniform >= edges[:, None]).view(np.int8).sum(axis=0, dtype=np.int8)
     with holding_warnings():  # those of a refit are about a draw, not about the user's data
         return problem.statistics_for_decisions(decisions, refit)
 

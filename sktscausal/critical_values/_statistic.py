@@ -42,7 +42,7 @@ class Functional:
         """Return one statistic per draw, overwriting ``marks``."""
         n_rows, _, n_draws = marks.shape
         if self.center:  # the same as centring the test function
-            marks -= marks.mean(axis=0)
+            marks -= np.tensordot(np.full(n_rows, 1 / n_rows), marks, axes=1)
         if self.factors is not None:
             marks = (self.factors[:, :, None, None] * marks[:, None]).reshape(n_rows, -1, n_draws)
         squared = self.norm(marks) / n_rows

@@ -1,0 +1,217 @@
+"""Time whole public calls beside their peers, and measure how they grow with the sample.
+
+    pip install ".[benchmark]"
+    python tests/benchmarks/speed.py --save
+
+Everything runs on one thread. A time is the least of several runs, in turn with the peer's.
+Memory is the peak that Python and NumPy allocate during one call.
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from functools import partial
+from pathlib import Path
+
+import mord
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+from causallearn.utils.KCI.KCI import KCI_CInd
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+from threadpoolctl import threadpool_limits
+
+from sktscausal import (
+    ConditionalIndependenceTest,
+    IPWImpulseResponse,
+    KhmaladzeTransformer,
+    OrderedPolicyScore,
+    RosenblattTransformer,
+)
+from sktscausal.critical_values import Asymptotic, PolicyRedraw
+from sktscausal.datasets import make_policy_economy
+
+TABLES = Path(__file__).parents[2] / "doc" / "tables"
+TRANSFORMED = {
+    "rosenblatt": RosenblattTransformer(),
+    "khmaladze": KhmaladzeTransformer(),
+    "critical_values": Asymptotic(),
+}
+
+
+def economy(n_samples, n_outcomes=1, n_units=1):
+    """Return X, y and outcomes with 15 covariates and 5 levels."""
+    data = make_policy_economy(
+        n_samples, n_features=15, n_levels=5, n_units=n_units, horizons=None, random_state=0
+    )
+    noise = np.random.default_rng(0).normal(size=(len(data.outcomes), n_outcomes))
+    return (
+        data.data,
+        data.target,
+        pd.DataFrame(data.outcomes.to_numpy() + noise, data.outcomes.index),
+    )
+
+
+def score(X, y, outcomes):
+    return OrderedPolicyScore().fit(X, y)
+
+
+def causality(X, y, outcomes, **settings):
+    test = ConditionalIndependenceTest(horizons=1, random_state=0).set_params(**settings)
+    return test.fit(X, y, outcomes=outcomes)
+
+
+def responses(X, y, outcomes, horizons=24):
+    model = IPWImpulseResponse(horizons=horizons, treatments=[-1, 1])
+    return model.fit(X, y, outcomes=outcomes).summary()
+
+
+def ordered_model(X, y, outcomes):
+    return lambda: OrderedModel(y, X, distr="probit").fit(method="bfgs", disp=False)
+
+
+def all_threshold(X, y, outcomes):
+    return partial(mord.LogisticAT(alpha=0).fit, X.to_numpy(), (y - y.min()).to_numpy())
+
+
+def kernel_test(X, y, outcomes):
+    lead = (outcomes.shift(-1) - outcomes).loc[y.index].to_numpy()
+    return partial(KCI_CInd().compute_pvalue, y.to_numpy(float)[:, None], lead, X.to_numpy())
+
+
+def projections(X, y, outcomes):
+    """The peers get their arrays ready-made; only our time includes aligning and checking."""
+    design = np.column_stack([np.ones(len(y)), y == -1, y == 1, X])
+    leads = [(outcomes.shift(-h) - outcomes).loc[y.index].to_numpy() for h in range(1, 25)]
+    hac = {"cov_type": "HAC", "cov_kwds": {"maxlags": 4}}
+    return lambda: [sm.OLS(lead, design).fit(**hac).bse for block in leads for lead in block.T]
+
+
+def seconds(call):
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def least_times(*calls, budget=3.0):
+    """Run the calls in turn for about ``budget`` seconds, each a few times in a row."""
+    best, start = [seconds(call) for call in calls], time.perf_counter()
+    while time.perf_counter() - start + sum(best) < budget:
+        for number, call in enumerate(calls):
+            repeats = 3 if best[number] < budget / 30 else 1
+            best[number] = min(best[number], *(seconds(call) for _ in range(repeats)))
+    return best
+
+
+def megabytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def verdict(text, met):
+    return text + ("" if met else " (miss)")
+
+
+def peers():
+    rows = []
+    for name, ours, peer_name, peer, data, target in [
+        ("Score", score, "statsmodels OrderedModel", ordered_model, economy(250), 40),
+        ("Score, n=5,000", score, "statsmodels OrderedModel", ordered_model, economy(5000), 40),
+        ("Score", score, "mord LogisticAT", all_threshold, economy(250), 1.5),
+        ("Default test", causality, "causal-learn KCI", kernel_test, economy(250), 2),
+        ("Responses", responses, "96 statsmodels OLS with HAC", projections, economy(250, 4), 2),
+    ]:
+        calls = partial(ours, *data), peer(*data)
+        own, other = least_times(*calls)
+        rows.append(
+            {
+                "Ours": name,
+                "Beside": peer_name,
+                "Ours, ms": f"{1e3 * own:.2f}",
+                "Peer, ms": f"{1e3 * other:.1f}",
+                "Times faster": verdict(f"{other / own:.1f}", other / own >= target),
+                "Target": f"{target:g}",
+                "MB, ours / peer": " / ".join(f"{megabytes(call):.1f}" for call in calls),
+            }
+        )
+    return rows
+
+
+def growth():
+    """Ten times the rows should cost at most 15 times the time and the memory."""
+    calls = {
+        "Score": score,
+        "Default test": causality,
+        "Responses": responses,
+        "Transformed test": partial(causality, **TRANSFORMED),
+    }
+    samples, rows = {n: economy(n) for n in (2_500, 25_000, 250_000)}, []
+    for name, call in calls.items():
+        before = None
+        for n_samples, data in samples.items():
+            cost = np.array([*least_times(partial(call, *data)), megabytes(partial(call, *data))])
+            factors = (
+                ["", ""]
+                if before is None
+                else [verdict(f"{f:.1f}", f <= 15) for f in cost / before]
+            )
+            row = {"Call": name, "Rows": f"{n_samples:,}", "Seconds": f"{cost[0]:.3g}"}
+            rows.append(
+                row | {"Time grew": factors[0], "MB": f"{cost[1]:.1f}", "Memory grew": factors[1]}
+            )
+            before = cost
+    return rows
+
+
+def large():
+    million, panel, medium = economy(10**6), economy(60, n_units=200), economy(10_000)
+    calls = {
+        "Score, 1,000,000 rows": partial(score, *million),
+        "Responses, 1,000,000 rows": partial(responses, *million),
+        "Responses, 200 units × 60 periods": partial(responses, *panel),
+        "Default test, 200 units × 60 periods": partial(causality, *panel),
+        "Transformed test, 10,000 rows, k=3": partial(
+            causality, *medium, conditioning=[0, 1], **TRANSFORMED
+        ),
+    }
+    for n_draws in (999, 99_999):
+        draws = PolicyRedraw(n_draws)
+        calls[f"Default test, {n_draws:,} draws"] = partial(
+            causality, *economy(250), critical_values=draws
+        )
+    rows = [
+        {"Call": name, "Seconds": f"{least_times(call)[0]:.3g}", "MB": f"{megabytes(call):.1f}"}
+        for name, call in calls.items()
+    ]
+    return [*rows, {"Call": "Import, after scikit-learn", "Seconds": import_time(), "MB": ""}]
+
+
+def import_time():
+    code = (
+        "import time, pandas, sklearn.base; start = time.perf_counter(); import sktscausal; "
+        "print(time.perf_counter() - start)"
+    )
+    return (
+        f"{min(float(subprocess.check_output([sys.executable, '-c', code])) for _ in range(5)):.2g}"
+    )
+
+
+if __name__ == "__main__":
+    parts = {"peers": peers, "growth": growth, "large": large}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    parser.add_argument("--save", action="store_true", help="rewrite the tables in doc/tables")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    for part in options.only:
+        with threadpool_limits(1):
+            table = pd.DataFrame(parts[part]())
+        print(table.to_string(index=False), end="\n\n", flush=True)
+        if options.save:
+            table.to_csv(TABLES / f"speed_{part}.csv", index=False)
