@@ -195,7 +195,7 @@ class Regression:
         influence = plain = row_weights * residuals
         if self.small_sample:
             influence = plain * inflation(solver.leverage() + weights * policy)
-        identified = variation > FLAT * max(self.policy @ self.policy, 1.0)
+        identified = variation > FLAT * np.maximum(self.policy @ self.policy, 1.0)
         return Estimate(
             value=self.size * slope,
             influence=influence,
