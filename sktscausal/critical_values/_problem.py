@@ -63,6 +63,8 @@ class Problem:
     def statistics_for_decisions(self, decisions: Array, refit: bool = False) -> Array:
         """Recompute the statistics for other decisions, with X and the outcomes held fixed.
 
+        Each draw's innovations are scaled to the sum of squares of the observed ones.
+
         Parameters
         ----------
         decisions : ndarray of shape (n_draws, n_rows)
@@ -84,7 +86,8 @@ class Problem:
             innovations = self._surprises.refitted(decisions)
         else:
             innovations = self._surprises.corrected(decisions)
-        return self._evaluate(lambda process: process.marks(innovations), len(decisions))
+        ratios = self._surprises.variance_ratios(innovations)
+        return self._evaluate(lambda process: process.marks(innovations), len(decisions), ratios)
 
     def statistics_for_weights(self, weights: Array) -> Array:
         """Recompute the statistics with each row's term, less the mean term, times a weight.
@@ -150,13 +153,15 @@ class Problem:
     def _marks(self, process: Process) -> Array:
         return process.marks(self._surprises.observed(self.transformed))
 
-    def _evaluate(self, marks_of: Callable[[Process], Array], n_draws: int) -> Array:
+    def _evaluate(
+        self, marks_of: Callable[[Process], Array], n_draws: int, ratios: Array | float = 1.0
+    ) -> Array:
         statistics = np.zeros((len(self._tests), n_draws))
         for largest, test in zip(statistics, self._tests, strict=True):
             if test is None:
                 largest[:] = np.nan
             for process in test or ():
-                np.maximum(largest, process.functional(marks_of(process)), out=largest)
+                np.maximum(largest, process.functional(marks_of(process), ratios), out=largest)
         return statistics.T
 
     def _batch_size(self) -> int:

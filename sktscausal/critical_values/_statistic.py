@@ -38,8 +38,8 @@ class Functional:
         """Whether the work grows with the square of the rows."""
         return not isinstance(self.norm, Cumulative)
 
-    def __call__(self, marks: Array) -> Array:
-        """Return one statistic per draw, overwriting ``marks``."""
+    def __call__(self, marks: Array, variance_ratios: Array | float = 1.0) -> Array:
+        """Return one statistic per draw, as if its marks were rescaled. They are overwritten."""
         n_rows, _, n_draws = marks.shape
         if self.center:  # the same as centring the test function
             marks -= np.tensordot(np.full(n_rows, 1 / n_rows), marks, axes=1)
@@ -47,6 +47,7 @@ class Functional:
             marks = (self.factors[:, :, None, None] * marks[:, None]).reshape(n_rows, -1, n_draws)
         squared = self.norm(marks) / n_rows
         squared[squared <= (_ROUNDING * self.size) ** 2] = 0.0
+        squared *= variance_ratios
         return np.sqrt(squared) if self.supremum else squared
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sktscausal._linalg import ratio
+from sktscausal._linalg import column_dots, ratio
 from sktscausal._typing import Array
 from sktscausal.policy._propensity import Propensity
 
@@ -39,18 +39,21 @@ class Surprises:
         return innovations
 
     def refitted(self, decisions: Array) -> Array:
-        """Refit the score to each draw, and give its innovations the size of the observed ones.
-
-        A flexible score fits its own draws more closely than it fits the data, so without the
-        rescaling every observed statistic would look large.
-        """
+        """Refit the score to each draw, and return its innovations."""
         draws = [
             Surprises(self.refit(codes), self.treatments, self.refit).observed(False)
             for codes in decisions
         ]
-        innovations = np.concatenate(draws, axis=2)
-        sizes = np.sqrt(np.einsum("tmb,tmb->b", innovations, innovations))
-        return innovations * ratio(np.sqrt(np.sum(self.observed(False) ** 2)), sizes)
+        return np.concatenate(draws, axis=2)
+
+    def variance_ratios(self, innovations: Array) -> Array:
+        """Return the observed sum of squared innovations over that of each draw.
+
+        A fitted score is surer than the true one, so its own draws surprise it less than the data
+        did. Without this studentising, observed statistics would look too large.
+        """
+        flat = innovations.reshape(-1, innovations.shape[2])
+        return ratio(np.sum(self.observed(False) ** 2), column_dots(flat, flat))
 
     @cached_property
     def _plain(self) -> Array:

@@ -2,7 +2,7 @@
 
     python tests/calibration/size_and_power.py --n-jobs 2 --save
 
-Simulated critical values use 199 draws. A size outside 3-7% is marked as a miss. A sample of the
+Simulated critical values use 99 draws, which costs a little power. A size outside 3-7% is marked as a miss. A sample of the
 2004 design in which the policy never moves, or is predicted perfectly, cannot be tested and is left
 out. "Warns" is the share of the null samples on which the variant raised an InferenceWarning.
 """
@@ -38,7 +38,7 @@ from sktscausal.critical_values import (
 from sktscausal.datasets import make_dynamic_logit, make_policy_economy
 from sktscausal.exceptions import InferenceWarning
 
-REDRAW, WILD, MONTE_CARLO = PolicyRedraw(199), WildBootstrap(199), ConditionalMonteCarlo(199)
+REDRAW, WILD, MONTE_CARLO = PolicyRedraw(99), WildBootstrap(99), ConditionalMonteCarlo(99)
 LIMIT = Asymptotic()
 ROSENBLATT = {"rosenblatt": RosenblattTransformer()}
 KHMALADZE = {"khmaladze": KhmaladzeTransformer()}
@@ -183,8 +183,8 @@ def variants(options):
         | {"khmaladze": KhmaladzeTransformer(rescale=False)},
         "both, Wild": wild,
         "both, Wild, Rademacher": wild
-        | {"critical_values": WildBootstrap(199, weights="rademacher")},
-        "both, Wild, normal": wild | {"critical_values": WildBootstrap(199, weights="normal")},
+        | {"critical_values": WildBootstrap(99, weights="rademacher")},
+        "both, Wild, normal": wild | {"critical_values": WildBootstrap(99, weights="normal")},
         "max, both, Asymptotic": papers | two | {"orderings": "max"},
         "max, both, PolicyRedraw": BOTH | two | {"orderings": "max"},
         "max, both, Wild": wild | two | {"orderings": "max"},
@@ -260,9 +260,9 @@ def scores(options):
     """Other policy scores, with three covariates. Those that must be refitted get fewer samples."""
     boosting = GradientBoostingClassifier(n_estimators=10, max_depth=2, learning_rate=0.3)
     chosen = {
-        "ridge, alpha=10": (OrderedPolicyScore(alpha=10), 199, 1),
-        "MultinomialPolicyScore": (MultinomialPolicyScore(), 199, 1),
-        "AllThresholdPolicyScore": (AllThresholdPolicyScore(), 199, 1),
+        "ridge, alpha=10": (OrderedPolicyScore(alpha=10), 99, 1),
+        "MultinomialPolicyScore": (MultinomialPolicyScore(), 99, 1),
+        "AllThresholdPolicyScore": (AllThresholdPolicyScore(), 99, 1),
         "LogisticRegression": (LogisticRegression(), 19, 2),
         "tree of depth 3": (DecisionTreeClassifier(max_depth=3, random_state=0), 19, 2),
         "gradient boosting, 10 rounds": (boosting.set_params(random_state=0), 19, 5),

@@ -103,6 +103,7 @@ def test_redraw_corrects_for_the_score_as_written():
         chosen = codes[:, None] == np.arange(3)
         total = (score.all_G[chosen] / score.all_p[chosen][:, None]).sum(axis=0)
         u = chosen[:, score.kept] - score.p - score.G @ np.linalg.solve(score.information(), total)
+        u *= np.linalg.norm(score.u) / np.linalg.norm(u)
         U = outcome.diff(-5).mul(-1).dropna().to_numpy()[:, None]  # fewer rows than the score has
         expected.append(literal.statistic("vm", literal.indicator, U, u[:-5], center=True))
     problem = problem_of(horizons=[5], response="change")
