@@ -59,7 +59,9 @@ class SpecificationSearch(PolicyClassifier):
         By default ``PurgedTimeSeriesSplit(min_train_size=0.5)``; an integer is its ``n_splits``.
     criterion : {"held_out", "one_std_error", "aic", "bic"}, default="held_out"
         Choose the highest held-out log likelihood; the fewest parameters within one standard
-        error of it; or the lowest AIC or BIC. All but the first need parametric scores.
+        error of it; or the lowest AIC or BIC. All but the first need parametric scores. An omitted
+        covariate makes a later test reject too often; in short samples ``"aic"`` omits least, and
+        ``"one_std_error"`` most.
     specification_test : estimator, default=None
         Gives the table's p-values; by default ``SpecificationTest()``. Every candidate is tested
         against the covariates of all candidates. This runs when ``summary`` is first called.
