@@ -14,6 +14,7 @@ from _runner import marked, read_options, replicate, report
 from scipy.signal import lfilter
 
 from sktscausal import ConditionalIndependenceTest
+from sktscausal.critical_values import PolicyRedraw
 from sktscausal.model_selection import SpecificationSearch
 from sktscausal.model_selection._comparison import CRITERIA, choose
 
@@ -51,7 +52,8 @@ def experiment(n, strength, rng):
     table = SpecificationSearch(CANDIDATES).fit(X, y)._table
     choices = {criterion: table["model"][choose(table, criterion)] for criterion in CRITERIA}
     choices |= {"none: true model": TRUE, "none: largest model": LARGEST}
-    test = ConditionalIndependenceTest(horizons=HORIZONS, random_state=int(rng.integers(2**31)))
+    seed, draws = int(rng.integers(2**31)), PolicyRedraw(199)
+    test = ConditionalIndependenceTest(horizons=HORIZONS, critical_values=draws, random_state=seed)
     pvalues = {}
     for name in set(choices.values()):
         test.fit(X[CANDIDATES[name]], y, outcomes=outcome)

@@ -2,9 +2,10 @@
 
     python tests/calibration/size_and_power.py --n-jobs 2 --save
 
-Simulated critical values use 99 draws, which costs a little power. A size outside 3-7% is marked as a miss. A sample of the
-2004 design in which the policy never moves, or is predicted perfectly, cannot be tested and is left
-out. "Warns" is the share of the null samples on which the variant raised an InferenceWarning.
+Simulated critical values use 99 draws, which costs a little power. A size outside 3-7% is marked
+as a miss. A sample of the 2004 design in which the policy never moves, or is predicted perfectly,
+cannot be tested and is left out. "Warns" is, for each null design, the share of samples on which
+the variant raised an InferenceWarning.
 """
 
 from functools import partial
