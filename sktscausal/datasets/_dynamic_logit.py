@@ -71,8 +71,11 @@ def make_dynamic_logit(
             from h = 0, which ``response="level"`` and ``"long_difference"`` estimate. It
             includes feedback: a higher y makes later interventions likelier.
         frame : DataFrame
+            The covariate, decision and outcome side by side.
         feature_names : list of str
+            The columns of ``data``.
         DESCR : str
+            This description.
 
     Examples
     --------

@@ -118,7 +118,9 @@ def make_policy_economy(
         frame : DataFrame
             The covariates, decision and outcome of each month with a decision.
         feature_names : list of str
+            The columns of ``data``.
         DESCR : str
+            This description.
 
     Examples
     --------

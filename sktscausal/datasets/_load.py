@@ -46,6 +46,7 @@ def load_fomc(*, dropna: bool = True) -> Bunch:
         frame : DataFrame
             The covariates, the target and the columns of Romer and Romer (2004) as published.
         feature_names : list of str
+            The columns of ``data``.
         DESCR : str
             Definitions and sources.
 
@@ -98,6 +99,7 @@ def load_romer_dates() -> Bunch:
         dates : DatetimeIndex
             The months of all seven dates.
         feature_names : list of str
+            The columns of ``data``.
         DESCR : str
             Definitions and sources.
 
