@@ -65,11 +65,6 @@ class ShowsSummary:
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_samples_")
 
-    def _forget_fit(self) -> None:
-        """Start ``fit`` unfitted, so that a failure cannot leave old results under new settings."""
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
-
     def _repr_html_(self) -> str:
         if not self.__sklearn_is_fitted__():
             from sklearn.utils import estimator_html_repr

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktscausal._time.calendar import Calendar, find_calendar
+from sktscausal._time.calendar import Calendar, find_calendar, fiscal_reading
 from sktscausal._time.stamps import Stamps, on_one_clock, read_stamps
 from sktscausal._time.timeline import History, Timeline
 from sktscausal._typing import Array, Data
@@ -16,6 +16,8 @@ from sktscausal._validation.parameters import is_integer
 from sktscausal._validation.tables import read_table
 from sktscausal._validation.warning import listing, warn
 from sktscausal.exceptions import DataWarning
+
+_RUNS_ON = 1.25  # outcomes this much longer than y are more than the leads need
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ def match(
     history = one_row_per_period(series, series_units, values, calendar, what)
     if (history.rows(timeline) < 0).all():
         raise refuse("No date is in common", "Check the years, the units and the date format.")
+    if freq is None:
+        _warn_if_fiscal(policy, series, calendar, what)
     if policy.units is not None:
         strangers = policy.units[~np.isin(policy_units, series_units)].unique()
         if len(strangers):
@@ -102,6 +106,23 @@ def one_row_per_period(
     return History(Timeline(units, periods), values)
 
 
+def _warn_if_fiscal(policy: Stamps, series: Stamps, calendar: Calendar, what: str) -> None:
+    """Warn where a row dated June 30 would be matched to decisions made both before and after."""
+    fiscal = fiscal_reading(series, calendar)
+    if fiscal is None:
+        return
+    shift = fiscal.periods(policy.times, series.times) - calendar.periods(
+        policy.times, series.times
+    )
+    if np.ptp(shift) > 0:
+        warn(
+            f"The dates of {what}, such as {format_label(series.index[0])}, may end fiscal "
+            f"periods, but are taken to stand for calendar ones. Pass freq={fiscal.name!r} if "
+            f"they are fiscal, or freq={calendar.name!r} to confirm.",
+            DataWarning,
+        )
+
+
 def _number_units(policy: Stamps, series: Stamps) -> tuple[Array, Array]:
     if policy.units is None or series.units is None:
         return policy.unit_codes(), series.unit_codes()
@@ -114,18 +135,28 @@ def counts_rows(index: pd.Index | None) -> bool:
     return index is None or (index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index))))
 
 
+def _row_numbers(index: pd.Index | None) -> bool:
+    """Tell whether an index is absent or is 0..n-1 in any order, as after sorting such a file."""
+    if index is None or index.dtype.kind not in "iu" or index.hasnans or not len(index):
+        return counts_rows(index)
+    return bool(index.min() == 0 and index.max() == len(index) - 1 and index.is_unique)
+
+
 def _label_both(
     decisions: Decisions, outcome_index: pd.Index | None, n_outcomes: int, freq: Any
 ) -> tuple[pd.Index, pd.Index]:
     """Lend an index to the side that has none, where something shows that the rows line up."""
     index, n_rows = decisions.index, len(decisions)
     confirmed = is_integer(freq) and freq == 1
-    if n_rows != n_outcomes and not confirmed and (counts_rows(index) or outcome_index is None):
+    if n_rows != n_outcomes and not confirmed and (_row_numbers(index) or outcome_index is None):
         raise ValueError(
             f"y has {n_rows} rows and outcomes {n_outcomes}, and they do not both have dates, so "
             "nothing shows how they line up. Give both a date index, or pass freq=1 if the rows "
             "of both are consecutive periods from the same start."
+            + (" Dates come from y, not from X." if not counts_rows(decisions.X.index) else "")
         )
+    if freq is None and index is not None and outcome_index is not None:
+        _warn_if_row_numbers(index, outcome_index)
     if index is None and outcome_index is None and not confirmed:
         warn(
             "Neither y nor outcomes has an index, so rows are taken as consecutive periods, which "
@@ -143,6 +174,19 @@ def _label_both(
                 f"({describe_index(outcome_index)}) differ. Pass pd.Series(y, index=X.index)."
             )
     return index, outcome_index
+
+
+def _warn_if_row_numbers(index: pd.Index, outcome_index: pd.Index) -> None:
+    """Warn of two files as read, where dropping rows has hidden that y was indexed 0..n-1."""
+    if index.dtype.kind not in "iu" or index.name is not None or index.hasnans:
+        return
+    if _row_numbers(outcome_index) and len(outcome_index) > _RUNS_ON * (index.max() + 1):
+        warn(
+            f"y has {describe_index(index)} and outcomes {describe_index(outcome_index)}. These "
+            "look like row numbers of different tables, but are matched as periods. Give both a "
+            "date index, or pass freq=1 to confirm.",
+            DataWarning,
+        )
 
 
 def _check_own_calendar(history: History, names: list[Hashable], calendar: Calendar) -> None:

@@ -69,6 +69,19 @@ def find_calendar(stamps: Stamps, freq: Any, what: str) -> Calendar:
     return calendar
 
 
+def fiscal_reading(stamps: Stamps, calendar: Calendar) -> Calendar | None:
+    """Return the quarters or years that end on these dates, if they are not the calendar's own."""
+    if stamps.freq or calendar.tick != "M" or calendar.length not in (3, 12):
+        return None
+    months = _ticks(stamps.times, "M")
+    days_left = _ticks((months + 1).astype("datetime64[M]"), "D") - _ticks(stamps.times, "D")
+    place = (months + 1) % calendar.length
+    if days_left.max() > _STAMP_DRIFT or np.ptp(place) > 0 or place[0] == 0:
+        return None
+    last_month = _MONTHS[(int(place[0]) - 1 - calendar.length) % 12]
+    return _named_calendar(f"{calendar.name}-{last_month}", stamps.times)
+
+
 def own_periods(stamps: Stamps, freq: Any) -> Array:
     """Number the periods of rows that may share dates; without a calendar, each date is one."""
     distinct = replace(stamps, times=sorted_distinct(stamps.times), units=None)

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktscausal._time.mistakes import are_years, check_dates, check_integers
 from sktscausal._typing import Array
 from sktscausal._validation.decisions import describe_index
 
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?([-/.]\d\d?([T ].*)?)?")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{4}")
+_YEAR_AND_DIGIT = re.compile(r"\d{4}[-/.][1-4]")
 _QUARTER = re.compile(r"(\d{4})[-: ]?[Qq]([1-4])")
 _MONTH = re.compile(r"(\d{4})[-: ]?[Mm](\d\d?)")
 _NAMED_MONTH = re.compile(r"(?=.*[A-Za-z]{3})(?=.*\d{4}).*")
@@ -48,6 +50,8 @@ class Stamps:
 
 def read_stamps(index: pd.Index, what: str) -> Stamps:
     """Read the index of ``what``: one level of times, or the two levels (unit, time)."""
+    if not len(index):
+        raise ValueError(f"{what} has no rows. Check how they were selected.")
     if index.nlevels == 1:
         return _read_times(index.get_level_values(0), what)
     if index.nlevels > 2:
@@ -56,10 +60,11 @@ def read_stamps(index: pd.Index, what: str) -> Stamps:
             "Combine the others into one of these."
         )
     units, times = index.get_level_values(0), index.get_level_values(1)
-    if _is_time(units) and not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+    if _time_comes_first(index):
         raise ValueError(
             f"The index of {what} has the levels {list(index.names)}, with time first; a panel is "
-            "indexed (unit, time). Use .swaplevel(), or combine year and month into one date."
+            "indexed (unit, time). Use .swaplevel(), or combine year and month into one date. "
+            "If the order is right, name the levels 'unit' and 'time'."
         )
     if units.hasnans:
         raise ValueError(f"The index of {what} has a missing unit. Drop or label those rows.")
@@ -91,9 +96,24 @@ def _clock_times(dates: pd.DatetimeIndex) -> Array:
     return local.to_numpy().astype("datetime64[us]")
 
 
-def _is_time(level: pd.Index) -> bool:
-    dated = isinstance(level, pd.DatetimeIndex | pd.PeriodIndex) or level.inferred_type == "date"
-    return dated or str(level.name).lower() in _TIME_NAMES
+def _time_comes_first(index: pd.MultiIndex) -> bool:
+    first, second = index.levels
+    if isinstance(second, pd.DatetimeIndex | pd.PeriodIndex):
+        return False
+    if str(first.name).lower() in _TIME_NAMES or isinstance(
+        first, pd.DatetimeIndex | pd.PeriodIndex
+    ):
+        return True
+    return str(second.name).lower() not in _TIME_NAMES and not _dated(second) and _dated(first)
+
+
+def _dated(level: pd.Index) -> bool:
+    """Tell whether labels are dates in any spelling, or years."""
+    try:
+        times = _as_times(level, "")
+    except ValueError:
+        return False
+    return times.dtype.kind not in "iu" or (len(times) > 1 and are_years(times.to_numpy(np.int64)))
 
 
 def _read_times(index: pd.Index, what: str) -> Stamps:
@@ -104,14 +124,18 @@ def _read_times(index: pd.Index, what: str) -> Stamps:
         )
     times = _as_times(index, what)
     if isinstance(times, pd.DatetimeIndex):
-        return Stamps(index, _clock_times(times), zone=times.tz)
+        clock = _clock_times(times)
+        check_dates(clock, index, what)
+        return Stamps(index, clock, zone=times.tz)
     if isinstance(times, pd.PeriodIndex):
         first, last = (
             times.asfreq("D", how).asi8.astype("datetime64[D]").astype("datetime64[us]")
             for how in ("start", "end")
         )
         return Stamps(index, first, ends=last, freq=times.freqstr)
-    return Stamps(index, times.to_numpy(dtype=np.int64))
+    numbers = times.to_numpy(dtype=np.int64)
+    check_integers(numbers, index, what)
+    return Stamps(index, numbers)
 
 
 def _as_times(index: pd.Index, what: str) -> pd.Index:
@@ -131,7 +155,7 @@ def _as_times(index: pd.Index, what: str) -> pd.Index:
         raise ValueError(
             f"The index of {what} holds neither dates nor whole numbers: it is "
             f"{describe_index(index)}. Convert it with pd.to_datetime(..., format=...) or "
-            "pd.PeriodIndex."
+            "pd.PeriodIndex; if it comes from several files, convert each before joining them."
         )
     return parsed
 
@@ -144,6 +168,11 @@ def _parse_text(texts: list[str], what: str) -> pd.Index | None:
         return pd.PeriodIndex([_QUARTER.sub(r"\1Q\2", text) for text in texts], freq="Q")
     if all_match(_MONTH):
         return _parse([_MONTH.sub(r"\1-\2", text) for text in texts], "%Y-%m")
+    if all_match(_YEAR_AND_DIGIT):
+        raise ValueError(
+            f"The dates of {what}, such as {texts[0]!r}, could be quarters or months. Write them "
+            "as '1990Q1' or '1990-01', or convert them with pd.PeriodIndex."
+        )
     if all_match(_YEAR_FIRST):
         local = [_UTC_OFFSET.sub("", text) for text in texts]
         return _parse([re.sub(r"[/.]", "-", text[:8]) + text[8:] for text in local], "ISO8601")

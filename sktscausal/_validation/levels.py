@@ -12,7 +12,8 @@ from sklearn.utils.validation import column_or_1d
 from sktscausal._typing import Array, Data
 from sktscausal._validation import limits
 from sktscausal._validation.parameters import as_list
-from sktscausal._validation.warning import listing
+from sktscausal._validation.warning import listing, warn
+from sktscausal.exceptions import DataWarning
 
 MISSING, UNSEEN = -1, -2
 # Relative to the largest level; wide enough for differences of single-precision rates.
@@ -106,7 +107,9 @@ def read_policy(y: Data) -> Policy:
         y = y.tolist()
     if not isinstance(y, pd.Series | pd.Categorical):
         y = _one_column(np.asarray(y, dtype=object if isinstance(y, list | tuple) else None))
-    inverse, distinct = pd.factorize(y.array if isinstance(y, pd.Series) else y)
+    if isinstance(y, pd.Series):
+        y = y.to_numpy() if isinstance(y.dtype, np.dtype) else y.array
+    inverse, distinct = pd.factorize(y)
     return Policy(_plain(np.asarray(distinct), "y"), inverse, categories, index)
 
 
@@ -152,6 +155,17 @@ def choose_treatments(levels: Levels, treatments: Any, baseline: int, codes: Arr
     return chosen
 
 
+def warn_of_absent_treatments(levels: Levels, treatments: list[int], counts: Array) -> None:
+    """Name the treatments that never occur."""
+    absent = [levels.labels[level] for level in treatments if counts[level] == 0]
+    if absent:
+        warn(
+            f"The treatment {listing(absent)} is a declared level but never occurs in these "
+            "rows, so nothing is estimated for it.",
+            DataWarning,
+        )
+
+
 def _one_column(array: Array) -> Array:
     if array.ndim == 2 and array.shape[1] == 1:
         return column_or_1d(array, warn=True)
@@ -166,6 +180,8 @@ def _one_column(array: Array) -> Array:
 def _declared_order(dtype: Any) -> list[Any] | None:
     if isinstance(dtype, pd.CategoricalDtype):
         categories = dtype.categories
+        if len(categories) == 1 and categories.dtype.kind in "biuf":
+            return None  # to be refused as a policy that never varies
         if dtype.ordered:
             return categories.tolist()
         return sorted(categories) if categories.dtype.kind in "biuf" else None

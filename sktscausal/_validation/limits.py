@@ -1,20 +1,20 @@
 """Every limit of size. Each is checked before the memory it guards is allocated."""
 
-LEVELS = 50
+LEVELS = 50  # levels of the policy
 UNDECLARED_LEVELS = 20  # with more distinct values than this, y is taken to be continuous
-COVARIATES = 2_000
-SCORE_PARAMETERS = 5_000
-HORIZON = 10_000
+COVARIATES = 2_000  # columns of X, unit dummies included
+SCORE_PARAMETERS = 5_000  # parameters of a multinomial score
+HORIZON = 10_000  # the longest horizon, lag or seasonal cycle, and how many horizons or lags
 CELLS = 400_000_000  # numbers in one array of leads, lags, influence values or null draws
-DRAWS = 1_000_000
-JOINT_RESPONSES = 5_000
-PERMUTED_COLUMNS = 6
+DRAWS = 1_000_000  # n_draws
+JOINT_RESPONSES = 5_000  # responses in one joint covariance, band, test or restriction
+PERMUTED_COLUMNS = 6  # columns of U under orderings="max" or "bonferroni"
 LIMIT_COLUMNS = 50  # columns of U for asymptotic critical values
-PAIRWISE_ROWS = 20_000
-CALLABLE_ROWS = 5_000
-SIMULATED_LIMIT_ROWS = 2_000
-POWER = 10
-PANELS = 200
+PAIRWISE_ROWS = 20_000  # rows with several columns in U, or test_function="exponential"
+CALLABLE_ROWS = 5_000  # rows for a callable test_function
+SIMULATED_LIMIT_ROWS = 2_000  # rows for the limit of KS in several dimensions
+POWER = 10  # the order of a tested moment, and degree
+PANELS = 200  # panels in one figure
 
 
 def check_limit(size: int, limit: int, what: str, remedy: str) -> None:

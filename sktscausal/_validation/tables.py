@@ -1,6 +1,6 @@
 """Read a table of numbers from any container, naming the column that is not numeric."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,6 +45,7 @@ def read_table(data: Data, what: str, prefix: str) -> Table:
     """Copy a frame, series or array to a table; unnamed columns are called ``prefix`` + number."""
     if sparse.issparse(data):
         raise TypeError(f"{what} is sparse, and dense data is required. Use {what}.toarray().")
+    _check_is_one_table(data, what)
     index = data.index if isinstance(data, pd.DataFrame | pd.Series) else None
     frame = _as_frame(data, prefix)
     if frame is None:
@@ -82,9 +83,16 @@ def read_covariates(X: Data) -> Table:
     return table
 
 
+def forget_fit(estimator: Any) -> None:
+    """Start ``fit`` unfitted, so that a failure cannot leave old results under new settings."""
+    for name in [name for name in vars(estimator) if name.endswith("_") and name[0] != "_"]:
+        delattr(estimator, name)
+
+
 def record_features(estimator: BaseEstimator, table: Table) -> None:
     """Set ``n_features_in_`` and ``feature_names_in_`` as scikit-learn does."""
     estimator.n_features_in_ = len(table.names)
+    estimator._column_labels = table.names if table.named else None
     if table.named and all(isinstance(name, str) for name in table.names):
         estimator.feature_names_in_ = np.array(table.names, dtype=object)
     else:
@@ -95,9 +103,16 @@ def read_new_covariates(estimator: BaseEstimator, X: Data) -> Table:
     """Read ``X`` for a fitted estimator, checking that its columns are those seen in ``fit``."""
     check_is_fitted(estimator)
     table = read_covariates(X)
-    names = getattr(estimator, "feature_names_in_", None)
-    if names is None or not table.named or table.names != names.tolist():  # a match needs no check
-        validate_data(estimator, table.for_sklearn(), reset=False, skip_check_array=True)
+    labels = estimator._column_labels
+    if table.named and labels is not None:
+        if table.names == labels:
+            return table
+        # scikit-learn checks the order only of names that are all text.
+        if not hasattr(estimator, "feature_names_in_") and set(table.names) == set(labels):
+            raise ValueError(
+                f"The columns of X must be in the same order as in fit: {listing(labels)}."
+            )
+    validate_data(estimator, table.for_sklearn(), reset=False, skip_check_array=True)
     return table
 
 
@@ -120,6 +135,18 @@ def column_positions(selection: Any, names: list[Hashable], argument: str) -> li
     if len(set(positions)) < len(positions):
         raise ValueError(f"{argument} names a column twice: {selection!r}. Name each once.")
     return positions
+
+
+def _check_is_one_table(data: Data, what: str) -> None:
+    """Refuse a column's name, and series that are not yet joined, which would be read as rows."""
+    if isinstance(data, str):
+        raise ValueError(f"{what} must be the data, such as frame[{data!r}], and not their name.")
+    first = data[0] if isinstance(data, list | tuple) and data else None
+    if isinstance(data, Mapping) or isinstance(first, pd.Series | pd.DataFrame):
+        raise ValueError(
+            f"{what} is a {type(data).__name__}, but must be one table. Join series with "
+            f"pd.concat({what}, axis=1), once their dates are spelled alike."
+        )
 
 
 def _as_frame(data: Data, prefix: str) -> pd.DataFrame | None:
@@ -173,7 +200,9 @@ def _numbers(column: pd.Series, name: Hashable, what: str) -> Array:
     present = ~pd.isna(cells)
     kind = pd.api.types.infer_dtype(cells[present])
     if column.dtype.kind in "mM" or kind.startswith(("date", "time", "period")):
-        raise ValueError(f"{where} holds dates. Move it to the index with set_index({name!r}).")
+        raise ValueError(
+            f"{where} holds dates. Move it to the index of a pandas frame, by set_index({name!r})."
+        )
     # Text is never parsed: "1.500" and "1,500" mean different numbers in different places.
     text = [cell for cell in cells[present] if isinstance(cell, str | bytes)]
     if text:

@@ -11,6 +11,14 @@ from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.levels import choose_baseline
 
 
+def count_pauses(timeline: Timeline) -> int:
+    """Count the runs of periods without a decision, between each unit's first and last."""
+    dated = timeline.take(np.flatnonzero(timeline.periods != NOWHERE))
+    order = np.lexsort((dated.periods, dated.units))
+    same_unit = np.diff(dated.units[order]) == 0
+    return int(np.count_nonzero(same_unit & (np.diff(dated.periods[order]) > 1)))
+
+
 def by_period(decisions: Decisions, timeline: Timeline, baseline: Any, hold: bool) -> History:
     """Return the sum of each period's moves, then the mean of its X.
 

@@ -17,18 +17,19 @@ from sktscausal._validation import limits
 from sktscausal._validation.decisions import read_decisions, usable_rows
 from sktscausal._validation.levels import read_policy
 from sktscausal._validation.parameters import check_choice, check_integer, check_methods
-from sktscausal._validation.tables import Table, record_features
+from sktscausal._validation.tables import Table, forget_fit, record_features
 from sktscausal._validation.warning import listing, warn, warns_once
 from sktscausal.critical_values._cautions import RARE
 from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.independence._base import TableOfTests
-from sktscausal.independence._by_period import by_period
+from sktscausal.independence._by_period import by_period, count_pauses
 from sktscausal.independence._processes import ROUNDING
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.policy._adapter import fit_score
 from sktscausal.policy._design import find_design
 
 _ROWS_PER_ROBUST_LAG = 100
+_MANY_PAUSES = 10  # fewer are breaks in the data; more are the rhythm of meetings
 _EXPLAINED = 1e-14  # share of a column's variance that is only rounding error
 
 
@@ -124,12 +125,14 @@ class GrangerTest(TableOfTests):
         self
             The fitted test.
         """
-        self._forget_fit()
+        forget_fit(self)
         given = np.zeros((len(read_policy(y).inverse), 1)) if X is None else X
         decisions = read_decisions(given, y, self.levels)
         self._check_settings(len(decisions), len(decisions.X.names))
         index, timeline, series = align(decisions, outcomes, self.freq)
         self._training = replace(decisions, index=index).take(usable_rows(decisions, self.missing))
+        if self.baseline is not None:  # refuse a wrong one even where none is needed
+            decisions.levels.position(self.baseline, "baseline", decisions.codes)
         past = by_period(decisions, timeline, self.baseline, self.idle_periods == "hold")
         dates = series.history.timeline
         policy = np.column_stack(
@@ -142,6 +145,7 @@ class GrangerTest(TableOfTests):
             controls = np.hstack([policy[:, :0], *others, *(lag[:, [column]] for lag in own)])
             fits.append(self._regress(outcome, policy, controls, dates))
         self._record_fits(series.names, fits)
+        self._warn_of_pauses(count_pauses(timeline))
         self._warn_if_robust_fails(self._training.counts)
         self.freq_ = series.freq
         record_features(self, decisions.X)
@@ -239,6 +243,16 @@ class GrangerTest(TableOfTests):
                 f"{columns['n_obs'][failed[0]]} periods have every lag, too few for these "
                 "regressors, or X determines the policy. Use fewer lags or columns; if some "
                 "periods have no decision, pass idle_periods='hold'.",
+                DataWarning,
+            )
+
+    def _warn_of_pauses(self, n_pauses: int) -> None:
+        tested = ~np.isnan(self._table["pvalue"])
+        if self.idle_periods == "missing" and n_pauses >= _MANY_PAUSES and tested.any():
+            warn(
+                f"Decisions skip a period or more {n_pauses} times, and every period whose lags "
+                f"reach into such a pause is left out; {self._table['n_obs'][tested].max()} "
+                "remain. If policy was unchanged between meetings, pass idle_periods='hold'.",
                 DataWarning,
             )
 

@@ -12,6 +12,11 @@ from sktscausal._validation.tables import Table, column_positions, read_table
 from sktscausal._validation.warning import listing, warn
 from sktscausal.exceptions import DataWarning
 
+_MATCH_ROWS = (
+    "For series on the dates of y, use variables.loc[y.index]. For others, take the last value "
+    "known before each decision, as variables.shift().reindex(y.index, method='ffill') does."
+)
+
 
 def read_variables(variables: Data, decisions: Decisions) -> Table:
     """Return the columns to test, one row per decision: all of X, some of X, or a table."""
@@ -25,13 +30,13 @@ def read_variables(variables: Data, decisions: Decisions) -> Table:
     index = X.index if decisions.index is None else decisions.index
     if len(table.values) != len(decisions) or not table.names:
         raise ValueError(
-            f"variables has the shape {table.values.shape}, but y has {len(decisions)} rows. Give "
-            "it one row per decision, as variables.reindex(y.index) does, or name columns of X."
+            f"variables has the shape {table.values.shape}, but y has {len(decisions)} rows. Name "
+            f"columns of X, or give it one row per decision. {_MATCH_ROWS}"
         )
     if not (index is None or table.index is None or table.index.equals(index)):
         raise ValueError(
             f"variables and y have different indexes: variables has {describe_index(table.index)}; "
-            f"y has {describe_index(index)}. Match them with variables.reindex(y.index)."
+            f"y has {describe_index(index)}. {_MATCH_ROWS}"
         )
     return replace(table, index=None)
 

@@ -73,9 +73,9 @@ def cross_val_predict_proba(
     check_methods("estimator", estimator, ("fit", "predict_proba"), "OrderedPolicyScore()")
     levels, codes = find_levels(read_policy(y), declared_levels(estimator))
     X, index = X if hasattr(X, "shape") else np.asarray(X), dates_of(X, y)
-    if count_rows(X) != len(codes) or not _on(X, index):
+    if count_rows(X) != len(codes):
         raise ValueError(
-            f"X and y must have the same rows and index; they have {count_rows(X)} and "
+            f"X and y must have the same rows; they have {count_rows(X)} and "
             f"{len(codes)} rows. Match them with X.loc[y.index]."
         )
     folds = make_folds(cv, X, y, groups)

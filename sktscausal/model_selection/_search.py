@@ -16,7 +16,7 @@ from sktscausal._time.sample import sample_alone
 from sktscausal._typing import Array, Data
 from sktscausal._validation.decisions import read_decisions
 from sktscausal._validation.parameters import check_choice, check_methods, random_generator
-from sktscausal._validation.tables import Table, record_features
+from sktscausal._validation.tables import Table, forget_fit, record_features
 from sktscausal._validation.warning import warns_once
 from sktscausal.model_selection._across import CandidateFits, fit_under
 from sktscausal.model_selection._candidates import (
@@ -139,7 +139,7 @@ class SpecificationSearch(PolicyClassifier):
         self
             The fitted search.
         """
-        self._forget_fit()
+        forget_fit(self)
         check_choice("criterion", self.criterion, CRITERIA)
         decisions = read_decisions(X, y, self._declared_levels())
         record_features(self, decisions.X)

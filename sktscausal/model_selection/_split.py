@@ -10,6 +10,7 @@ from sklearn.model_selection import BaseCrossValidator
 from sktscausal._time.calendar import own_periods
 from sktscausal._time.stamps import read_stamps
 from sktscausal._typing import Array, Data
+from sktscausal._validation.decisions import describe_index
 from sktscausal._validation.parameters import check_integer, check_number, is_integer
 
 
@@ -146,6 +147,11 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
 def dates_of(X: Data, y: Data) -> pd.Index:
     """Return the index of ``y``, or else that of ``X``, or else row numbers."""
     indexes = [data.index for data in (y, X) if isinstance(data, pd.Series | pd.DataFrame)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        raise ValueError(
+            f"X and y have different indexes: X has {describe_index(indexes[1])}; y has "
+            f"{describe_index(indexes[0])}. Match them with X.loc[y.index]."
+        )
     return indexes[0] if indexes else pd.RangeIndex(count_rows(X))
 
 

@@ -12,10 +12,14 @@ from sktscausal._time.sample import Sample, sample_with_outcomes
 from sktscausal._typing import Array, Data
 from sktscausal._validation import limits
 from sktscausal._validation.decisions import Decisions, read_decisions
-from sktscausal._validation.levels import choose_baseline, choose_treatments
+from sktscausal._validation.levels import (
+    choose_baseline,
+    choose_treatments,
+    warn_of_absent_treatments,
+)
 from sktscausal._validation.parameters import check_flag
-from sktscausal._validation.tables import Table, record_features
-from sktscausal._validation.warning import listing, warn
+from sktscausal._validation.tables import Table, forget_fit, record_features
+from sktscausal._validation.warning import warn
 from sktscausal.exceptions import DataWarning
 from sktscausal.policy._adapter import declared_levels, last_fitted_step, score_template
 from sktscausal.policy._predicts import PredictsPolicy
@@ -38,7 +42,7 @@ class BuiltOnScore(PredictsPolicy):
 
     def _read(self, X: Data, y: Data) -> Decisions:
         """Begin ``fit``."""
-        self._forget_fit()
+        forget_fit(self)
         decisions = read_decisions(X, y, self._declared_levels())
         record_features(self, decisions.X)
         return decisions
@@ -50,13 +54,7 @@ class BuiltOnScore(PredictsPolicy):
         treatments = choose_treatments(levels, self.treatments, baseline, codes)
         self.baseline_ = levels.labels[baseline]
         self.treatments_ = levels.values[treatments]
-        absent = [levels.labels[level] for level in treatments if counts[level] == 0]
-        if absent:
-            warn(
-                f"The treatment {listing(absent)} is a declared level but never occurs in these "
-                "rows, so nothing is estimated for it.",
-                DataWarning,
-            )
+        warn_of_absent_treatments(levels, treatments, counts)
         return baseline, treatments
 
     def _add_unit_effects(self, sample: Sample) -> Sample:

@@ -12,7 +12,7 @@ from sktscausal._typing import Array, Data
 from sktscausal._validation.decisions import Decisions, read_decisions, usable_rows
 from sktscausal._validation.levels import MISSING
 from sktscausal._validation.parameters import check_number
-from sktscausal._validation.tables import Table, record_features
+from sktscausal._validation.tables import Table, forget_fit, record_features
 from sktscausal._validation.warning import listing, warn, warns_once
 from sktscausal.exceptions import DataWarning, SeparationWarning
 from sktscausal.plotting import PolicyDisplay
@@ -69,7 +69,7 @@ class ParametricScore(PolicyClassifier):
         self
             The fitted score.
         """
-        self._forget_fit()
+        forget_fit(self)
         decisions = read_decisions(X, y, self.levels)
         return self._fit(decisions.take(usable_rows(decisions, self.missing)), len(decisions))
 

@@ -17,6 +17,7 @@ from sktscausal._validation.parameters import is_integer
 from sktscausal._validation.tables import (
     Table,
     column_positions,
+    forget_fit,
     read_covariates,
     read_new_covariates,
     record_features,
@@ -142,6 +143,7 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return np.array(self._output_names(names.tolist()), dtype=object)
 
     def _fit(self, X: Data, y: Data) -> Past:
+        forget_fit(self)
         table = read_covariates(X)
         self._configure(table.names)
         output = pd.Index(self._output_names([str(name) for name in table.names]))
@@ -170,6 +172,9 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
                 DataWarning,
             )
         return pd.RangeIndex(len(table.values))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "n_features_in_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sktscausal._time.calendar import Calendar
 from sktscausal._typing import Array
+from sktscausal._validation import limits
 from sktscausal._validation.parameters import check_flag, check_integer
 from sktscausal.preprocessing._base import LookBackTransformer, chosen_columns
 from sktscausal.preprocessing._memory import Past
@@ -72,6 +73,7 @@ class RecursiveDeseasonalizer(LookBackTransformer):
     def _configure(self, names: list[Hashable]) -> None:
         if self.n_seasons is not None:
             check_integer("n_seasons", self.n_seasons, 2)
+            limits.check_limit(self.n_seasons, limits.HORIZON, "n_seasons", "Use a shorter cycle.")
         check_flag("recursive", self.recursive)
         check_integer("min_cycles", self.min_cycles, 1)
         self._adjusted = chosen_columns(self.columns, names, "columns")

@@ -4,22 +4,27 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from sktscausal._typing import Array, Data
 from sktscausal._validation.decisions import Decisions, usable_rows
 from sktscausal._validation.levels import (
     UNSEEN,
+    Policy,
     choose_baseline,
     choose_treatments,
     find_levels,
     read_policy,
+    warn_of_absent_treatments,
 )
 from sktscausal._validation.parameters import check_choice, check_flag, check_number
 from sktscausal._validation.tables import (
     Table,
     column_positions,
+    forget_fit,
     read_covariates,
     read_new_covariates,
     record_features,
@@ -48,7 +53,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
     scan : name or position, default=0
         The scanning variable. Only its ranks matter.
     policy : name or position, default=-1
-        The column of decisions, as numbers.
+        The column of decisions: numbers or, in a pandas frame, any levels that a score takes.
     covariates : list of names or positions, default=None
         What the score sees, untransformed; by default, all other columns.
     cutoff : float, default=0.9
@@ -70,7 +75,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
     policy_score_ : estimator
         The fitted score.
     treatments_ : ndarray
-        The level of each column of the output.
+        The level of each column of the output. One that never occurs gives NaN.
     baseline_ : level
         The baseline.
 
@@ -126,22 +131,26 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         self
             The fitted transformer.
         """
+        forget_fit(self)
         self._check_settings()
-        table, template = read_covariates(X), score_template(self.policy_score)
-        self._find_columns(table.names)
-        policy = read_policy(table.values[:, self._policy])
+        template = score_template(self.policy_score)
+        names = X.columns.tolist() if isinstance(X, pd.DataFrame) else read_covariates(X).names
+        self._find_columns(names)
+        table = read_covariates(self._without_policy(X))
+        policy = self._read_policy(X, table)
         self._levels, codes = find_levels(policy, declared_levels(template))
         decisions = Decisions(table.select(self._covariates), self._levels, codes, table.index)
         decisions = decisions.take(usable_rows(decisions, self.missing))
         self._choose_levels(decisions)
         self._score = fit_score(template, decisions)
-        rows, propensity = self._propensity(table)
+        rows, propensity = self._propensity(table, policy)
         if not len(rows):
             raise ValueError("The scanning variable is missing in every complete row.")
-        propensity.check_surprises(self._treatments)
-        whitened = whiten(propensity, self._treatments)
-        self._tails = Tails.along(self._sign * table.values[rows, self._scan], whitened.design)
-        self._sums = self._tails.sums(self._standardized(whitened, propensity))
+        if self._treatments:
+            propensity.check_surprises(self._treatments)
+            whitened = whiten(propensity, self._treatments)
+            self._tails = Tails.along(self._sign * table.values[rows, self._scan], whitened.design)
+            self._sums = self._tails.sums(self._standardized(whitened, propensity))
         self.policy_score_ = self._score.estimator
         record_features(self, table)
         return self
@@ -160,15 +169,17 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         ndarray of shape (n_samples, n_treatments)
             0 past the cutoff, and NaN for an incomplete row.
         """
-        table = read_new_covariates(self, X)
-        result = np.full((len(table.values), len(self._treatments)), np.nan)
-        rows, propensity = self._propensity(table)
-        if len(rows):
+        check_is_fitted(self)
+        table = read_new_covariates(self, self._without_policy(X))
+        result = np.full((len(table.values), len(self.treatments_)), np.nan)
+        rows, propensity = self._propensity(table, self._read_policy(X, table))
+        if len(rows) and self._treatments:
             whitened = Whitened.from_score(propensity, self._treatments)
             scan = self._sign * table.values[rows, self._scan]
             predictor = self._predictor(self._tails, scan, whitened)
             standardized = self._standardized(whitened, propensity)
-            result[rows] = predictor.residuals(standardized, self._sums)[..., 0]
+            residuals = predictor.residuals(standardized, self._sums)[..., 0]
+            result[np.ix_(rows, self._occurs)] = residuals
         return result
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -185,7 +196,9 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
             One name per treatment.
         """
         OneToOneFeatureMixin.get_feature_names_out(self, input_features)
-        return np.array([f"khmaladze_{level:g}" for level in self.treatments_], dtype=object)
+        style = "g" if self._levels.numeric else ""
+        levels = self.treatments_.tolist()
+        return np.array([f"khmaladze_{level:{style}}" for level in levels], dtype=object)
 
     @property
     def _sign(self) -> int:
@@ -228,15 +241,29 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
     def _choose_levels(self, decisions: Decisions) -> None:
         levels, codes = decisions.levels, decisions.codes
         baseline = choose_baseline(levels, self.baseline, codes)
-        self._treatments = choose_treatments(levels, self.treatments, baseline, codes)
-        self.baseline_, self.treatments_ = levels.labels[baseline], levels.values[self._treatments]
+        treatments = choose_treatments(levels, self.treatments, baseline, codes)
+        self.baseline_, self.treatments_ = levels.labels[baseline], levels.values[treatments]
+        self._occurs = decisions.counts[treatments] > 0
+        self._treatments = np.compress(self._occurs, treatments).tolist()
+        warn_of_absent_treatments(levels, treatments, decisions.counts)
 
-    def _propensity(self, table: Table) -> tuple[Array, Propensity]:
+    def _without_policy(self, X: Data) -> Data:
+        """Blank the policy in a pandas frame, where it need not be a number."""
+        if not isinstance(X, pd.DataFrame) or X.shape[1] <= self._policy:
+            return X
+        X = X.copy(deep=False)
+        X.isetitem(self._policy, np.zeros(len(X)))
+        return X
+
+    def _read_policy(self, X: Data, table: Table) -> Policy:
+        frame = isinstance(X, pd.DataFrame)
+        return read_policy((X.iloc if frame else table.values)[:, self._policy])
+
+    def _propensity(self, table: Table, policy: Policy) -> tuple[Array, Propensity]:
         """Return the complete rows, and the score on them."""
-        decisions = table.values[:, self._policy]
-        codes = self._levels.encode(read_policy(decisions))
+        codes = self._levels.encode(policy)
         if (codes == UNSEEN).any():
-            strangers = np.unique(decisions[codes == UNSEEN]).tolist()
+            strangers = policy.distinct[np.unique(policy.inverse[codes == UNSEEN])].tolist()
             warn(f"fit saw no policy level {listing(strangers)}; its rows get NaN.", DataWarning)
         covariates = table.select(self._covariates)
         parametric = self._score.parametric_part(covariates)

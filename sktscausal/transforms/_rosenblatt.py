@@ -18,6 +18,7 @@ from sktscausal._validation.parameters import (
 )
 from sktscausal._validation.tables import (
     column_positions,
+    forget_fit,
     read_covariates,
     read_new_covariates,
     read_table,
@@ -101,6 +102,7 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         self
             The fitted transformer.
         """
+        forget_fit(self)
         check_flag("passthrough", self.passthrough)
         table = read_covariates(X)
         columns = "all" if self.columns is None else self.columns

@@ -80,7 +80,7 @@ def test_a_level_that_training_lacks(estimator):
         (X, ShuffleSplit(test_size=0.5, random_state=0), "twice"),
         (X, [(np.arange(100), np.arange(90, 120))], "rows it does not train on"),
         (X, "time", "cv must be a splitter"),
-        (X[::-1], CV, "same rows"),
+        (X[::-1], CV, "different indexes"),
     ],
 )
 def test_bad_folds_and_rows(features, cv, message):
