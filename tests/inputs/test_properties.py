@@ -1,0 +1,158 @@
+"""What holds for any sample."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import sktscausal
+from sktscausal import exceptions
+from sktscausal.covariance import NeweyWest, Robust
+from tests.inputs.table import AFTER, Data, each, economy
+
+pytestmark = [
+    pytest.mark.filterwarnings(f"ignore::sktscausal.exceptions.{name}")
+    for name in exceptions.__all__
+]
+
+
+def quick(examples):
+    return settings(
+        max_examples=examples,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+SAMPLES = st.builds(economy, st.integers(60, 120), st.integers(0, 10**6))
+SCALES = st.builds(
+    lambda sign, power: sign * 10.0**power, st.sampled_from([-1, 1]), st.floats(-6, 6)
+)
+SHIFTS = st.floats(-1000, 1000)
+CALENDARS = st.sampled_from(["YS", "YE-JUN", "QE", "QS-FEB", "BME", "MS", "2W", "W-WED", "B", "D"])
+SPELLINGS = st.sampled_from(
+    [
+        lambda dates: dates,
+        lambda dates: dates.tz_localize("Australia/Sydney"),
+        lambda dates: pd.Index(dates.date),
+        lambda dates: dates.strftime("%Y/%m/%d"),
+        lambda dates: dates.strftime("%d %B %Y").astype("string[pyarrow]"),
+        lambda dates: pd.Index(np.arange(len(dates)) - 7),
+    ]
+)
+LABELS = st.one_of(
+    st.floats(1e-3, 1e3).map(lambda step: [-step, 0.0, step]),
+    st.lists(
+        st.text(min_size=1, max_size=3, alphabet="abcXYZ+-01 "), min_size=3, max_size=3, unique=True
+    ),
+)
+
+
+@each()
+@quick(4)
+@given(data=SAMPLES, freq=CALENDARS, spell=SPELLINGS, labels=LABELS, seed=st.integers(0, 99))
+def test_row_order_index_type_and_labels_change_nothing(entry, data, freq, spell, labels, seed):
+    index = spell(pd.date_range("1900-01-01", periods=len(data.outcomes), freq=freq))
+    changed = data.relabelled(labels).on(index).shuffled(seed)
+    if isinstance(labels[0], str):
+        changed = changed.but(y=changed.y.astype(pd.CategoricalDtype(labels, ordered=True)))
+    entry.assert_same(changed, data)
+
+
+@each(but=["looks_back", "splitter"])
+@quick(4)
+@given(data=SAMPLES, scale=SCALES, other=SCALES, shift=SHIFTS)
+def test_the_scale_and_location_of_covariates_change_nothing(entry, data, scale, other, shift):
+    # Indicators 1{column ≤ v} depend on a column's sign, as does the order in which rows are read.
+    other = abs(other) if entry.name in ("rosenblatt", "specification") else other
+    entry.assert_same(data.but(X=(data.X + shift) * [abs(scale), other]), data)
+
+
+@each("response")
+@quick(5)
+@given(data=SAMPLES, scale=SCALES, shift=SHIFTS)
+def test_responses_follow_the_scale_of_the_outcome(entry, data, scale, shift):
+    expected = entry.fit(data).summary()
+    found = entry.fit(data.but(outcomes=(data.outcomes + shift) * scale)).summary()
+    for column, factor in {"estimate": scale, "std_error": abs(scale), "pvalue": 1}.items():
+        assert_allclose(found[column] / factor, expected[column], rtol=1e-6, atol=1e-9)
+
+
+@each("predicts")
+@quick(4)
+@given(data=SAMPLES, scale=SCALES)
+def test_probabilities_sum_to_one_even_far_from_the_sample(entry, data, scale):
+    probabilities = entry.fit(data).predict_proba(data.X * scale)
+    assert (probabilities >= 0).all()
+    assert_allclose(probabilities.sum(axis=1), 1)
+
+
+@each("score", "response")
+@quick(5)
+@given(data=SAMPLES, covariance=st.sampled_from([None, Robust(), NeweyWest(30, prewhiten=False)]))
+def test_covariances_are_positive_semidefinite_and_give_the_errors(entry, data, covariance):
+    params = {"covariance": covariance, "horizons": 20} if entry.has("response") else {}
+    fitted = entry.fit(data, **params)
+    matrix = fitted.covariance_
+    assert_allclose(matrix, matrix.T, atol=1e-12)
+    assert np.linalg.eigvalsh(matrix).min() > -1e-12 * np.trace(matrix)
+    assert_allclose(np.sqrt(np.diag(matrix)), fitted.summary()["std_error"])
+
+
+@st.composite
+def awkward_samples(draw):
+    """Few rows, rare levels, ties, holes, extreme scales and gaps in time."""
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    n = draw(st.sampled_from([40, 25, 14, 8, 3, 2, 1, 0]))
+
+    def column(length):
+        values = rng.normal(size=length)
+        kind = draw(st.sampled_from(["plain", "tied", "constant", "rare", "holes", "huge", "tiny"]))
+        return {
+            "plain": values,
+            "tied": values.round(),
+            "constant": np.full(length, 0.1),
+            "rare": (values > 1.5) * 1.0,
+            "holes": np.where(rng.random(length) < 0.3, np.nan, values),
+            "huge": 1e12 * values**3,
+            "tiny": 1e-12 * values,
+        }[kind]
+
+    steps = rng.choice(draw(st.sampled_from([[1], [1, 1, 1, 5]])), n + AFTER)
+    index = pd.period_range("1990-01", periods=250, freq="M")[steps.cumsum()]
+    levels = draw(
+        st.sampled_from([[-1, 0, 1], [0] * 9 + [1], [-1, 0, 0, 0, 1, 2, np.nan], [-1, 1]])
+    )
+    return Data(
+        pd.DataFrame({"a": column(n), "b": column(n)}, index[:n]),
+        pd.Series(rng.choice(levels, n), index[:n]),
+        pd.Series(column(n + AFTER), index),
+    )
+
+
+def raised_by_us(error):
+    """Tell whether the innermost frame is a ``raise`` statement of this package."""
+    last = error.traceback[-1]
+    ours = Path(sktscausal.__file__).parent in Path(last.path).parents
+    return ours and str(last.statement).lstrip().startswith("raise ")
+
+
+@each()
+@quick(12)
+@given(data=awkward_samples())
+def test_nothing_escapes_but_our_own_errors_and_warnings(entry, data):
+    try:
+        fitted = entry.fit(data)
+        results = entry.read(fitted, data)
+    except ValueError:
+        assert raised_by_us(pytest.ExceptionInfo.from_current())
+        return
+    assert not np.isinf(results).any()
+    if entry.has("summary") and not entry.has("search"):
+        assert fitted.summary()["pvalue"].dropna().between(0, 1).all()
