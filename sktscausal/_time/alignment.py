@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktscausal._time.calendar import Calendar, find_calendar, fiscal_reading
+from sktscausal._time.calendar import Calendar, ending_on_stamps, find_calendar
 from sktscausal._time.stamps import Stamps, on_one_clock, read_stamps
 from sktscausal._time.timeline import History, Timeline
 from sktscausal._typing import Array, Data
@@ -82,7 +82,7 @@ def match(
     if (history.rows(timeline) < 0).all():
         raise refuse("No date is in common", "Check the years, the units and the date format.")
     if freq is None:
-        _warn_if_fiscal(policy, series, calendar, what)
+        _warn_if_stamps_are_ends(policy, series, calendar, what)
     if policy.units is not None:
         strangers = policy.units[~np.isin(policy_units, series_units)].unique()
         if len(strangers):
@@ -106,19 +106,17 @@ def one_row_per_period(
     return History(Timeline(units, periods), values)
 
 
-def _warn_if_fiscal(policy: Stamps, series: Stamps, calendar: Calendar, what: str) -> None:
+def _warn_if_stamps_are_ends(policy: Stamps, series: Stamps, calendar: Calendar, what: str) -> None:
     """Warn where a row dated June 30 would be matched to decisions made both before and after."""
-    fiscal = fiscal_reading(series, calendar)
-    if fiscal is None:
+    other = ending_on_stamps(series, calendar)
+    if other is None:
         return
-    shift = fiscal.periods(policy.times, series.times) - calendar.periods(
-        policy.times, series.times
-    )
+    shift = other.periods(policy.times, series.times) - calendar.periods(policy.times, series.times)
     if np.ptp(shift) > 0:
         warn(
-            f"The dates of {what}, such as {format_label(series.index[0])}, may end fiscal "
-            f"periods, but are taken to stand for calendar ones. Pass freq={fiscal.name!r} if "
-            f"they are fiscal, or freq={calendar.name!r} to confirm.",
+            f"The dates of {what}, such as {format_label(series.index[0])}, are taken to lie "
+            "inside calendar periods, but may be the last days of their own, as in a fiscal year. "
+            f"If so, pass freq={other.name!r}; if not, freq={calendar.name!r} confirms it.",
             DataWarning,
         )
 

@@ -69,8 +69,13 @@ def find_calendar(stamps: Stamps, freq: Any, what: str) -> Calendar:
     return calendar
 
 
-def fiscal_reading(stamps: Stamps, calendar: Calendar) -> Calendar | None:
-    """Return the quarters or years that end on these dates, if they are not the calendar's own."""
+def ending_on_stamps(stamps: Stamps, calendar: Calendar) -> Calendar | None:
+    """Return the fiscal periods, or midweek weeks, that these dates may be the last days of."""
+    if not stamps.freq and calendar.name == "W":
+        weekdays = (_ticks(stamps.times, "D") - _FIRST_MONDAY) % 7
+        usual = _WEEKDAYS[int(np.bincount(weekdays).argmax())]
+        midweek = usual in ("TUE", "WED", "THU")
+        return _named_calendar(f"W-{usual}", stamps.times) if midweek else None
     if stamps.freq or calendar.tick != "M" or calendar.length not in (3, 12):
         return None
     months = _ticks(stamps.times, "M")

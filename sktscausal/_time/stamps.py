@@ -74,12 +74,22 @@ def read_stamps(index: pd.Index, what: str) -> Stamps:
 
 def on_one_clock(first: Stamps, second: Stamps) -> tuple[Stamps, Stamps]:
     """Reconcile two time zones: local midnight names a day, and other times are instants."""
-    if first.zone is None or second.zone is None or first.zone == second.zone:
+    if first.zone == second.zone:
         return first, second
+    if first.zone is None or second.zone is None:
+        return _as_days(first), _as_days(second)
     if not _at_midnight(first):
         return _in_zone(first, second.zone), second
     moved = _in_zone(second, first.zone)
     return first, moved if _at_midnight(moved) else second
+
+
+def _as_days(stamps: Stamps) -> Stamps:
+    """Undo a conversion from midnight UTC, which to the west moves a month's start out of it."""
+    if stamps.zone is None or _at_midnight(stamps):
+        return stamps
+    moved = _in_zone(stamps, "UTC")
+    return moved if _at_midnight(moved) else stamps
 
 
 def _at_midnight(stamps: Stamps) -> bool:

@@ -117,13 +117,21 @@ def test_lags_of_irregular_meetings_ask_for_a_calendar(entry):
 
 
 @each("horizons")
-def test_years_that_may_be_fiscal_are_not_silently_taken_for_calendar_years(entry):
-    fiscal = pd.period_range("1880", periods=TOTAL, freq="Y-JUN")
-    dates = fiscal.to_timestamp() + pd.to_timedelta(np.arange(TOTAL) % 4 * 90, "D")
-    data = CLEAN.on(dates, pd.DatetimeIndex(fiscal.to_timestamp(how="end").date))
-    entry.assert_same(data, freq="Y-JUN")
-    with pytest.warns(DataWarning, match="freq='Y-JUN'"):
+@pytest.mark.parametrize(("freq", "days"), [("Y-JUN", 90), ("Q-NOV", 25), ("W-WED", 2)])
+def test_dates_that_may_end_their_periods_are_not_silently_put_inside_others(entry, freq, days):
+    periods = pd.period_range("1880", periods=TOTAL, freq=freq)
+    dates = periods.to_timestamp() + pd.to_timedelta(np.arange(TOTAL) % 4 * days, "D")
+    data = CLEAN.on(dates, pd.DatetimeIndex(periods.to_timestamp(how="end").date))
+    entry.assert_same(data, freq=freq)
+    with pytest.warns(DataWarning, match=f"freq='{freq}'"):
         entry.fit(data)
+
+
+@each("outcomes")
+def test_month_starts_converted_from_utc_stay_in_their_months(entry):
+    western = MONTHS.tz_localize("UTC").tz_convert("America/New_York")
+    entry.assert_same(CLEAN.on(western, MONTHS))
+    entry.assert_same(CLEAN.on(MONTHS, western))
 
 
 def two_eras(second_starts):
