@@ -1,0 +1,40 @@
+"""
+Does monetary policy matter?
+============================
+
+A causality test and impulse responses for the FOMC's decisions of 1969-96.
+"""
+
+import matplotlib.pyplot as plt
+
+from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse
+from sktscausal.datasets import load_fomc
+
+fomc = load_fomc()
+X, y, outcomes = fomc.data, fomc.target, fomc.outcomes
+
+# %%
+# Is there an effect?
+# -------------------
+# Policy surprises are clearly related to output two to three years later, and to prices sooner.
+# The dotted line marks 5%.
+
+test = ConditionalIndependenceTest(horizons=range(3, 37, 3), random_state=0)
+test.fit(X, y, outcomes=outcomes).plot()
+plt.show()
+
+# %%
+# How large is it?
+# ----------------
+# Some moves were all but ruled out beforehand, so we use the method whose weights cannot explode.
+# Responses are in percent. Output falls after a hike, but the bands are wide. Prices move the
+# wrong way after a cut, which suggests that the FOMC knew more about inflation than ``X`` holds.
+
+responses = IPWImpulseResponse(horizons=36, method="innovation").fit(X, y, outcomes=outcomes)
+responses.plot()
+plt.show()
+
+# sphinx_gallery_thumbnail_number = 2
+
+# %%
+print(responses.summary().query("horizon == 24").round(2).to_string(index=False))

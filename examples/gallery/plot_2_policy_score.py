@@ -1,0 +1,53 @@
+"""
+Fitting and testing the policy score
+====================================
+
+An ordered probit of the FOMC's decisions, where it is wrong, and a better score.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from sktscausal import MultinomialPolicyScore, OrderedPolicyScore, SpecificationTest
+from sktscausal.datasets import load_fomc
+
+fomc = load_fomc()
+X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
+y = fomc.target
+
+score = OrderedPolicyScore().fit(X, y)
+score.plot()
+plt.show()
+
+# %%
+# The last move and good news about growth make a hike more likely.
+
+print(score.marginal_effects(1).round(3).to_string(index=False))
+
+# %%
+# Where is it wrong?
+# ------------------
+# Under a correct score, the surprises cumulated along a covariate stay near zero. Here they jump
+# where the last change is zero: one pause follows another more often than the score allows.
+
+check = SpecificationTest(random_state=0).fit(X, y)
+check.plot_process("last_change")
+plt.show()
+
+# %%
+# A better score
+# --------------
+# A single index cannot make both hikes and cuts less likely. A multinomial score can, given
+# dummies for the last move and for the years from 1983, when pauses became common.
+
+richer = X.assign(
+    last_sign=np.sign(X["last_change"]),
+    last_paused=X["last_change"] == 0,
+    from_1983=X.index.year >= 1983,
+)
+again = SpecificationTest(MultinomialPolicyScore(), random_state=0)
+again.fit(richer, y, variables=list(X))
+
+for name, test in {"Ordered probit": check, "Multinomial": again}.items():
+    print(f"{name}, AIC {test.policy_score_.aic_:.0f}")
+    print(test.summary().round(3).to_string(index=False), end="\n\n")

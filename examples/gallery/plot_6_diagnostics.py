@@ -1,0 +1,56 @@
+"""
+Diagnostics and sensitivity
+===========================
+
+Five checks on the response of consumer prices.
+"""
+
+import matplotlib.pyplot as plt
+
+from sktscausal import IPWImpulseResponse
+from sktscausal.datasets import load_fomc
+
+fomc = load_fomc()
+fit = IPWImpulseResponse(horizons=36).fit(fomc.data, fomc.target, outcomes=fomc.outcomes["cpi"])
+
+# %%
+# Overlap
+# -------
+# Each move should have meetings without a change, at similar probabilities, to be compared with.
+# Few of those are found where a move was very likely.
+
+fit.plot_overlap()
+plt.show()
+
+# %%
+# Balance
+# -------
+# Weighting removes most of the large differences between moves and pauses.
+
+fit.plot_balance()
+plt.show()
+
+# %%
+# Influential dates
+# -----------------
+# A bar is about how far the 24-month response would fall without that meeting.
+
+fit.plot_influential_dates(horizon=24)
+plt.show()
+
+# %%
+# Placebos
+# --------
+# Before the decision the bands should cover zero.
+
+fit.plot_placebo(periods=12, simultaneous=True)
+plt.show()
+
+# %%
+# Sensitivity
+# -----------
+# A confounder that explained this share of what is left of both prices and policy would remove
+# the estimate. The dotted line is at zero where the band covers zero already.
+
+fit.plot_sensitivity()
+plt.show()

@@ -1,0 +1,143 @@
+"""The manual's code runs, and what it says of the package's layout is true."""
+
+import ast
+import importlib
+import json
+import pkgutil
+import re
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from statsmodels.treatment.treatment_effects import TreatmentEffect
+
+import sktscausal
+from sktscausal import exceptions
+from sktscausal.datasets import make_policy_economy
+
+ROOT = Path(__file__).parents[1]
+DOC = ROOT / "doc"
+BLOCK = re.compile(r"^```(?:\{code-cell\} )?python\n(?::tags: \[(.*?)\]\n)?(.*?)^```", re.M | re.S)
+
+
+def read(path):
+    return path.read_text(encoding="utf-8")
+
+
+def blocks(page):
+    """Return each block of code with its tags, which name the warnings that it must raise."""
+    if page.suffix == ".ipynb":
+        cells = [cell for cell in json.loads(read(page))["cells"] if cell["cell_type"] == "code"]
+        return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in cells]
+    return [(code, re.findall(r"\w+", tags)) for tags, code in BLOCK.findall(read(page))]
+
+
+def run(page):
+    """Run a page from top to bottom, and return the names that it defines."""
+    names = {"__name__": "__main__"}
+    for number, (code, tags) in enumerate(blocks(page), start=1):
+        with ExitStack() as expected:
+            for tag in tags:
+                expected.enter_context(pytest.warns(getattr(exceptions, tag)))
+            exec(compile(code, f"{page.name}, block {number}", "exec"), names)
+    return names
+
+
+PAGES = [
+    page
+    for folder in (DOC, DOC / "guide")
+    for page in sorted([*folder.glob("*.md"), *folder.glob("*.ipynb")])
+    if blocks(page)
+]
+
+
+@pytest.fixture(autouse=True)
+def _in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_page_runs_and_warns_only_where_it_says(page):
+    assert run(page).keys() > {"__name__", "__builtins__"}
+
+
+def test_no_cell_escapes_the_pattern():
+    for page in DOC.glob("guide/*.md"):
+        assert len(re.findall(r"```\W*(code-cell|i?py)", read(page))) == len(blocks(page)), page
+
+
+def test_readme_runs():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", exceptions.OverlapWarning)
+        run(ROOT / "README.md")
+
+
+def test_own_strategy_agrees_with_the_default_in_an_experiment():
+    names = run(DOC / "guide" / "own_strategy.md")
+    test, lottery = names["test"], names["lottery"]
+    own = test.summary()
+    test.set_params(critical_values=None)
+    default = test.fit(lottery.data, lottery.target, outcomes=lottery.outcomes).summary()
+    np.testing.assert_array_equal(own["statistic"], default["statistic"])
+    # Three standard errors of a difference between two shares of 999 draws.
+    np.testing.assert_allclose(own["pvalue"], default["pvalue"], atol=3 * np.sqrt(0.5 / 999))
+
+
+@pytest.mark.parametrize("method", ["ipw", "aipw"])
+def test_settings_for_treatment_effects_match_statsmodels(method):
+    economy = make_policy_economy(n_levels=2, random_state=0)
+    X, y = economy.data, economy.target
+    outcome = economy.outcomes["output"].shift(-1).loc[y.index]
+    ours = run(DOC / "guide" / "migrating.md")[method].fit(X, y, outcomes=outcome)
+
+    design, treated = sm.add_constant(X.to_numpy()), y.to_numpy()
+    logit = sm.Logit(treated, design).fit(disp=0)
+    theirs = TreatmentEffect(sm.OLS(outcome.to_numpy(), design), treated, results_select=logit)
+    effect = getattr(theirs, method)(return_results=False)[0]
+    assert ours.summary()["estimate"].item() == pytest.approx(effect, rel=1e-6)
+
+
+def test_the_tour_is_kept_without_outputs():
+    cells = json.loads(read(DOC / "guide" / "tour.ipynb"))["cells"]
+    assert not any(cell.get("outputs") for cell in cells)
+
+
+def test_api_page_lists_exactly_the_public_names():
+    listed = set()
+    for section in re.split(r"^\.\. (?:auto)?module:: ", read(DOC / "api.rst"), flags=re.M)[1:]:
+        module = section.split()[0]
+        listed |= {f"{module}.{name}" for name in re.findall(r"^   (\w+)$", section, re.M)}
+
+    public = {f"sktscausal.{name}" for name in sktscausal.__all__}
+    for found in pkgutil.iter_modules(sktscausal.__path__):
+        if not found.name.startswith("_"):
+            module = importlib.import_module(f"sktscausal.{found.name}")
+            own = set(module.__all__) - set(sktscausal.__all__)
+            public |= {f"{module.__name__}.{name}" for name in own}
+    assert listed == public
+
+
+def imported_packages(path):
+    """Yield the parts of sktscausal that a file imports, even inside a function."""
+    for node in ast.walk(ast.parse(read(path))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path} has a relative import"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            paths = [(prefix + alias.name).split(".") for alias in node.names]
+            yield from (parts[1] for parts in paths if parts[0] == "sktscausal")
+
+
+def test_imports_point_down_the_layers():
+    rows = re.findall(r"^\| (\d+) \|(.*?)\|", read(DOC / "contributing.md"), re.M)
+    layers = {name: int(depth) for depth, cell in rows for name in re.findall(r"`(\w+)`", cell)}
+    package = ROOT / "sktscausal"
+    assert set(layers) == {found.name for found in pkgutil.iter_modules([str(package)])}
+
+    layers["__init__"] = 0
+    for path in package.rglob("*.py"):
+        own = path.relative_to(package).parts[0].removesuffix(".py")
+        for other in set(imported_packages(path)) - {own}:
+            assert layers[other] > layers[own], f"{path} imports {other}"
