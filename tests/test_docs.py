@@ -35,9 +35,9 @@ def blocks(page):
     return [(code, re.findall(r"\w+", tags)) for tags, code in BLOCK.findall(read(page))]
 
 
-def run(page):
+def run(page, **given):
     """Run a page from top to bottom, and return the names that it defines."""
-    names = {"__name__": "__main__"}
+    names = {"__name__": "__main__", **given}
     for number, (code, tags) in enumerate(blocks(page), start=1):
         with ExitStack() as expected:
             for tag in tags:
@@ -50,7 +50,7 @@ PAGES = [
     page
     for folder in (DOC, DOC / "guide")
     for page in sorted([*folder.glob("*.md"), *folder.glob("*.ipynb")])
-    if blocks(page)
+    if blocks(page) and page.stem != "parallel"
 ]
 
 
@@ -62,6 +62,26 @@ def _in_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page_runs_and_warns_only_where_it_says(page):
     assert run(page).keys() > {"__name__", "__builtins__"}
+
+
+def test_the_dask_page_gives_the_result_of_one_core():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        names = run(DOC / "guide" / "parallel.md", scheduler_address=cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks > 0
+    test, fomc = names["test"], names["fomc"]
+    draws = test.null_distribution_.draws
+    test.set_params(n_jobs=1).fit(fomc.data, fomc.target, outcomes=fomc.outcomes)
+    np.testing.assert_array_equal(draws, test.null_distribution_.draws)
 
 
 def test_no_cell_escapes_the_pattern():
