@@ -19,6 +19,7 @@ extensions = [
 ]
 templates_path = ["_templates"]
 exclude_patterns = ["_build", "auto_examples/*.ipynb", "sg_execution_times.rst"]
+smartquotes = False  # they would curl the quotes of default="ipw"
 nitpicky = True
 nitpick_ignore_regex = [("py:.*", r"sklearn\..*")]
 
@@ -56,7 +57,15 @@ html_css_files = ["manual.css"]
 html_show_copyright = False
 html_show_sourcelink = False
 html_context = {"default_mode": "light"}
-html_theme_options = {"header_links_before_dropdown": 7, "navbar_align": "left"}
+html_theme_options = {
+    "header_links_before_dropdown": 7,
+    "navbar_align": "left",
+    "show_toc_level": 2,
+    # Pages with code and results need the width.
+    "secondary_sidebar_items": {
+        page: ["page-toc"] for page in ("api", "generated/*", "methods", "contributing")
+    },
+}
 html_sidebars = {page: [] for page in ("index", "methods", "validation", "speed", "contributing")}
 mathjax_path = "https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-svg.js"
 

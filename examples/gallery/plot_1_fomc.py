@@ -27,8 +27,8 @@ plt.show()
 # How large is it?
 # ----------------
 # Some moves were all but ruled out beforehand, so we use the method whose weights cannot explode.
-# Responses are in percent. Output falls after a hike, but the bands are wide. Prices move the
-# wrong way after a cut, which suggests that the FOMC knew more about inflation than ``X`` holds.
+# Responses are in percent. Output falls after a hike, but the bands are wide. Prices fall after
+# a cut, the wrong way: the FOMC may have known more about inflation than ``X`` holds.
 
 responses = IPWImpulseResponse(horizons=36, method="innovation").fit(X, y, outcomes=outcomes)
 responses.plot()
@@ -37,4 +37,4 @@ plt.show()
 # sphinx_gallery_thumbnail_number = 2
 
 # %%
-print(responses.summary().query("horizon == 24").round(2).to_string(index=False))
+print(responses.summary().query("horizon == 24").round(3).to_string(index=False))

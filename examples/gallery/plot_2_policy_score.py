@@ -2,7 +2,7 @@
 Fitting and testing the policy score
 ====================================
 
-An ordered probit of the FOMC's decisions, where it is wrong, and a better score.
+An ordered probit of the FOMC's decisions, where it is wrong, and a score that fits better.
 """
 
 import matplotlib.pyplot as plt
@@ -27,8 +27,9 @@ print(score.marginal_effects(1).round(3).to_string(index=False))
 # %%
 # Where is it wrong?
 # ------------------
-# Under a correct score, the surprises cumulated along a covariate stay near zero. Here they jump
-# where the last change is zero: one pause follows another more often than the score allows.
+# Under a correct score, the surprises cumulated along a covariate stay near zero. Here they do not.
+# A small cut is followed by another more often than the score expects, and both paths drop at
+# zero, because a pause tends to follow a pause.
 
 check = SpecificationTest(random_state=0).fit(X, y)
 check.plot_process("last_change")
@@ -38,7 +39,8 @@ plt.show()
 # A better score
 # --------------
 # A single index cannot make both hikes and cuts less likely. A multinomial score can, given
-# dummies for the last move and for the years from 1983, when pauses became common.
+# dummies for the last move and for the years from 1983, when pauses became common. It fits far
+# better, though the test still finds some fault.
 
 richer = X.assign(
     last_sign=np.sign(X["last_change"]),

@@ -24,6 +24,7 @@ for ax, (name, level) in zip(axes, {"Cuts": -1, "Hikes": 1}.items(), strict=True
     test = ConditionalIndependenceTest(horizons=horizons, treatments=[level], random_state=0)
     test.fit(X, y, outcomes=output).plot(ax)
     ax.set_title(name)
+    ax.set_ylim(0.0007, 1.3)
 axes[0].get_legend().remove()
 plt.show()
 

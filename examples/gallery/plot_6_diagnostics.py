@@ -25,7 +25,8 @@ plt.show()
 # %%
 # Balance
 # -------
-# Weighting removes most of the large differences between moves and pauses.
+# Weighting leaves large differences. Inflation was higher before both cuts and hikes than before
+# pauses, which an ordered probit cannot express. So these weights alone should not be trusted.
 
 fit.plot_balance()
 plt.show()
@@ -49,8 +50,10 @@ plt.show()
 # %%
 # Sensitivity
 # -----------
-# A confounder that explained this share of what is left of both prices and policy would remove
-# the estimate. The dotted line is at zero where the band covers zero already.
+# The innovation method finds that prices fall after a cut. A confounder that explained this share
+# of what is left of both prices and policy would remove that estimate. A far weaker one would
+# remove its significance.
 
+fit.set_params(method="innovation").fit(fomc.data, fomc.target, outcomes=fomc.outcomes["cpi"])
 fit.plot_sensitivity()
 plt.show()

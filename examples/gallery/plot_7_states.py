@@ -53,7 +53,7 @@ plot_responses(fits)
 plt.show()
 
 # %%
-# The data reject neither restriction.
+# The tests of the restrictions.
 
 for name in ["Symmetric", "Hump"]:
     print(f"{name}: p = {fits[name].test_restriction()['pvalue'].item():.2f}")
