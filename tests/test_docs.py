@@ -61,7 +61,7 @@ def _in_empty_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page_runs_and_warns_only_where_it_says(page):
-    assert run(page).keys() > {"__name__", "__builtins__"}
+    run(page)  # an error, a missing warning or any other warning fails
 
 
 def test_the_dask_page_gives_the_result_of_one_core():
@@ -106,17 +106,19 @@ def test_own_strategy_agrees_with_the_default_in_an_experiment():
     np.testing.assert_allclose(own["pvalue"], default["pvalue"], atol=3 * np.sqrt(0.5 / 999))
 
 
-@pytest.mark.parametrize("method", ["ipw", "aipw"])
-def test_settings_for_treatment_effects_match_statsmodels(method):
+@pytest.mark.parametrize(("method", "estimand"), [("ipw", "ate"), ("ipw", "att"), ("aipw", "ate")])
+def test_settings_for_treatment_effects_match_statsmodels(method, estimand):
     economy = make_policy_economy(n_levels=2, random_state=0)
     X, y = economy.data, economy.target
     outcome = economy.outcomes["output"].shift(-1).loc[y.index]
-    ours = run(DOC / "guide" / "migrating.md")[method].fit(X, y, outcomes=outcome)
+    ours = run(DOC / "guide" / "migrating.md")[method].set_params(estimand=estimand)
+    ours.fit(X, y, outcomes=outcome)
 
     design, treated = sm.add_constant(X.to_numpy()), y.to_numpy()
     logit = sm.Logit(treated, design).fit(disp=0)
     theirs = TreatmentEffect(sm.OLS(outcome.to_numpy(), design), treated, results_select=logit)
-    effect = getattr(theirs, method)(return_results=False)[0]
+    group = {"effect_group": 1} if estimand == "att" else {}
+    effect = getattr(theirs, method)(return_results=False, **group)[0]
     assert ours.summary()["estimate"].item() == pytest.approx(effect, rel=1e-6)
 
 
