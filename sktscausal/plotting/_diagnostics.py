@@ -50,6 +50,7 @@ class OverlapDisplay(_ByTreatment):
         bars: dict[str, Any] = {"width": edges[1], "align": "edge", "edgecolor": "white"}
         entries: dict[str, Any] = dict.fromkeys(["Treated", "Baseline"])
         for panel, treatment, part in self._cells(ax, (3.8, 3.0)):
+            panel.use_sticky_edges = False  # or the tallest bar would seem cut off
             arms = {"Treated": (treatment, 1), "Baseline": (self.baseline, -1)}
             for number, (name, (level, sign)) in enumerate(arms.items()):
                 rows = part[part["decision"] == level]
@@ -64,7 +65,6 @@ class OverlapDisplay(_ByTreatment):
                         edges[:-1], trimmed, bottom=kept, color="0.7", **bars
                     )
             panel.axhline(0, **GUIDE)
-            panel.use_sticky_edges = False  # or the tallest bar would seem cut off
             panel.set(xlim=(0, 1), xlabel="Probability of the treatment", ylabel="Decisions")
             panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
             panel.yaxis.set_major_formatter(lambda count, _: f"{abs(count):g}")
@@ -82,6 +82,7 @@ class BalanceDisplay(_ByTreatment):
 
     def _draw(self, ax: Any) -> None:
         height = 1.5 + 0.2 * self.table["covariate"].nunique()
+        reach = 1.1 * np.nanmax([*self.table[["before", "after"]].abs().max(), _BALANCED])
         for panel, _, part in self._cells(ax, (4.0, height)):
             rows = np.arange(len(part))
             panel.axvline(0, **GUIDE)
@@ -90,7 +91,7 @@ class BalanceDisplay(_ByTreatment):
             (before,) = panel.plot(part["before"], rows, "o", color="0.45", fillstyle="none", ms=5)
             (after,) = panel.plot(part["after"], rows, "o", color=line_style(0)["color"], ms=5)
             _name_rows(panel, list(part["covariate"]))
-            panel.set_xlabel("Standardised difference")
+            panel.set(xlim=(-reach, reach), xlabel="Standardised difference")
         for panel in self.axes_[:, 1:].flat:
             panel.tick_params(labelleft=False)
         legend_below(self, [before, after], ["Before weighting", "After"])

@@ -33,7 +33,8 @@ class GridDisplay(Display):
         """Yield each panel, titled, with its rows of the table."""
         outcomes = groups(self.table, "outcome")
         treatments = [treatment for treatment, _ in groups(self.table, "treatment")]
-        axes = self._panels(ax, len(outcomes), len(treatments), size)
+        height = size[1] + 0.7 / len(outcomes)  # titles and legend take room once
+        axes = self._panels(ax, len(outcomes), len(treatments), (size[0], height))
         for panel, treatment in zip(axes[0], treatments, strict=True):
             panel.set_title(policy_title(treatment, treatments, baseline), fontsize="medium")
         for row, (outcome, part) in zip(axes, outcomes, strict=True):

@@ -200,17 +200,21 @@ def test_an_absent_treatment_is_nan(data, settings):
     assert np.isnan(model.covariance_[-1]).all()
 
 
-@EVERY_ESTIMATOR
-def test_a_policy_without_surprises_is_refused(settings):
+@pytest.mark.parametrize("method", METHODS)
+def test_a_policy_without_surprises_is_refused(method):
     data = economy()
-    if "model" in settings:
-        data.data["leak"] = data.target
-    else:
-        data.target = np.sign(data.data["x0"].round()).astype(int)
+    data.target = np.sign(data.data["x0"].round()).astype(int)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SeparationWarning)
         with pytest.raises(ValueError, match="no policy surprise"):
-            fit(data, **settings)
+            fit(data, method=method)
+
+
+def test_a_regression_on_the_treatments_own_dummy_is_refused():
+    data = economy()
+    data.data["leak"] = data.target == 1
+    with pytest.raises(ValueError, match="determine treatment 1 exactly"):
+        fit(data, LocalProjection, treatments=[1])
 
 
 @pytest.mark.parametrize(
