@@ -12,7 +12,7 @@ from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.parameters import check_choice, check_flag
 from sktscausal._validation.tables import Table
 from sktscausal._validation.warning import warn, warns_once
-from sktscausal.exceptions import DataWarning
+from sktscausal.exceptions import DataWarning, SeparationWarning
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.policy._adapter import FittedScore, fit_score
 from sktscausal.response._contrasts import Contrast, Regression
@@ -135,6 +135,7 @@ class LocalProjection(DiagnosedResponse):
         sample, series = self._align(decisions, outcomes)
         sample = self._add_unit_effects(sample)
         self._choose_comparisons(sample.decisions)
+        _warn_of_exact_rule(sample.decisions)
         self._keep_rows(sample, series, states, decisions)
         self._probit = _LazyProbit(sample.decisions)
         self._unrestricted = self._estimate(self._contrasts(), self.horizons_, self.response)
@@ -185,6 +186,20 @@ class LocalProjection(DiagnosedResponse):
             DataWarning,
         )
         return None
+
+
+def _warn_of_exact_rule(decisions: Decisions) -> None:
+    """Warn of a policy that steps with one covariate, where only linearity identifies anything."""
+    by_level = [decisions.X.values[decisions.codes == k] for k in np.flatnonzero(decisions.counts)]
+    low, high = (np.array([end(rows, axis=0) for rows in by_level]) for end in (np.min, np.max))
+    decides = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
+    if decides.any():
+        warn(
+            f"Column {decisions.X.names[decides.argmax()]!r} of X determines the policy exactly, "
+            "so no policy surprise is left, and the responses rest wholly on the outcome being "
+            "linear in it. Remove it if it is the decision itself, or was not known before.",
+            SeparationWarning,
+        )
 
 
 @dataclass

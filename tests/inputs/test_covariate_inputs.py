@@ -106,9 +106,16 @@ def test_a_score_warns_of_an_exact_policy_rule(entry):
 
 @each("on_score", "khmaladze")
 def test_an_exact_policy_rule_leaves_no_surprise(entry):
-    warns = nullcontext() if entry.name == "projection" else pytest.warns(SeparationWarning)
-    with warns, pytest.raises(ValueError, match="no policy surprise"):
+    with pytest.warns(SeparationWarning), pytest.raises(ValueError, match="no policy surprise"):
         entry.fit(RULE)
+
+
+@each("projection")
+def test_a_regression_warns_that_an_exact_rule_leaves_only_linearity(entry):
+    with pytest.warns(SeparationWarning, match=r"'inflation'.*no policy surprise.*linear"):
+        entry.fit(RULE)
+    with pytest.warns(SeparationWarning), pytest.raises(ValueError, match="no policy surprise"):
+        entry.fit(CLEAN.but(X=X.assign(decision=y)))
 
 
 WIDE = CLEAN.rows(slice(30)).but(
