@@ -3,12 +3,17 @@
 import os
 import re
 import runpy
+import sys
+from importlib import import_module
 from pathlib import Path
 
-import sktscausal
+# Describe this checkout, whatever is installed. The notebooks' kernels inherit the environment.
+root = str(Path(__file__).resolve().parents[1])
+sys.path.insert(0, root)
+os.environ["PYTHONPATH"] = root
 
 project = "sktscausal"
-release = sktscausal.__version__
+release = import_module(project).__version__
 
 extensions = [
     "sphinx.ext.autodoc",
@@ -25,6 +30,7 @@ nitpick_ignore_regex = [("py:.*", r"sklearn\..*")]
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 2
