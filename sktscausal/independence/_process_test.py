@@ -1,7 +1,6 @@
 """Tests whose statistic is a norm of a marked empirical process."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,33 +25,10 @@ from sktscausal.critical_values._surprises import Surprises
 from sktscausal.independence._base import ScoreTest
 from sktscausal.independence._inspection import FittedProcess
 from sktscausal.independence._processes import Points, Recipe, Subject, find_points, own_copy
-from sktscausal.policy._propensity import Propensity, estimate_propensity
+from sktscausal.independence._refit import Refit
+from sktscausal.policy._propensity import Propensity, cross_fit
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 from sktscausal.transforms._khmaladze import whiten
-
-
-@dataclass(frozen=True)
-class Refit:
-    """Fits the score to other decisions on the rows ``used``, which may be fewer than ``given``."""
-
-    template: Any
-    given: Sample
-    used: Sample
-
-    def __call__(self, codes: Array) -> Propensity:
-        if codes.min() == codes.max():
-            return Propensity(np.eye(len(self.used.decisions.levels))[codes], codes)
-        every = self.given.decisions.codes.copy()
-        used = np.isin(self.given.rows, self.used.rows)
-        every[used] = codes
-        sample = replace(self.given, decisions=replace(self.given.decisions, codes=every))
-        fitted, propensity, sample = estimate_propensity(self.template, sample)
-        if np.array_equal(sample.rows, self.used.rows):
-            return propensity
-        # A search chose other lags for this draw, and so other rows.
-        probabilities = fitted.probabilities(self.given.decisions.X)[used]
-        shares = np.bincount(codes, minlength=fitted.n_levels) / len(codes)
-        return Propensity(np.where(np.isnan(probabilities), shares, probabilities), codes)
 
 
 class ProcessTest(ScoreTest):
@@ -106,6 +82,11 @@ class ProcessTest(ScoreTest):
     ) -> dict[str, Array]:
         """Test each subject, and return the columns of the summary. ``None`` is not tested."""
         rng = random_generator(self.random_state)
+        # A learner such as a full tree memorises its rows: only held-out ones can surprise it.
+        levels = list(range(len(used.decisions.levels)))
+        cross_fitted = not (propensity.has_gradient or propensity.has_surprises(levels))
+        if cross_fitted:
+            propensity = cross_fit(self._template(), used)
         treatments = self._tested_levels(used.decisions, propensity)
         names = given.decisions.X.names
         columns = [] if self.conditioning is None else self.conditioning
@@ -118,7 +99,7 @@ class ProcessTest(ScoreTest):
         tests = self._build(recipe, points if treatments else [None for _ in points])
         # Bonferroni's bound treats each ordering as a test of its own.
         self._bounded = n_orderings if n_orderings > 1 and self.orderings == "bonferroni" else 1
-        refit = Refit(self._template(), self._add_unit_effects(given), used)
+        refit = Refit(self._template(), self._add_unit_effects(given), used, cross_fitted)
         surprises = Surprises(propensity, treatments, refit)
         common, transformed = CommonShocks.estimate(propensity, used), self.khmaladze is not None
         problem = Problem(self._split(tests), surprises, common, transformed, self.n_jobs)

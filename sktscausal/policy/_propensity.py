@@ -1,14 +1,16 @@
 """The fitted score on its own rows: all that tests and responses know of the policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sktscausal._linalg import whitener
+from sktscausal._linalg import ratio, whitener
 from sktscausal._time.sample import Sample
 from sktscausal._typing import Array
 from sktscausal._validation.decisions import Decisions
+from sktscausal._validation.warning import warn
+from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy._adapter import FittedScore, fit_score
 from sktscausal.policy._model import FLAT, ParametricModel
 
@@ -64,9 +66,13 @@ class Propensity:
         information = (flat.T * self.probabilities.ravel()) @ flat
         return (flat @ whitener(information, FLAT * len(self))).reshape(*scores.shape[:2], -1)
 
+    def has_surprises(self, levels: list[int]) -> bool:
+        """Tell whether any decision for or against ``levels`` was in doubt."""
+        return bool(np.abs(self.innovations[:, levels]).sum() >= _NO_SURPRISE)
+
     def check_surprises(self, levels: list[int]) -> None:
         """Refuse a policy whose ``levels`` the covariates determine."""
-        if np.abs(self.innovations[:, levels]).sum() < _NO_SURPRISE:
+        if not self.has_surprises(levels):
             raise ValueError(
                 "The policy score predicts every decision perfectly, so no policy surprise is "
                 "left to learn from. Remove the covariate that determines the policy (it may be "
@@ -98,7 +104,7 @@ def cross_fit(template: Any, sample: Sample) -> Propensity:
         probabilities[held_out] = refitted_probabilities(
             template, decisions.take(training), decisions.take(held_out)
         )
-    return Propensity(probabilities, decisions.codes)
+    return _softened(Propensity(probabilities, decisions.codes))
 
 
 def refitted_probabilities(template: Any, training: Decisions, wanted: Decisions) -> Array:
@@ -106,3 +112,19 @@ def refitted_probabilities(template: Any, training: Decisions, wanted: Decisions
     if np.count_nonzero(training.counts) < 2:
         return np.tile(training.counts > 0, (len(wanted), 1)).astype(float)
     return fit_score(template, training).probabilities(wanted.X)
+
+
+def _softened(propensity: Propensity) -> Propensity:
+    """Turn guesses of 0 or 1, which leave no overlap at all, into how often they came true."""
+    guesses = propensity.probabilities
+    if not (guesses.max(axis=1) == 1).all():
+        return propensity
+    warn(
+        "The policy score gives only probabilities of 0 and 1, so they are replaced by the "
+        "frequencies of the decisions that followed each guess. Such a coarse score removes little "
+        "confounding: use a smoother one, as with a larger min_samples_leaf.",
+        InferenceWarning,
+    )
+    counts = guesses.T @ np.eye(guesses.shape[1])[propensity.codes]
+    frequencies = ratio(counts, counts.sum(axis=1, keepdims=True))
+    return replace(propensity, probabilities=guesses @ frequencies)

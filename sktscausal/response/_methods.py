@@ -1,15 +1,12 @@
 """Put together the estimator of each ``method`` from a score and an outcome model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sktscausal._linalg import ratio
 from sktscausal._time.sample import Sample
 from sktscausal._validation.parameters import check_choice, check_flag
-from sktscausal._validation.warning import warn
-from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy._propensity import Propensity, cross_fit
 from sktscausal.response._adjustments import make_adjustment
 from sktscausal.response._contrasts import Contrast, Corrections, Regression, Weighting
@@ -56,7 +53,7 @@ class Method:
                 f"allow for its estimation; {type(template).__name__} has none. Use method='aipw' "
                 "or method='innovation' with an outcome model, which cross-fit the score."
             )
-        return _softened(cross_fit(template, sample))
+        return cross_fit(template, sample)
 
 
 def read_method(
@@ -95,19 +92,3 @@ def _on_innovation(comparison: Comparison, model: OutcomeModel, small_sample: bo
         return Regression(arms, innovation, controls, small_sample)
     # Noise in a cross-fitted score would shrink a regression coefficient, but not an IV one.
     return Regression(arms, arms.treated.astype(float), controls, small_sample, innovation)
-
-
-def _softened(propensity: Propensity) -> Propensity:
-    """Turn guesses of 0 or 1, which leave no overlap at all, into how often they came true."""
-    guesses = propensity.probabilities
-    if not (guesses.max(axis=1) == 1).all():
-        return propensity
-    warn(
-        "The policy score gives only probabilities of 0 and 1, so they are replaced by the "
-        "frequencies of the decisions that followed each guess. Such a coarse score removes little "
-        "confounding: use a smoother one, as with a larger min_samples_leaf.",
-        InferenceWarning,
-    )
-    counts = guesses.T @ np.eye(guesses.shape[1])[propensity.codes]
-    frequencies = ratio(counts, counts.sum(axis=1, keepdims=True))
-    return replace(propensity, probabilities=guesses @ frequencies)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
+from sklearn.tree import DecisionTreeClassifier
 
 from sktscausal import (
     ConditionalIndependenceTest,
@@ -254,3 +255,14 @@ def test_pickles_with_a_transform(data):
 def test_bad_settings(data, settings, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fit(data, **settings)
+
+
+def test_a_score_that_memorises_its_rows_is_cross_fitted(data):
+    with pytest.warns(InferenceWarning, match="only probabilities of 0 and 1"):
+        test = fit(
+            data,
+            policy_score=DecisionTreeClassifier(random_state=0),
+            critical_values=PolicyRedraw(19),
+        )
+    assert test.pvalue_ == 0.05
+    assert np.isfinite(test.summary()["statistic"]).all()
