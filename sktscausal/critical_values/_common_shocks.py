@@ -18,6 +18,7 @@ from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy._propensity import Propensity
 
 _CLEAR = 3.0  # standard errors
+_USE_REDRAWS = "Use ConditionalIndependenceTest or SpecificationTest with PolicyRedraw()."
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,12 @@ class CommonShocks:
         shocks = np.sqrt(self.share) * factor + np.sqrt(1 - self.share) * normal_quantiles(own)
         return special.ndtr(shocks)
 
-    def warn_if_clear(self, method: str) -> None:
+    def warn_if_clear(self, method: str, remedy: str = _USE_REDRAWS) -> None:
         """Warn that a method which takes the units as independent should not."""
         if self.z > _CLEAR:
             warn(
                 f"The units share about {self.share:.0%} of the variance of their surprises, but "
-                f"{method} takes them as independent, so its p-values may be far too small. "
-                "Use ConditionalIndependenceTest or SpecificationTest with PolicyRedraw().",
+                f"{method} takes them as independent, so p-values may be far too small. {remedy}",
                 InferenceWarning,
             )
 

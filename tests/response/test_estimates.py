@@ -280,7 +280,7 @@ def test_outcomes_and_states_are_routed_through_a_search(model):
 def test_panels_are_clustered_by_default_and_unit_effects_remove_unit_confounding():
     data = economy(150, n_units=20, horizons=1)
     hawks = data.target.index.get_level_values(0) < 10
-    data.target[hawks & (np.arange(3000) % 3 == 0)] = 1
+    data.target[hawks & (np.random.default_rng(1).random(3000) < 1 / 3)] = 1
     growth = np.where(data.outcomes.index.get_level_values(0) < 10, 2.0, 0.0)
     noise = np.random.default_rng(0).normal(size=len(growth))
     settings = {"outcomes": pd.Series(growth + noise, data.outcomes.index), "response": "level"}
