@@ -140,10 +140,15 @@ class SensitivityDisplay(GridDisplay):
 
 
 def policy_title(level: Any, levels: list[Any], baseline: Any = None) -> str:
+    """Return ``policy_name`` as matplotlib must be given it."""
+    return as_text(policy_name(level, levels, baseline))
+
+
+def policy_name(level: Any, levels: list[Any], baseline: Any = None) -> str:
     """Name a treatment, with its sign if some are negative."""
     signed = any(isinstance(other, Real) and other < 0 for other in levels)
     against = "" if baseline is None else f" against {_level_text(baseline, signed)}"
-    return as_text(f"Policy {_level_text(level, signed)}{against}")
+    return f"Policy {_level_text(level, signed)}{against}"
 
 
 def lines_of(table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -14,6 +14,7 @@ from sktscausal.plotting._display import (
     integer_ticks,
     line_style,
 )
+from sktscausal.plotting._responses import policy_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,7 +106,8 @@ class ProcessDisplay(Display):
         ]
         panel.axhline(0, **GUIDE)
         panel.set(xlabel=as_text(self.label), ylabel="Cumulated policy surprises")
-        add_legend(panel, lines, [f"Policy {level}" for level, _ in parts])
+        levels = [level for level, _ in parts]
+        add_legend(panel, lines, [policy_name(level, levels) for level in levels])
 
 
 def _series(table: pd.DataFrame) -> dict[Any, pd.DataFrame]:
