@@ -74,7 +74,7 @@ class Covariance(BaseEstimator, ABC):
 
 
 class Robust(Covariance):
-    """Errors robust to heteroskedasticity, for rows that are uncorrelated (White, 1980)."""
+    """Errors robust to heteroskedasticity, for rows that are uncorrelated."""
 
     def root(self, influence: Array, timeline: Timeline) -> Array:
         return influence

@@ -65,6 +65,9 @@ class ProcessTest(ScoreTest):
         values = self.null_distribution_.critical_values(1 - (1 - confidence_level) / self._bounded)
         return table.assign(critical_value=values.reshape(len(table), -1).max(axis=1))
 
+    def _defaults(self) -> dict[str, Any]:
+        return super()._defaults() | {"critical_values": PolicyRedraw()}
+
     def _check_settings(self) -> None:
         check_flag("joint", self.joint)
         count_workers(self.n_jobs)

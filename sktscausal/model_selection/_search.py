@@ -245,6 +245,9 @@ class SpecificationSearch(PolicyClassifier):
         fits = run_tasks(task, self._reduced, self.n_jobs, "Fitting under each candidate")
         return CandidateFits({one.name: fit for one, fit in zip(self._reduced, fits, strict=True)})
 
+    def _defaults(self) -> dict[str, Any]:
+        return {"policy_score": score_template(None)}
+
     def _declared_levels(self) -> Any:
         estimators = [split_entry(entry)[1] for _, entry in entries_of(self.candidates)]
         orders = (declared_levels(one) for one in [self.policy_score, *estimators])

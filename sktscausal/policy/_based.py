@@ -34,6 +34,9 @@ class BuiltOnScore(PredictsPolicy):
     baseline: Any
     treatments: Any
 
+    def _defaults(self) -> dict[str, Any]:
+        return {"policy_score": score_template(None)}
+
     def _template(self) -> Any:
         return score_template(self.policy_score)
 

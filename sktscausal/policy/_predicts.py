@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 
 from sktscausal._report import ShowsSummary
 from sktscausal._typing import Array, Data
 from sktscausal._validation.decisions import Decisions, check_same_rows, describe_index
 from sktscausal._validation.levels import MISSING, Levels, read_policy
+from sktscausal._validation.nested import NestedDefaults
 from sktscausal._validation.tables import Table, read_new_covariates
 from sktscausal._validation.warning import listing, warn, warns_once
 from sktscausal.exceptions import DataWarning
@@ -18,7 +19,7 @@ from sktscausal.exceptions import DataWarning
 _TINY = 1e-300
 
 
-class PredictsPolicy(ShowsSummary, BaseEstimator):
+class PredictsPolicy(ShowsSummary, NestedDefaults):
     """Base of the estimators that hold a model of P(policy | X)."""
 
     missing: str

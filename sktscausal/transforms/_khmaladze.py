@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -20,6 +20,7 @@ from sktscausal._validation.levels import (
     read_policy,
     warn_of_absent_treatments,
 )
+from sktscausal._validation.nested import NestedDefaults
 from sktscausal._validation.parameters import check_choice, check_flag, check_number
 from sktscausal._validation.tables import (
     Table,
@@ -36,7 +37,7 @@ from sktscausal.policy._propensity import Propensity
 from sktscausal.transforms._martingale import Martingale, Predictor, Tails, Whitened
 
 
-class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
+class KhmaladzeTransformer(TransformerMixin, NestedDefaults):
     """Remove the effect of estimating the score from the policy innovations.
 
     Each row's standardised innovation loses its least-squares prediction from the rows above it
@@ -203,6 +204,9 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
     @property
     def _sign(self) -> int:
         return 1 if self.direction == "ascending" else -1
+
+    def _defaults(self) -> dict[str, Any]:
+        return {"policy_score": score_template(None)}
 
     def _check_settings(self) -> None:
         check_number("cutoff", self.cutoff, 0, 1, "(]")
