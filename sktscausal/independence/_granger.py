@@ -5,13 +5,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from sklearn.utils.validation import check_is_fitted
 
-from sktscausal._linalg import whitener
 from sktscausal._report import coefficient_table
 from sktscausal._time.alignment import align
-from sktscausal._time.timeline import Timeline
 from sktscausal._typing import Array, Data
 from sktscausal._validation import limits
 from sktscausal._validation.decisions import read_decisions, usable_rows
@@ -19,18 +16,18 @@ from sktscausal._validation.levels import read_policy
 from sktscausal._validation.parameters import check_choice, check_integer, check_methods
 from sktscausal._validation.tables import Table, forget_fit, record_features
 from sktscausal._validation.warning import listing, warn, warns_once
+from sktscausal.covariance import Robust
 from sktscausal.critical_values._cautions import RARE
 from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.independence._base import TableOfTests
 from sktscausal.independence._by_period import by_period, count_pauses
-from sktscausal.independence._processes import ROUNDING
+from sktscausal.independence._f_test import FTest, f_test
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.policy._adapter import fit_score
-from sktscausal.policy._design import find_design
 
 _ROWS_PER_ROBUST_LAG = 100
 _MANY_PAUSES = 10  # fewer are breaks in the data; more are the rhythm of meetings
-_EXPLAINED = 1e-14  # share of a column's variance that is only rounding error
+_COLUMNS = ("statistic", "df", "df_resid", "pvalue", "n_obs")
 
 
 class GrangerTest(TableOfTests):
@@ -143,7 +140,7 @@ class GrangerTest(TableOfTests):
         fits = []
         for column, outcome in enumerate(series.history.values.T):
             controls = np.hstack([policy[:, :0], *others, *(lag[:, [column]] for lag in own)])
-            fits.append(self._regress(outcome, policy, controls, dates))
+            fits.append(f_test(outcome, policy, controls, dates, self._strategy()))
         self._record_fits(series.names, fits)
         self._warn_of_pauses(count_pauses(timeline))
         self._warn_if_robust_fails(self._training.counts)
@@ -178,63 +175,22 @@ class GrangerTest(TableOfTests):
         check_integer("policy_lags", self.policy_lags, 1)
         check_integer("lags", self.lags, 0)
         check_choice("idle_periods", self.idle_periods, ("missing", "hold"))
-        if isinstance(self.covariance, str | None):
-            check_choice("covariance", self.covariance, (None, "classical", "robust"))
-        else:
-            check_methods("covariance", self.covariance, ["root"], "NeweyWest()")
         width = self.policy_lags + self.lags * (n_columns + 1)
         limits.check_limit(width, limits.COVARIATES, "The number of regressors", "Use fewer lags.")
         limits.check_limit(width * n_rows, limits.CELLS, "Rows × regressors", "Use fewer lags.")
 
-    def _regress(
-        self, outcome: Array, policy: Array, controls: Array, dates: Timeline
-    ) -> dict[str, Any]:
-        rows = np.flatnonzero(~np.isnan(np.column_stack([outcome, policy, controls])).any(axis=1))
-        unknown = np.full(self.policy_lags, np.nan)
-        fit: dict[str, Any] = {"statistic": np.nan, "df": 0, "df_resid": 0, "pvalue": np.nan}
-        fit |= {"n_obs": len(rows), "coefficients": unknown, "errors": unknown}
-        if len(rows) <= self.policy_lags + 1:
-            return fit
-        outcome, policy = outcome[rows], policy[rows]
-        left, n_controls = _partial_out(np.column_stack([outcome, policy]), controls[rows])
-        basis = whitener(left[:, 1:].T @ left[:, 1:], _EXPLAINED * np.sum(policy**2))
-        df, df_resid = basis.shape[1], len(rows) - n_controls - basis.shape[1]
-        if df == 0 or df_resid < 1:
-            return fit
-        fit |= {"df": df, "df_resid": df_resid}
-        if np.abs(left[:, 0]).max() <= 100 * ROUNDING * np.abs(outcome).max():
-            zeros = np.zeros(self.policy_lags)
-            return fit | {"statistic": 0.0, "pvalue": 1.0, "coefficients": zeros, "errors": zeros}
-        regressors = left[:, 1:] @ basis
-        slopes = regressors.T @ left[:, 0]
-        residuals = left[:, 0] - regressors @ slopes
-        variance, df_resid = self._variance(regressors, residuals, df_resid, dates.take(rows))
-        scaled = slopes @ whitener(variance, 1e-12 * np.trace(variance))
-        statistic = scaled @ scaled / df if len(scaled) == df else np.nan
-        identified = df == self.policy_lags
-        return fit | {
-            "statistic": statistic,
-            "df_resid": df_resid,
-            "pvalue": special.fdtrc(df, df_resid, statistic),
-            "coefficients": basis @ slopes if identified else unknown,
-            "errors": np.sqrt(np.diag(basis @ variance @ basis.T)) if identified else unknown,
-        }
+    def _strategy(self) -> Any:
+        """Return the covariance as an object, or ``None`` for the classical test."""
+        if isinstance(self.covariance, str | None):
+            check_choice("covariance", self.covariance, (None, "classical", "robust"))
+            return Robust() if self.covariance == "robust" else None
+        check_methods("covariance", self.covariance, ["root", "degrees_of_freedom"], "NeweyWest()")
+        return self.covariance
 
-    def _variance(
-        self, regressors: Array, residuals: Array, df_resid: int, dates: Timeline
-    ) -> tuple[Array, int]:
-        """Return the covariance of slopes on orthonormal regressors, and its degrees of freedom."""
-        if self.covariance is None or self.covariance == "classical":
-            return residuals @ residuals / df_resid * np.eye(regressors.shape[1]), df_resid
-        root = regressors * residuals[:, None] * np.sqrt(len(residuals) / df_resid)
-        if not isinstance(self.covariance, str):
-            root = self.covariance.root(root, dates)
-            df_resid = int(min(df_resid, self.covariance.degrees_of_freedom(dates)))
-        return root.T @ root, df_resid
-
-    def _record_fits(self, names: list[Any], fits: list[dict[str, Any]]) -> None:
-        columns = {key: np.array([fit[key] for fit in fits]) for key in fits[0]}
-        self._coefficients, self._errors = columns.pop("coefficients"), columns.pop("errors")
+    def _record_fits(self, names: list[Any], fits: list[FTest]) -> None:
+        columns = {key: np.array([getattr(fit, key) for fit in fits]) for key in _COLUMNS}
+        self._coefficients = np.array([fit.coefficients for fit in fits])
+        self._errors = np.array([fit.errors for fit in fits])
         self._record_table({"outcome": names} | columns)
         failed = np.flatnonzero(np.isnan(columns["pvalue"]))
         if len(failed):
@@ -257,7 +213,7 @@ class GrangerTest(TableOfTests):
             )
 
     def _warn_if_robust_fails(self, counts: Array) -> None:
-        if self.covariance is None or self.covariance == "classical":
+        if self._strategy() is None:
             return
         n_rows, n_moves = self._table["n_obs"].min(), counts.sum() - counts.max()
         if n_rows < _ROWS_PER_ROBUST_LAG * self.policy_lags or n_moves < RARE:
@@ -276,10 +232,3 @@ class GrangerTest(TableOfTests):
 
 def _from_one(count: int) -> range:
     return range(1, count + 1)
-
-
-def _partial_out(values: Array, controls: Array) -> tuple[Array, int]:
-    """Return the residuals on a constant and ``controls``, and the rank of those."""
-    basis = find_design(controls).apply(controls) / np.sqrt(len(values))
-    centred = values - values.mean(axis=0)
-    return centred - basis @ (basis.T @ centred), 1 + basis.shape[1]

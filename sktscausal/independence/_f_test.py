@@ -1,0 +1,80 @@
+"""The F test that some columns of a regression have zero coefficients."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sktscausal._linalg import whitener
+from sktscausal._time.timeline import Timeline
+from sktscausal._typing import Array
+from sktscausal.policy._design import find_design
+
+_EXPLAINED = 1e-14  # share of a column's variance that is only rounding error
+_EXACT_FIT = 1e-10
+
+
+@dataclass(frozen=True)
+class FTest:
+    """The result. Coefficients are NaN unless each is identified."""
+
+    n_obs: int
+    coefficients: Array
+    errors: Array
+    statistic: float = np.nan
+    df: int = 0
+    df_resid: int = 0
+
+    @property
+    def pvalue(self) -> float:
+        """The chance of a larger statistic."""
+        return float(special.fdtrc(self.df, self.df_resid, self.statistic)) if self.df else np.nan
+
+
+def f_test(
+    outcome: Array, tested: Array, controls: Array, dates: Timeline, covariance: Any
+) -> FTest:
+    """Test ``tested`` on the complete rows, given a constant and ``controls``.
+
+    ``covariance`` is ``None`` for the classical test, and otherwise a strategy.
+    """
+    rows = np.flatnonzero(~np.isnan(np.column_stack([outcome, tested, controls])).any(axis=1))
+    unknown = np.full(tested.shape[1], np.nan)
+    if len(rows) <= len(unknown) + 1:
+        return FTest(len(rows), unknown, unknown)
+    left, n_controls = _partial_out(np.column_stack([outcome, tested])[rows], controls[rows])
+    basis = whitener(left[:, 1:].T @ left[:, 1:], _EXPLAINED * np.sum(tested[rows] ** 2))
+    df, df_resid = basis.shape[1], len(rows) - n_controls - basis.shape[1]
+    if df == 0 or df_resid < 1:
+        return FTest(len(rows), unknown, unknown)
+    if np.abs(left[:, 0]).max() <= _EXACT_FIT * np.abs(outcome[rows]).max():
+        return FTest(len(rows), np.zeros_like(unknown), np.zeros_like(unknown), 0.0, df, df_resid)
+    regressors = left[:, 1:] @ basis
+    slopes = regressors.T @ left[:, 0]
+    residuals = left[:, 0] - regressors @ slopes
+    variance, df_resid = _variance(regressors, residuals, df_resid, dates.take(rows), covariance)
+    scaled = slopes @ whitener(variance, 1e-12 * np.trace(variance))
+    statistic = float(scaled @ scaled / df) if len(scaled) == df else np.nan
+    if df < len(unknown):
+        return FTest(len(rows), unknown, unknown, statistic, df, df_resid)
+    errors = np.sqrt(np.diag(basis @ variance @ basis.T))
+    return FTest(len(rows), basis @ slopes, errors, statistic, df, df_resid)
+
+
+def _partial_out(values: Array, controls: Array) -> tuple[Array, int]:
+    """Return the residuals on a constant and ``controls``, and the rank of those."""
+    basis = find_design(controls).apply(controls) / np.sqrt(len(values))
+    centred = values - values.mean(axis=0)
+    return centred - basis @ (basis.T @ centred), 1 + basis.shape[1]
+
+
+def _variance(
+    regressors: Array, residuals: Array, df_resid: int, dates: Timeline, covariance: Any
+) -> tuple[Array, int]:
+    """Return the covariance of slopes on orthonormal regressors, and its degrees of freedom."""
+    if covariance is None:
+        return residuals @ residuals / df_resid * np.eye(regressors.shape[1]), df_resid
+    influence = regressors * residuals[:, None] * np.sqrt(len(residuals) / df_resid)
+    root = covariance.root(influence, dates)
+    return root.T @ root, int(min(df_resid, covariance.degrees_of_freedom(dates)))
