@@ -14,6 +14,7 @@ from sktscausal._linalg import slices
 from sktscausal._typing import Array
 
 _BLOCK_CELLS = 2**22
+CACHED_ROWS = 1024  # rows of a batch of draws that stay in the processor's cache
 _RUN = 8
 _TRIANGLE = np.tri(_RUN)
 
@@ -44,8 +45,12 @@ class Cumulative:
 
     def __call__(self, marks: Array) -> Array:
         """Return the squared norm, overwriting ``marks``."""
-        sums = running_sums(marks if self.order is None else marks[self.order])
-        squares = np.einsum("tmb,tmb->tb", sums, sums)
+        marks = marks if self.order is None else marks[self.order]
+        squares, before = np.empty(marks.shape[::2]), np.zeros(marks.shape[1:])
+        for part in slices(len(marks), CACHED_ROWS):
+            marks[part.start] += before
+            sums = running_sums(marks[part])
+            squares[part], before = np.einsum("tmb,tmb->tb", sums, sums), sums[-1]
         return squares[self.weights > 0].max(axis=0) if self.supremum else self.weights @ squares
 
 

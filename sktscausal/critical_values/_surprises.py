@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sktscausal._linalg import column_dots, ratio
+from sktscausal._linalg import column_dots, ratio, slices
 from sktscausal._typing import Array
+from sktscausal.critical_values._norms import CACHED_ROWS
 from sktscausal.policy._propensity import Propensity
 
 
@@ -32,10 +33,12 @@ class Surprises:
         levels, scores, offset, gradient = self._linearization
         by_row = np.ascontiguousarray(decisions.T, dtype=np.int8)[:, None]
         chosen = (by_row == levels[:, None]).astype(float)
-        step = np.ones((gradient.shape[1], len(decisions)))
+        step = np.ones((gradient.shape[2], len(decisions)))
         step[:-1] = scores.T @ chosen.reshape(len(scores), -1) + offset[:, None]
         innovations = chosen[:, : len(self.treatments)]
-        innovations -= (gradient @ step).reshape(innovations.shape)
+        for part in slices(len(innovations), CACHED_ROWS):
+            expected = gradient[part].reshape(-1, len(step)) @ step
+            innovations[part] -= expected.reshape(-1, *innovations.shape[1:])
         return innovations
 
     def refitted(self, decisions: Array) -> Array:
@@ -85,4 +88,4 @@ class Surprises:
         gradient[..., :-1] = scores[:, self.treatments]
         gradient *= self.propensity.probabilities[:, self.treatments, None]
         differences = (scores[:, levels] - base).reshape(n_rows * len(levels), -1)
-        return levels, differences, base.sum(axis=(0, 1)), gradient.reshape(-1, n_parameters + 1)
+        return levels, differences, base.sum(axis=(0, 1)), gradient

@@ -15,6 +15,7 @@ from sktscausal.critical_values import (
     _norms,
     _problem,
     _resampling,
+    _surprises,
 )
 from sktscausal.critical_values._brownian import BrownianIntegral
 from sktscausal.critical_values._distributions import holm
@@ -148,6 +149,14 @@ def test_batches_and_blocks_do_not_change_the_draws(strategy, monkeypatch):
     monkeypatch.setattr(_problem, "_PAIRWISE_BATCH_CELLS", 1)
     monkeypatch.setattr(_norms, "_BLOCK_CELLS", 5000)
     assert_allclose(fit(strategy, **settings).null_distribution_.draws, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("norm", ["vm", "ks"])
+def test_long_samples_are_cumulated_in_parts(norm, monkeypatch):
+    expected = fit(PolicyRedraw(20), statistic=norm).null_distribution_.draws
+    for module in (_norms, _surprises):
+        monkeypatch.setattr(module, "CACHED_ROWS", 37)
+    assert_allclose(fit(PolicyRedraw(20), statistic=norm).null_distribution_.draws, expected)
 
 
 @pytest.mark.parametrize("length", [1, 3, 4, 17, 250, 1024, 2500])
