@@ -1,6 +1,7 @@
 """Run independent tasks through joblib, with results that do not depend on how they are run."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
@@ -42,7 +43,12 @@ def _keeping_warnings(function: Callable[[_Task], _Result], task: _Task) -> tupl
         return function(task), held
 
 
-def _with_progress(finished: Any, total: int, label: str) -> Any:
-    from tqdm import tqdm  # not needed to import the package
+def _with_progress(finished: Iterator[_Result], total: int, label: str) -> Iterator[_Result]:
+    """Pass results on; a bar is made only if the work lasts, since that alone takes time."""
+    start = time.monotonic()
+    for done, result in enumerate(finished, start=1):
+        yield result
+        if done < total and time.monotonic() - start > _QUIET_SECONDS:
+            from tqdm import tqdm
 
-    return tqdm(finished, desc=label, total=total, delay=_QUIET_SECONDS, leave=False)
+            yield from tqdm(finished, desc=label, total=total, initial=done, leave=False)

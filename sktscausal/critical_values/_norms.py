@@ -46,12 +46,17 @@ class Cumulative:
     def __call__(self, marks: Array) -> Array:
         """Return the squared norm, overwriting ``marks``."""
         marks = marks if self.order is None else marks[self.order]
-        squares, before = np.empty(marks.shape[::2]), np.zeros(marks.shape[1:])
+        norms, before = np.zeros(marks.shape[2]), np.zeros(marks.shape[1:])
         for part in slices(len(marks), CACHED_ROWS):
             marks[part.start] += before
-            sums = running_sums(marks[part])
-            squares[part], before = np.einsum("tmb,tmb->tb", sums, sums), sums[-1]
-        return squares[self.weights > 0].max(axis=0) if self.supremum else self.weights @ squares
+            sums, weights = running_sums(marks[part]), self.weights[part]
+            before = sums[-1].copy()
+            squares = np.square(sums, out=sums)
+            if self.supremum:
+                norms = np.maximum(norms, squares[weights > 0].sum(axis=1).max(axis=0, initial=0))
+            else:
+                norms += sum_of_rows(squares, weights).sum(axis=0)
+        return norms
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,11 @@ class Quadratic:
             smoothed = self.kernel(self.points[block], self.points) @ flat
             total += np.einsum("tc,tc->c", flat[block], smoothed)
         return total.reshape(marks.shape[1:]).sum(axis=0)
+
+
+def sum_of_rows(values: Array, weights: Array) -> Array:
+    """Return a weighted sum over the first axis, by one fast matrix product."""
+    return (weights @ values.reshape(len(values), -1)).reshape(values.shape[1:])
 
 
 def running_sums(values: Array) -> Array:

@@ -16,9 +16,9 @@ from sktscausal.critical_values._surprises import Surprises
 
 # Numbers in a batch of innovations: few enough for the cache, unless each batch has to rebuild
 # matrices over all pairs of rows.
-_BATCH_CELLS, _PAIRWISE_BATCH_CELLS = 2**17, 2**22
+_BATCH_CELLS, _PAIRWISE_BATCH_CELLS = 2**18, 2**22
 _SMALLEST_BATCH = 16
-_LARGER_BLOCK = 2**21
+_LARGER_BLOCK = 2**20
 _SERIAL_TASKS = 50
 
 

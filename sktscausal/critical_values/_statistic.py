@@ -12,7 +12,13 @@ from sktscausal._linalg import standardize
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal._validation.parameters import check_choice, check_flag, is_integer
-from sktscausal.critical_values._norms import Cumulative, OverPoints, Quadratic, lies_below
+from sktscausal.critical_values._norms import (
+    Cumulative,
+    OverPoints,
+    Quadratic,
+    lies_below,
+    sum_of_rows,
+)
 
 _POWERS = {"mean": 1, "variance": 2, "skewness": 3, "kurtosis": 4}
 _N_FREQUENCIES = 200
@@ -42,7 +48,7 @@ class Functional:
         """Return one statistic per draw, as if its marks were rescaled. They are overwritten."""
         n_rows, _, n_draws = marks.shape
         if self.center:  # the same as centring the test function
-            marks -= np.tensordot(np.full(n_rows, 1 / n_rows), marks, axes=1)
+            marks -= sum_of_rows(marks, np.full(n_rows, 1 / n_rows))
         if self.factors is not None:
             marks = (self.factors[:, :, None, None] * marks[:, None]).reshape(n_rows, -1, n_draws)
         squared = self.norm(marks) / n_rows

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sktscausal._linalg import column_dots, ratio, slices
+from sktscausal._linalg import ratio, slices
 from sktscausal._typing import Array
-from sktscausal.critical_values._norms import CACHED_ROWS
+from sktscausal.critical_values._norms import CACHED_ROWS, sum_of_rows
 from sktscausal.policy._propensity import Propensity
 
 
@@ -55,8 +55,10 @@ class Surprises:
         A fitted score is surer than the true one, so its own draws surprise it less than the data
         did. Without this studentising, observed statistics would look too large.
         """
-        flat = innovations.reshape(-1, innovations.shape[2])
-        return ratio(np.sum(self.observed(False) ** 2), column_dots(flat, flat))
+        squares = np.zeros(innovations.shape[1:])
+        for part in slices(len(innovations), CACHED_ROWS):
+            squares += sum_of_rows(innovations[part] ** 2, np.ones(part.stop - part.start))
+        return ratio(np.sum(self.observed(False) ** 2), squares.sum(axis=0))
 
     @cached_property
     def _plain(self) -> Array:

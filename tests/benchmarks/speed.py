@@ -128,7 +128,7 @@ def peers():
         ("Responses", responses, "96 statsmodels OLS with HAC", projections, economy(250, 4), 2),
     ]:
         calls = partial(ours, *data), peer(*data)
-        own, other = least_times(*calls)
+        own, other = least_times(*calls, budget=8.0)
         rows.append(
             {
                 "Ours": name,
