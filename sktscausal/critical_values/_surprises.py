@@ -38,7 +38,7 @@ class Surprises:
         innovations = chosen[:, : len(self.treatments)]
         for part in slices(len(innovations), CACHED_ROWS):
             expected = gradient[part].reshape(-1, len(step)) @ step
-            innovations[part] -= expected.reshape(-1, *innovations.shape[1:])
+            innovations[part] -= expected.reshape(innovations[part].shape)
         return innovations
 
     def refitted(self, decisions: Array) -> Array:

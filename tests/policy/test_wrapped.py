@@ -103,6 +103,7 @@ def test_cross_fitting_never_predicts_a_row_from_itself():
     tree = DecisionTreeClassifier(random_state=0)
     with pytest.raises(ValueError, match="no policy surprise"):
         propensity_of(tree).check_surprises([0, 2])
+    tree.set_params(max_depth=3)
     held_out = cross_fit(tree, sample_for(tree, y)).probabilities
     expected = tree.fit(X[60:], codes_of(y)[60:]).predict_proba(X[:60])
     assert_array_equal(held_out[:60], expected)
