@@ -1,12 +1,15 @@
 """Well-conditioned coordinates for covariates of any scale, without the redundant columns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
+from sktscausal._linalg import slices
 from sktscausal._typing import Array
 
+BLOCK_ROWS = 8192
 _COLLINEAR = 1e-7
 _CONSTANT = 1e-13
 
@@ -47,7 +50,10 @@ def find_design(X: Array, orthonormal: bool = True) -> Design:
 
 def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:
     """Drop columns that those before them explain; return the rest and their QR triangle."""
-    triangle = np.linalg.qr(centred[:, columns], mode="r") / norms[columns]
+    triangle: Any = np.empty((0, len(columns)))
+    for rows in slices(len(centred), BLOCK_ROWS):
+        triangle = np.linalg.qr(np.vstack([triangle, centred[rows, columns]]), mode="r")
+    triangle /= norms[columns]
     while True:
         explained = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
         if not len(explained):

@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from sktscausal._linalg import slices
 from sktscausal._typing import Array
+from sktscausal.policy._design import BLOCK_ROWS
 from sktscausal.policy._newton import Evaluation
 
 
@@ -37,6 +39,23 @@ class Likelihood(ABC):
     @abstractmethod
     def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
         """Return the mean derivative of P(level) in Z, and its Jacobian in the parameters."""
+
+    def objective_in_blocks(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+        """Return ``objective``, added up over blocks of rows that fit the processor's cache."""
+        blocks = [self.objective(Z[rows], codes[rows]) for rows in slices(len(Z), BLOCK_ROWS)]
+
+        def evaluate(params: Array) -> Evaluation:
+            value, gradient, curvature = blocks[0](params)
+            for block in blocks[1:]:
+                more = block(params)
+                value, gradient, curvature = (
+                    value + more[0],
+                    gradient + more[1],
+                    curvature + more[2],
+                )
+            return value, gradient, curvature
+
+        return evaluate
 
     def row_gradients(self, params: Array, Z: Array, codes: Array) -> Array:
         """Return each row's part of the objective's gradient."""

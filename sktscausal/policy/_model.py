@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktscausal._linalg import slices
 from sktscausal._typing import Array
-from sktscausal.policy._design import Design
+from sktscausal.policy._design import BLOCK_ROWS, Design
 from sktscausal.policy._likelihood import Likelihood
 
 # Curvature per row below which a direction counts as one of perfect prediction.
@@ -31,7 +32,8 @@ class ParametricModel:
     def probabilities(self, Z: Array) -> Array:
         """Return each row's probability of every level."""
         probabilities = np.zeros((len(Z), self.n_levels))
-        probabilities[:, self.present] = self.likelihood.probabilities(self.params, Z)
+        for rows in slices(len(Z), BLOCK_ROWS):
+            probabilities[rows, self.present] = self.likelihood.probabilities(self.params, Z[rows])
         return probabilities
 
     def log_gradient(self, Z: Array, level: int) -> Array:

@@ -53,7 +53,9 @@ class MultinomialLikelihood(Likelihood):
         with_ones = np.column_stack([Z, np.ones(len(Z))])
         # Where each equation's slopes and constant are among the parameters.
         n_slopes = count * Z.shape[1]
-        places = np.column_stack([np.arange(n_slopes).reshape(count, -1), n_slopes + rows[:count]])
+        places = np.column_stack(
+            [np.arange(n_slopes).reshape(count, -1), n_slopes + np.arange(count)]
+        )
 
         def evaluate(params: Array) -> Evaluation:
             log_p = self._log_probabilities(params, Z)

@@ -82,7 +82,7 @@ class ParametricScore(PolicyClassifier):
         Z, codes = design.apply(decisions.X.values), np.searchsorted(present, decisions.codes)
         start = self._start(likelihood, Z, codes)
         penalty = np.where(np.arange(len(start)) <= len(start) - len(present), self.alpha, 0.0)
-        best = maximize(likelihood.objective(Z, codes), start, penalty)
+        best = maximize(likelihood.objective_in_blocks(Z, codes), start, penalty)
         bread, flat = invert_curvature(best.curvature, len(Z))
         self._model = ParametricModel(
             likelihood, design, best.params, bread, flat, present, len(decisions.levels)
