@@ -1,5 +1,6 @@
 """Build the processes of a test: one for each subject and ordering of U."""
 
+from copy import copy
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
@@ -111,7 +112,8 @@ class Recipe:
         U[:, scan] *= flip
         tied = 0.0
         if self.rosenblatt is not None:
-            U[:, order] = self.rosenblatt._fit(U[:, order])._transform(U[:, order])
+            own = copy(self.rosenblatt)  # threads share the recipe
+            U[:, order] = own._fit(U[:, order])._transform(U[:, order])
         columns = statistic.indicator_columns(U.shape[1], points.n_outcomes)
         _warn_if_sparse(U[:, columns.start : columns.stop])
         functional = statistic.functional(U, points.n_outcomes, scan, self.n_levels)
@@ -149,9 +151,9 @@ def own_copy(name: str, transformer: Any, kind: type) -> Any:
         return None
     if not isinstance(transformer, kind):
         raise TypeError(f"{name} must be None or {kind.__name__}(); got {transformer!r}.")
-    copy = clone(transformer)
-    copy._check_settings()
-    return copy
+    own = clone(transformer)
+    own._check_settings()
+    return own
 
 
 def _largest_tie(values: Array) -> float:

@@ -1,8 +1,10 @@
 import pickle
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.linear_model import LogisticRegression
@@ -266,3 +268,16 @@ def test_a_score_that_memorises_its_rows_is_cross_fitted(data):
         )
     assert test.pvalue_ == 0.05
     assert np.isfinite(test.summary()["statistic"]).all()
+
+
+def test_threads_do_not_share_a_fitted_transformer(data, monkeypatch):
+    expected = fit(data, horizons=2, **BOTH).summary()
+    both_fitted, transform = threading.Barrier(2, timeout=30), RosenblattTransformer._transform
+
+    def after_the_other_fit(self, values):
+        both_fitted.wait()
+        return transform(self, values)
+
+    monkeypatch.setattr(RosenblattTransformer, "_transform", after_the_other_fit)
+    with parallel_config("threading"):
+        assert_frame_equal(fit(data, horizons=2, n_jobs=2, **BOTH).summary(), expected)
