@@ -70,7 +70,9 @@ def test_multinomial_matches_statsmodels(cuts):
 @pytest.mark.parametrize("cuts", [[0.3], [-1, 0.2, 1.2]])
 def test_multinomial_ridge_matches_scikit_learn(cuts):
     X, y = ordered_sample(cuts=cuts)
-    theirs = LogisticRegression(C=1 / 20, solver="newton-cg", tol=1e-10).fit(scale(X), codes_of(y))
+    # Weights of 1/20 stand for a penalty of 20, whose argument differs between versions.
+    theirs = LogisticRegression(solver="newton-cg", tol=1e-10)
+    theirs.fit(scale(X), codes_of(y), sample_weight=np.full(len(y), 1 / 20))
     ours = MultinomialPolicyScore(alpha=20).fit(X, y)
     assert_allclose(ours.predict_proba(X), theirs.predict_proba(scale(X)), atol=1e-7)
 
