@@ -5,7 +5,7 @@ period are taken to have one common factor, which explains the same share of eac
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -13,11 +13,14 @@ from scipy import special
 from sktscausal._linalg import ratio
 from sktscausal._time.sample import Sample
 from sktscausal._typing import Array
-from sktscausal._validation.warning import warn
+from sktscausal._validation.warning import holding_warnings, warn
+from sktscausal.covariance import Clustered, NeweyWest, Robust
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.policy._propensity import Propensity
+from sktscausal.policy import OrderedPolicyScore
+from sktscausal.policy._propensity import Propensity, estimate_propensity
 
 _CLEAR = 3.0  # standard errors
+_RIDGE = 1e-3  # enough for a maximum to exist, whatever the covariates
 _USE_REDRAWS = "Use ConditionalIndependenceTest or SpecificationTest with PolicyRedraw()."
 
 
@@ -62,6 +65,25 @@ class CommonShocks:
                 f"{method} takes them as independent, so p-values may be far too small. {remedy}",
                 InferenceWarning,
             )
+
+
+def warn_if_errors_ignore_them(
+    covariance: Any, sample: Sample, propensity: Propensity | None = None
+) -> None:
+    """Warn of common shocks under errors that ignore them; ``None`` stands for classical errors.
+
+    A regression has no score, so its surprises are taken from an ordered probit.
+    """
+    within_units = covariance is None or type(covariance) in (Robust, Clustered, NeweyWest)
+    if not (sample.is_panel and within_units):
+        return
+    if propensity is None:
+        with holding_warnings():  # they concern a model that the user did not ask for
+            _, propensity, sample = estimate_propensity(OrderedPolicyScore(alpha=_RIDGE), sample)
+    CommonShocks.estimate(propensity, sample).warn_if_clear(
+        "the classical F test" if covariance is None else repr(covariance),
+        "With many periods, pass covariance=DriscollKraay().",
+    )
 
 
 def normal_quantiles(uniform: Array) -> Array:

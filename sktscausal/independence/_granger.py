@@ -9,21 +9,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktscausal._report import coefficient_table
 from sktscausal._time.alignment import align
+from sktscausal._time.sample import Sample
 from sktscausal._typing import Array, Data
 from sktscausal._validation import limits
 from sktscausal._validation.decisions import read_decisions, usable_rows
 from sktscausal._validation.levels import read_policy
-from sktscausal._validation.parameters import check_choice, check_integer, check_methods
+from sktscausal._validation.parameters import check_choice, check_flag, check_integer, check_methods
 from sktscausal._validation.tables import Table, forget_fit, record_features
 from sktscausal._validation.warning import listing, warn, warns_once
 from sktscausal.covariance import Robust
 from sktscausal.critical_values._cautions import RARE
+from sktscausal.critical_values._common_shocks import warn_if_errors_ignore_them
 from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.independence._base import TableOfTests
 from sktscausal.independence._by_period import by_period, count_pauses
 from sktscausal.independence._f_test import FTest, f_test
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.policy._adapter import fit_score
+from sktscausal.policy._controls import check_controls
 
 _ROWS_PER_ROBUST_LAG = 100
 _MANY_PAUSES = 10  # fewer are breaks in the data; more are the rhythm of meetings
@@ -34,10 +37,11 @@ class GrangerTest(TableOfTests):
     """Test whether past policy predicts an outcome, given its own past and that of ``X``.
 
     Each outcome, as given, is regressed on a constant and on lags of itself, of ``X`` and of the
-    policy; so pass a trending series as its growth rate. This is the usual F test (Granger, 1969),
-    kept for contrast: lags of ``X`` that respond to policy can make it find an effect where there
-    is none, or hide one. ``summary()`` has the columns ``outcome statistic df df_resid pvalue
-    n_obs``. ``score`` and ``predict_proba`` use an ordered probit.
+    policy; so pass a trending series as its growth rate, or set ``trend``. The units of a panel
+    share all coefficients. This is the usual F test (Granger, 1969), kept for contrast: lags of
+    ``X`` that respond to policy can make it find an effect where there is none, or hide one.
+    ``summary()`` has the columns ``outcome statistic df df_resid pvalue n_obs``. ``score`` and
+    ``predict_proba`` use an ordered probit.
 
     Parameters
     ----------
@@ -46,6 +50,8 @@ class GrangerTest(TableOfTests):
         a number; text levels are one step apart.
     lags : int, default=8
         Lags 1..``lags`` of the outcome and of every column of ``X``.
+    trend : bool, default=False
+        Add a linear trend to the regression, so that one in the outcome changes nothing.
     covariance : None, "classical", "robust" or Covariance, default=None
         By default the classical F. ``"robust"`` uses White's errors, and an object from
         :mod:`sktscausal.covariance` its own; both are scaled by n / (n - k). Robust F tests of many
@@ -88,6 +94,7 @@ class GrangerTest(TableOfTests):
         policy_lags: int = 12,
         *,
         lags: int = 8,
+        trend: bool = False,
         covariance: Any = None,
         idle_periods: str = "missing",
         baseline: Any = None,
@@ -97,6 +104,7 @@ class GrangerTest(TableOfTests):
     ) -> None:
         self.policy_lags = policy_lags
         self.lags = lags
+        self.trend = trend
         self.covariance = covariance
         self.idle_periods = idle_periods
         self.baseline = baseline
@@ -127,7 +135,11 @@ class GrangerTest(TableOfTests):
         decisions = read_decisions(given, y, self.levels)
         self._check_settings(len(decisions), len(decisions.X.names))
         index, timeline, series = align(decisions, outcomes, self.freq)
-        self._training = replace(decisions, index=index).take(usable_rows(decisions, self.missing))
+        sample = Sample(replace(decisions, index=index), timeline, np.arange(len(decisions)))
+        sample = sample.take(usable_rows(decisions, self.missing))
+        self._training = sample.decisions
+        if X is not None and self.lags:
+            check_controls(self._training)
         if self.baseline is not None:  # refuse a wrong one even where none is needed
             decisions.levels.position(self.baseline, "baseline", decisions.codes)
         past = by_period(decisions, timeline, self.baseline, self.idle_periods == "hold")
@@ -136,6 +148,8 @@ class GrangerTest(TableOfTests):
             [past.at(dates, -lag)[:, 0] for lag in _from_one(self.policy_lags)]
         )
         others = [past.at(dates, -lag)[:, 1:] for lag in _from_one(self.lags) if X is not None]
+        if self.trend:
+            others.append((dates.periods - dates.periods.min())[:, None])
         own = [series.history.at(dates, -lag) for lag in _from_one(self.lags)]
         fits = []
         for column, outcome in enumerate(series.history.values.T):
@@ -144,6 +158,7 @@ class GrangerTest(TableOfTests):
         self._record_fits(series.names, fits)
         self._warn_of_pauses(count_pauses(timeline))
         self._warn_if_robust_fails(self._training.counts)
+        warn_if_errors_ignore_them(self._strategy(), sample)
         self.freq_ = series.freq
         record_features(self, decisions.X)
         self._record_decisions(self._training, len(decisions))
@@ -174,6 +189,7 @@ class GrangerTest(TableOfTests):
     def _check_settings(self, n_rows: int, n_columns: int) -> None:
         check_integer("policy_lags", self.policy_lags, 1)
         check_integer("lags", self.lags, 0)
+        check_flag("trend", self.trend)
         check_choice("idle_periods", self.idle_periods, ("missing", "hold"))
         width = self.policy_lags + self.lags * (n_columns + 1)
         limits.check_limit(width, limits.COVARIATES, "The number of regressors", "Use fewer lags.")

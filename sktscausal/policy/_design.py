@@ -8,6 +8,8 @@ from scipy.linalg import lapack
 
 from sktscausal._linalg import slices
 from sktscausal._typing import Array
+from sktscausal._validation.warning import listing, warn
+from sktscausal.exceptions import DataWarning
 
 BLOCK_ROWS = 8192
 _COLLINEAR = 1e-7
@@ -46,6 +48,17 @@ def find_design(X: Array, orthonormal: bool = True) -> Design:
     basis = np.zeros((n_columns, len(kept)))
     basis[kept] = mixing / scale[kept, None]
     return Design(mean, scale, basis)
+
+
+def warn_of_redundant_columns(design: Design, names: list[Any], consequence: str) -> None:
+    """Name the columns that ``design`` leaves out."""
+    if design.redundant.any():
+        redundant = listing(names[column] for column in np.flatnonzero(design.redundant))
+        warn(
+            f"Column {redundant} of X is constant or a combination of the columns before it. "
+            + consequence,
+            DataWarning,
+        )
 
 
 def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from sktscausal._validation.tables import Table, forget_fit, record_features
 from sktscausal._validation.warning import listing, warn, warns_once
 from sktscausal.exceptions import DataWarning, SeparationWarning
 from sktscausal.plotting import PolicyDisplay
-from sktscausal.policy._design import Design, find_design
+from sktscausal.policy._design import Design, find_design, warn_of_redundant_columns
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._model import ParametricModel, invert_curvature
 from sktscausal.policy._newton import Maximum, maximize
@@ -238,13 +238,8 @@ def _design_for(X: Table, alpha: float) -> Design:
             "identified. Use fewer columns, or a ridge penalty such as alpha=1."
         )
     design = find_design(X.values, orthonormal=alpha == 0)
-    if design.redundant.any():
-        names = [X.names[column] for column in np.flatnonzero(design.redundant)]
-        warn(
-            f"Column {listing(names)} of X is constant or a combination of the columns before it. "
-            "It gets coefficient 0 and no standard error; the probabilities are unaffected.",
-            DataWarning,
-        )
+    consequence = "It gets coefficient 0 and no standard error; the probabilities are unaffected."
+    warn_of_redundant_columns(design, X.names, consequence)
     return design
 
 

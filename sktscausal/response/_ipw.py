@@ -10,8 +10,7 @@ from sktscausal._typing import Data
 from sktscausal._validation.parameters import check_choice, check_number
 from sktscausal._validation.tables import column_positions
 from sktscausal._validation.warning import warns_once
-from sktscausal.covariance import Clustered
-from sktscausal.critical_values._common_shocks import CommonShocks
+from sktscausal.critical_values._common_shocks import warn_if_errors_ignore_them
 from sktscausal.policy._propensity import Propensity
 from sktscausal.response._contrasts import Contrast
 from sktscausal.response._methods import read_method
@@ -197,9 +196,7 @@ class IPWImpulseResponse(WeightedResponse):
         propensity.check_surprises([self._baseline, *self._treatments])
         self._keep_rows(sample, series, states, decisions)
         warn_if_policy_depends(self._states, propensity)
-        if isinstance(self._inference.strategy, Clustered):
-            remedy = "With many periods, pass covariance=DriscollKraay()."
-            CommonShocks.estimate(propensity, sample).warn_if_clear("Clustered()", remedy)
+        warn_if_errors_ignore_them(self._inference.strategy, sample, propensity)
         self._compare(propensity)
         contrasts = self._checked_for_overlap(self._contrasts())
         self._unrestricted = self._estimate(contrasts, self.horizons_, self.response)

@@ -12,9 +12,11 @@ from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.parameters import check_choice, check_flag
 from sktscausal._validation.tables import Table
 from sktscausal._validation.warning import warn, warns_once
-from sktscausal.exceptions import DataWarning, SeparationWarning
+from sktscausal.critical_values._common_shocks import warn_if_errors_ignore_them
+from sktscausal.exceptions import DataWarning
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.policy._adapter import FittedScore, fit_score
+from sktscausal.policy._controls import check_controls
 from sktscausal.response._contrasts import Contrast, Regression
 from sktscausal.response._diagnostics import DiagnosedResponse
 from sktscausal.response._least_squares import Regressors
@@ -135,8 +137,9 @@ class LocalProjection(DiagnosedResponse):
         sample, series = self._align(decisions, outcomes)
         sample = self._add_unit_effects(sample)
         self._choose_comparisons(sample.decisions)
-        _warn_of_exact_rule(sample.decisions)
+        check_controls(sample.decisions)
         self._keep_rows(sample, series, states, decisions)
+        warn_if_errors_ignore_them(self._inference.strategy, sample)
         self._probit = _LazyProbit(sample.decisions)
         self._unrestricted = self._estimate(self._contrasts(), self.horizons_, self.response)
         self._finish(self._unrestricted, len(decisions))
@@ -186,20 +189,6 @@ class LocalProjection(DiagnosedResponse):
             DataWarning,
         )
         return None
-
-
-def _warn_of_exact_rule(decisions: Decisions) -> None:
-    """Warn of a policy that steps with one covariate, where only linearity identifies anything."""
-    by_level = [decisions.X.values[decisions.codes == k] for k in np.flatnonzero(decisions.counts)]
-    low, high = (np.array([end(rows, axis=0) for rows in by_level]) for end in (np.min, np.max))
-    decides = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
-    if decides.any():
-        warn(
-            f"Column {decisions.X.names[decides.argmax()]!r} of X determines the policy exactly, "
-            "so no policy surprise is left, and the responses rest wholly on the outcome being "
-            "linear in it. Remove it if it is the decision itself, or was not known before.",
-            SeparationWarning,
-        )
 
 
 @dataclass

@@ -81,6 +81,15 @@ def test_granger_without_covariates(data):
     assert_allclose(test.statistic_, reference.f_test("policy1 = 0, policy2 = 0").fvalue)
 
 
+def test_granger_with_a_trend_counts_periods_across_a_gap(data):
+    outcome = data.outcome.drop(data.outcome.index[100:130])
+    test = GrangerTest(2, lags=1, trend=True).fit(None, data.target, outcome)
+    plain = regression(outcome.reindex(data.outcome.index), data.target, data.data[[]], 2, 1)
+    X = plain.data.orig_exog.assign(trend=data.outcome.index.get_indexer(plain.data.row_labels))
+    reference = sm.OLS(plain.endog, X).fit()
+    assert_allclose(test.statistic_, reference.f_test("policy1 = 0, policy2 = 0").fvalue)
+
+
 def test_granger_between_meetings(data):
     meets = np.arange(240) % 3 != 1
     X, y = data.data[meets], data.target[meets]

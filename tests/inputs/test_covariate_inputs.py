@@ -31,7 +31,7 @@ REDUNDANT = {
 }
 
 
-@each("score", "on_score", "khmaladze", but=["specification", "moment"])
+@each("policy", but=["specification", "moment", "search"])
 @cases("covariates", REDUNDANT)
 def test_a_redundant_column_is_named_and_changes_nothing(entry, covariates):
     if entry.has("policy_in_X"):  # whose first column is the scan, which the score does not see
@@ -42,12 +42,6 @@ def test_a_redundant_column_is_named_and_changes_nothing(entry, covariates):
     if entry.has("score"):
         errors = fitted.summary().set_index("term")["std_error"]
         assert (errors.isna() == (errors.index == "extra")).all()
-
-
-@each("projection", "granger")
-@cases("covariates", REDUNDANT)
-def test_a_redundant_control_changes_no_regression(entry, covariates):
-    entry.assert_same(CLEAN.but(X=covariates))
 
 
 @each("specification", "moment")
@@ -104,18 +98,16 @@ def test_a_score_warns_of_an_exact_policy_rule(entry):
         assert (entry.fit(RULE).predict(X) == RULE.y).all()
 
 
-@each("on_score", "khmaladze")
+@each("on_score", "khmaladze", "projection", "granger")
 def test_an_exact_policy_rule_leaves_no_surprise(entry):
     with pytest.warns(SeparationWarning), pytest.raises(ValueError, match="no policy surprise"):
         entry.fit(RULE)
 
 
 @each("projection")
-def test_a_regression_warns_that_an_exact_rule_leaves_only_linearity(entry):
-    with pytest.warns(SeparationWarning, match=r"'inflation'.*no policy surprise.*linear"):
-        entry.fit(RULE)
-    with pytest.warns(SeparationWarning), pytest.raises(ValueError, match="no policy surprise"):
-        entry.fit(CLEAN.but(X=X.assign(decision=y)))
+def test_a_policy_that_is_linear_in_several_columns_leaves_no_surprise(entry):
+    with pytest.raises(ValueError, match="no policy surprise"):
+        entry.fit(CLEAN.but(X=X.assign(rest=y - 3 * X["gap"])), policy_terms="linear")
 
 
 WIDE = CLEAN.rows(slice(30)).but(
@@ -123,7 +115,7 @@ WIDE = CLEAN.rows(slice(30)).but(
 )
 
 
-@each("score", "on_score", "khmaladze", but="penalised")
+@each("policy", but=["penalised", "search"])
 def test_more_columns_than_rows_suggests_a_penalty(entry):
     with pytest.raises(ValueError, match="alpha"):
         entry.fit(WIDE)
@@ -132,12 +124,6 @@ def test_more_columns_than_rows_suggests_a_penalty(entry):
 @each("score")
 def test_more_columns_than_rows_works_with_a_penalty(entry):
     assert np.isfinite(entry.numbers(WIDE, alpha=1.0)).all()
-
-
-@each("projection", "granger")
-def test_more_columns_than_rows_gives_no_regression(entry):
-    with pytest.warns(DataWarning, match="too few"):
-        assert entry.fit(WIDE).summary()["pvalue"].isna().all()
 
 
 HOLES = [0, 1, 57]

@@ -36,6 +36,12 @@ def test_a_trend_added_to_an_outcome(entry):
     entry.assert_same(CLEAN.but(outcomes=OUTPUT.add(5.0 * np.arange(len(OUTPUT)), axis=0)))
 
 
+@each("granger")
+def test_a_trend_added_to_an_outcome_that_is_not_differenced(entry):
+    trending = CLEAN.but(outcomes=OUTPUT.add(5.0 * np.arange(len(OUTPUT)), axis=0))
+    assert_close(entry.numbers(trending.shuffled(), trend=True), entry.numbers(CLEAN, trend=True))
+
+
 @each("outcomes")
 def test_an_outcome_times_100(entry):
     expected = entry.fit(CLEAN).summary()

@@ -1,0 +1,36 @@
+"""Checks of the covariates for regressions, which have no policy score to make them."""
+
+import numpy as np
+
+from sktscausal._validation.decisions import Decisions
+from sktscausal._validation.warning import warn
+from sktscausal.exceptions import SeparationWarning
+from sktscausal.policy._design import find_design, warn_of_redundant_columns
+
+
+def check_controls(decisions: Decisions) -> None:
+    """Name redundant columns, and refuse covariates that leave no policy surprise."""
+    X = decisions.X
+    n_rows, n_columns = X.values.shape
+    if n_columns >= n_rows:
+        raise ValueError(
+            f"X has {n_columns} columns but only {n_rows} complete rows, so the regression is not "
+            "identified. Use fewer columns, or an estimator that takes a penalised policy_score, "
+            "such as OrderedPolicyScore(alpha=1)."
+        )
+    warn_of_redundant_columns(find_design(X.values), X.names, "The results are those without it.")
+    _refuse_exact_rule(decisions)
+
+
+def _refuse_exact_rule(decisions: Decisions) -> None:
+    """Refuse a policy that steps with one covariate, where only linearity identifies anything."""
+    by_level = [decisions.X.values[decisions.codes == k] for k in np.flatnonzero(decisions.counts)]
+    low, high = (np.array([end(rows, axis=0) for rows in by_level]) for end in (np.min, np.max))
+    decides = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
+    if decides.any():
+        column = f"Column {decisions.X.names[decides.argmax()]!r} of X"
+        warn(f"{column} predicts every decision perfectly.", SeparationWarning, topic="separation")
+        raise ValueError(
+            f"{column} determines the policy exactly, so no policy surprise is left to learn from. "
+            "Remove it if it is the decision itself, or was not known before the decision."
+        )
