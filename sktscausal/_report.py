@@ -1,5 +1,6 @@
 """What fitted estimators show: columns of inference, and a table in a notebook."""
 
+from collections.abc import Hashable, Mapping
 from html import escape
 from typing import Any
 
@@ -49,6 +50,24 @@ def coefficient_table(
     )
 
 
+def stack_models(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
+    """Stack tables, with their names in a first column ``model``."""
+    stacked = pd.concat(list(tables.values()), ignore_index=True)
+    stacked.insert(0, "model", [name for name, table in tables.items() for _ in table.index])
+    return stacked
+
+
+def without_formulas(html: str) -> str:
+    """Stop MathJax from reading a name such as $x$ as a formula."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+def notebook_table(heading: str, table: pd.DataFrame) -> str:
+    """Show a table under a heading that is already HTML."""
+    body = table.to_html(index=False, max_rows=60, float_format="{:.4g}".format)
+    return without_formulas(f"<p>{heading}</p>{body}")
+
+
 class ShowsSummary:
     """Show ``summary()`` in a notebook once fitted, and scikit-learn's diagram before."""
 
@@ -70,13 +89,8 @@ class ShowsSummary:
             from sklearn.utils import estimator_html_repr
 
             return estimator_html_repr(self)
-        table = self.summary().to_html(index=False, max_rows=60, float_format="{:.4g}".format)
         facts = escape("; ".join(self._facts()))
-        # The classes stop MathJax from reading a name such as $x$ as a formula.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><code>{escape(repr(self))}</code><br>{facts}</p>{table}</div>"
-        )
+        return notebook_table(f"<code>{escape(repr(self))}</code><br>{facts}", self.summary())
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         return {"text/plain": repr(self), "text/html": self._repr_html_()}

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from sktscausal._linalg import standardize
 from sktscausal._typing import Array
 from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_choice, check_flag, is_integer
+from sktscausal._validation.parameters import check_choice, is_integer
 from sktscausal.critical_values._norms import (
     Cumulative,
     OverPoints,
@@ -73,7 +73,6 @@ class Statistic:
 
     def __post_init__(self) -> None:
         check_choice("statistic", self.norm, ("vm", "ks"))
-        check_flag("center", self.center)
         function = self.test_function
         named = isinstance(function, str) and function in ("indicator", "exponential", *_POWERS)
         if not (named or callable(function) or (is_integer(function) and function >= 1)):
@@ -98,9 +97,7 @@ class Statistic:
 
     def functional(self, points: Array, n_outcomes: int, scan: int, n_levels: int) -> Functional:
         """Bind the statistic to U, whose first ``n_outcomes`` columns are outcomes."""
-        build = partial(
-            Functional, supremum=self.norm == "ks", center=self.center and not self.transformed
-        )
+        build = partial(Functional, supremum=self.norm == "ks", center=self.center)
         if callable(self.test_function):
             norm, size = self._users_norm(points, n_levels)
             return build(norm, size=size)

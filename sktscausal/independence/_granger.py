@@ -24,8 +24,7 @@ from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.independence._base import TableOfTests
 from sktscausal.independence._by_period import by_period, count_pauses
 from sktscausal.independence._f_test import FTest, f_test
-from sktscausal.policy import OrderedPolicyScore
-from sktscausal.policy._adapter import fit_score
+from sktscausal.policy._adapter import LazyProbit
 from sktscausal.policy._controls import check_controls
 
 _ROWS_PER_ROBUST_LAG = 100
@@ -137,9 +136,9 @@ class GrangerTest(TableOfTests):
         index, timeline, series = align(decisions, outcomes, self.freq)
         sample = Sample(replace(decisions, index=index), timeline, np.arange(len(decisions)))
         sample = sample.take(usable_rows(decisions, self.missing))
-        self._training = sample.decisions
+        self._probit = LazyProbit(sample.decisions)
         if X is not None and self.lags:
-            check_controls(self._training)
+            check_controls(sample.decisions)
         if self.baseline is not None:  # refuse a wrong one even where none is needed
             decisions.levels.position(self.baseline, "baseline", decisions.codes)
         past = by_period(decisions, timeline, self.baseline, self.idle_periods == "hold")
@@ -157,11 +156,11 @@ class GrangerTest(TableOfTests):
             fits.append(f_test(outcome, policy, controls, dates, self._strategy()))
         self._record_fits(series.names, fits)
         self._warn_of_pauses(count_pauses(timeline))
-        self._warn_if_robust_fails(self._training.counts)
+        self._warn_if_robust_fails(sample.decisions.counts)
         warn_if_errors_ignore_them(self._strategy(), sample)
         self.freq_ = series.freq
         record_features(self, decisions.X)
-        self._record_decisions(self._training, len(decisions))
+        self._record_decisions(sample.decisions, len(decisions))
         return self
 
     def coefficients(self, confidence_level: float = 0.95) -> pd.DataFrame:
@@ -243,7 +242,7 @@ class GrangerTest(TableOfTests):
         return self.levels
 
     def _probabilities(self, X: Table, index: pd.Index | None) -> Array:
-        return fit_score(OrderedPolicyScore(), self._training).probabilities(X)
+        return self._probit.score.probabilities(X)
 
 
 def _from_one(count: int) -> range:

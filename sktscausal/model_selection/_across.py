@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from sktscausal._report import notebook_table, stack_models
 from sktscausal._typing import Array
 from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.tables import Table
@@ -43,13 +44,7 @@ class CandidateFits:
         DataFrame
             The column ``model``, followed by the estimators' own.
         """
-        tables = [estimator.summary(**options) for estimator in self.estimators.values()]
-        stacked = pd.concat(tables, ignore_index=True)
-        names = [
-            name for name, part in zip(self.estimators, tables, strict=True) for _ in part.index
-        ]
-        stacked.insert(0, "model", names)
-        return stacked
+        return stack_models({name: fit.summary(**options) for name, fit in self.estimators.items()})
 
     def plot(self, ax: Any = None, **options: Any) -> PValueDisplay | ResponseDisplay:
         """Plot the p-values or the responses, with a line per candidate.
@@ -74,9 +69,8 @@ class CandidateFits:
         return self.summary().to_string(index=False, max_rows=60)
 
     def _repr_html_(self) -> str:
-        table = self.summary().to_html(index=False, max_rows=60, float_format="{:.4g}".format)
         kind = escape(type(next(iter(self.estimators.values()))).__name__)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><code>{kind}</code></p>{table}</div>'
+        return notebook_table(f"<code>{kind}</code>", self.summary())
 
 
 def fit_under(

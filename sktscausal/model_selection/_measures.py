@@ -12,8 +12,9 @@ from sktscausal.model_selection._candidates import Candidate, Reduced, speaking_
 from sktscausal.model_selection._scorers import ranked_errors
 from sktscausal.policy._adapter import fit_score
 from sktscausal.policy._predicts import log_likelihoods
+from sktscausal.policy._propensity import refitted_probabilities
+from sktscausal.response._overlap import POOR_OVERLAP
 
-_POOR_OVERLAP = 0.025
 _FIT_STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic")
 
 
@@ -61,7 +62,7 @@ def measure(decisions: Decisions, folds: Folds, both: tuple[Candidate, Reduced])
     ]
     statistics, fitted = _in_sample(reduced, decisions, folds.common)
     probabilities = held_out if fitted is None else fitted
-    poor = probabilities[:, np.unique(decisions.codes[folds.common])] <= _POOR_OVERLAP
+    poor = probabilities[:, np.unique(decisions.codes[folds.common])] <= POOR_OVERLAP
     figures = {
         "ranked_probability_score": ranked_errors(held_out, codes).mean(),
         **statistics,
@@ -71,15 +72,9 @@ def measure(decisions: Decisions, folds: Folds, both: tuple[Candidate, Reduced])
 
 
 def _held_out(template: Any, given: Decisions, folds: Folds, train: Array, test: Array) -> Array:
-    training = given.take(train)
-    frequencies = training.counts / len(training)
-    if np.count_nonzero(frequencies) < 2:
-        return np.tile(frequencies, (len(test), 1))
     # The rows before the test rows are there for their lags.
-    predicted = fit_score(template, training).probabilities(given.X.take(folds.complete))
-    position = np.zeros(len(given), dtype=np.intp)
-    position[folds.complete] = np.arange(len(folds.complete))
-    return predicted[position[test]]
+    predicted = refitted_probabilities(template, given.take(train), given.take(folds.complete))
+    return predicted[np.searchsorted(folds.complete, test)]
 
 
 def _score(held_out: Array, decisions: Decisions, folds: Folds, train: Array, test: Array) -> Array:

@@ -7,6 +7,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from sktscausal._report import without_formulas
 from sktscausal.plotting._display import groups
 
 _STARS = (0.10, 0.05, 0.01)
@@ -96,8 +97,7 @@ class ResponseTable:
             The table and its note.
         """
         table = self.to_frame().to_html(index=False, border=0)
-        # The classes stop MathJax from reading a name such as $x$ as a formula.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}<p>{escape(_NOTE)}</p></div>'
+        return without_formulas(f"{table}<p>{escape(_NOTE)}</p>")
 
     def _repr_html_(self) -> str:
         return self.to_html()

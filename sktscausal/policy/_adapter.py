@@ -2,6 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,17 @@ class FittedScore:
                 "State the order once, as an ordered Categorical y."
             )
         return replace(score._model, present=present, n_levels=self.n_levels)
+
+
+@dataclass
+class LazyProbit:
+    """The default score, for regressions that need one only when asked to predict the policy."""
+
+    decisions: Decisions
+
+    @cached_property
+    def score(self) -> FittedScore:
+        return fit_score(OrderedPolicyScore(), self.decisions)
 
 
 def score_template(policy_score: Any) -> Any:

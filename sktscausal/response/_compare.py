@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from sktscausal._report import stack_models
 from sktscausal._validation.parameters import as_list, check_integer, check_methods
 from sktscausal._validation.warning import listing
 from sktscausal.plotting import ResponseDisplay, ResponseTable
+from sktscausal.policy._adapter import last_fitted_step
 
 
 def plot_responses(
@@ -104,7 +106,7 @@ def _estimators(fits: Any) -> dict[Hashable, Any]:
             "fits must be a dict of fitted estimators by name, such as {'IPW': first, 'OLS': "
             f"second}}; got {fits!r}."
         )
-    estimators = {name: _last_step(fit) for name, fit in fits.items()}
+    estimators = {name: last_fitted_step(fit) for name, fit in fits.items()}
     for name, estimator in estimators.items():
         check_methods(
             f"fits[{name!r}]", estimator, ("summary", "test_no_effect"), "IPWImpulseResponse()"
@@ -112,18 +114,9 @@ def _estimators(fits: Any) -> dict[Hashable, Any]:
     return estimators
 
 
-def _last_step(fit: Any) -> Any:
-    if hasattr(fit, "best_estimator_"):
-        return _last_step(fit.best_estimator_)
-    return _last_step(fit.steps[-1][1]) if hasattr(fit, "steps") else fit
-
-
 def _stack(estimators: dict[Hashable, Any], level: float, simultaneous: bool) -> pd.DataFrame:
     tables = [estimator.summary(level, simultaneous) for estimator in estimators.values()]
     if any("state" in table for table in tables):
         tables = [table if "state" in table else table.assign(state="all") for table in tables]
         tables = [table.astype({"state": object}) for table in tables]
-    stacked = pd.concat(tables, ignore_index=True)
-    names = [name for name, table in zip(estimators, tables, strict=True) for _ in table.index]
-    stacked.insert(0, "model", names)
-    return stacked
+    return stack_models(dict(zip(estimators, tables, strict=True)))

@@ -1,21 +1,17 @@
 """Impulse responses by linear regression."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import Decisions
 from sktscausal._validation.parameters import check_choice, check_flag
 from sktscausal._validation.tables import Table
 from sktscausal._validation.warning import warn, warns_once
 from sktscausal.critical_values._common_shocks import warn_if_errors_ignore_them
 from sktscausal.exceptions import DataWarning
-from sktscausal.policy import OrderedPolicyScore
-from sktscausal.policy._adapter import FittedScore, fit_score
+from sktscausal.policy._adapter import LazyProbit
 from sktscausal.policy._controls import check_controls
 from sktscausal.response._contrasts import Contrast, Regression
 from sktscausal.response._diagnostics import DiagnosedResponse
@@ -140,7 +136,7 @@ class LocalProjection(DiagnosedResponse):
         check_controls(sample.decisions)
         self._keep_rows(sample, series, states, decisions)
         warn_if_errors_ignore_them(self._inference.strategy, sample)
-        self._probit = _LazyProbit(sample.decisions)
+        self._probit = LazyProbit(sample.decisions)
         self._unrestricted = self._estimate(self._contrasts(), self.horizons_, self.response)
         self._finish(self._unrestricted, len(decisions))
         return self
@@ -189,14 +185,3 @@ class LocalProjection(DiagnosedResponse):
             DataWarning,
         )
         return None
-
-
-@dataclass
-class _LazyProbit:
-    """The default policy score, which the responses themselves do not need."""
-
-    decisions: Decisions
-
-    @cached_property
-    def score(self) -> FittedScore:
-        return fit_score(OrderedPolicyScore(), self.decisions)
