@@ -137,6 +137,13 @@ def column_positions(selection: Any, names: list[Hashable], argument: str) -> li
     return positions
 
 
+def chosen_columns(selection: Any, names: list[Hashable], argument: str) -> list[int]:
+    """Find columns by name or position; ``None`` means all."""
+    if selection is None:
+        return list(range(len(names)))
+    return column_positions(selection, names, argument)
+
+
 def _check_is_one_table(data: Data, what: str) -> None:
     """Refuse a column's name, and series that are not yet joined, which would be read as rows."""
     if isinstance(data, str):

@@ -16,7 +16,6 @@ from sktscausal._validation.decisions import describe_index
 from sktscausal._validation.parameters import is_integer
 from sktscausal._validation.tables import (
     Table,
-    column_positions,
     forget_fit,
     read_covariates,
     read_new_covariates,
@@ -180,10 +179,3 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-
-def chosen_columns(selection: Any, names: list[Hashable], argument: str) -> list[int]:
-    """Find columns by name or position; ``None`` means all."""
-    if selection is None:
-        return list(range(len(names)))
-    return column_positions(selection, names, argument)

@@ -8,8 +8,8 @@ import numpy as np
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal._validation.parameters import as_list, check_choice, is_integer
-from sktscausal._validation.tables import column_positions
-from sktscausal.preprocessing._base import LookBackTransformer, chosen_columns
+from sktscausal._validation.tables import chosen_columns, column_positions
+from sktscausal.preprocessing._base import LookBackTransformer
 from sktscausal.preprocessing._memory import Past
 
 

@@ -10,7 +10,8 @@ from sktscausal._time.calendar import Calendar
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal._validation.parameters import check_flag, check_integer
-from sktscausal.preprocessing._base import LookBackTransformer, chosen_columns
+from sktscausal._validation.tables import chosen_columns
+from sktscausal.preprocessing._base import LookBackTransformer
 from sktscausal.preprocessing._memory import Past
 
 

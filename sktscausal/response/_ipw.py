@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktscausal._typing import Data
 from sktscausal._validation.parameters import check_choice, check_number
-from sktscausal._validation.tables import column_positions
+from sktscausal._validation.tables import chosen_columns
 from sktscausal._validation.warning import warns_once
 from sktscausal.critical_values._common_shocks import warn_if_errors_ignore_them
 from sktscausal.policy._propensity import Propensity
@@ -233,9 +233,7 @@ class IPWImpulseResponse(WeightedResponse):
         self.estimand_ = self._method.estimand
         check_number("trim", self.trim, 0, 0.5)
         check_choice("trim_rule", self.trim_rule, TRIM_RULES)
-        self._chosen_columns = list(range(len(names)))
-        if (chosen := self.outcome_covariates) is not None:
-            self._chosen_columns = column_positions(chosen, names, "outcome_covariates")
+        self._chosen_columns = chosen_columns(self.outcome_covariates, names, "outcome_covariates")
 
     def _outcome_columns(self) -> list[int]:
         return self._chosen_columns + super()._outcome_columns()[self.n_features_in_ :]

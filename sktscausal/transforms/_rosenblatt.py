@@ -17,7 +17,7 @@ from sktscausal._validation.parameters import (
     random_generator,
 )
 from sktscausal._validation.tables import (
-    column_positions,
+    chosen_columns,
     forget_fit,
     read_covariates,
     read_new_covariates,
@@ -105,8 +105,7 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         forget_fit(self)
         check_flag("passthrough", self.passthrough)
         table = read_covariates(X)
-        columns = "all" if self.columns is None else self.columns
-        positions = column_positions(columns, table.names, "columns")
+        positions = chosen_columns(self.columns, table.names, "columns")
         sample = table.values[:, positions]
         sample = sample[~np.isnan(sample).any(axis=1)]
         if sample.size == 0:

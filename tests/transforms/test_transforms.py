@@ -166,3 +166,9 @@ def test_khmaladze_on_incomplete_rows_and_new_levels():
 def test_bad_settings(transformer, message):
     with pytest.raises(ValueError, match=message):
         transformer.fit(khmaladze_table()[0])
+
+
+def test_rosenblatt_transforms_every_column_even_if_one_is_named_all():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["core", "all"])
+    expected = RosenblattTransformer().fit_transform(X.to_numpy())
+    assert_allclose(RosenblattTransformer().fit_transform(X), expected)
