@@ -1,5 +1,7 @@
 """Estimates and errors against stacked moment conditions, differentiated numerically."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -8,14 +10,12 @@ from scipy.stats import norm
 from sktscausal import LocalProjection
 from sktscausal.covariance import Clustered, DriscollKraay, NeweyWest, Robust
 from sktscausal.exceptions import DataWarning
+from tests.policy import samples
 from tests.response.samples import economy, fit, lead, with_constant
 
 PLAIN = {"covariance": Robust(), "small_sample": False, "treatments": [1]}
 
-
-def jacobian(function, point, step=1e-5):
-    steps = step * np.eye(len(point))
-    return np.stack([(function(point + s) - function(point - s)) / (2 * step) for s in steps], -1)
+jacobian = partial(samples.jacobian, step=1e-5)
 
 
 def probabilities(psi, X):
@@ -31,7 +31,7 @@ def solve(moments, start):
     """Solve the moment conditions by Newton's method; return the solution and its sandwich."""
     point = start
     for _ in range(4):
-        slope = jacobian(lambda at: moments(at).sum(axis=0), point, 1e-4)
+        slope = jacobian(lambda at: moments(at).sum(axis=0), point, step=1e-4)
         point = point - np.linalg.solve(slope, moments(point).sum(axis=0))
     influence = np.linalg.solve(slope, moments(point).T)
     return point, np.sqrt((influence**2).sum(axis=1))
