@@ -1,0 +1,15 @@
+"""Recorded answers that were changed on purpose, and are no longer compared.
+
+For each release, an entry maps (case, question) to the reason. Both may hold ``*``, and the
+question ``fit`` has the warnings and the refusal of the fit itself:
+
+    RESULTS = {"0.1.0": {("default-ipw-*", "*summary"): "The default covariance changed."}}
+
+Test the new behaviour elsewhere. Never record a release again.
+"""
+
+RESULTS = {"0.1.0": {}}
+WARNINGS = {"0.1.0": {}}
+# What a stored object answers once loaded, and once fitted again.
+PICKLES = {"0.1.0": {}}
+REFITS = {"0.1.0": {}}
