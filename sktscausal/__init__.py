@@ -1,5 +1,7 @@
 """Causal inference in time series with the policy propensity score."""
 
+# The loader of pickles knows only the classes that have been imported.
+from sktscausal import _storage, model_selection, preprocessing  # noqa: F401
 from sktscausal.independence import (
     ConditionalIndependenceTest,
     GrangerTest,
@@ -11,7 +13,7 @@ from sktscausal.policy import AllThresholdPolicyScore, MultinomialPolicyScore, O
 from sktscausal.response import IPWImpulseResponse, LocalProjection, plot_responses, response_table
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AllThresholdPolicyScore",
@@ -29,3 +31,6 @@ __all__ = [
     "plot_responses",
     "response_table",
 ]
+
+
+_storage.register_old_names()

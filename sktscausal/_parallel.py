@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
-from sktscausal._validation.parameters import is_integer
-from sktscausal._validation.warning import Held, holding_warnings, release
+from sktscausal._validation import Held, holding_warnings, is_integer, release
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")

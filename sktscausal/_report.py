@@ -1,7 +1,6 @@
 """What fitted estimators show: columns of inference, and a table in a notebook."""
 
 from collections.abc import Hashable, Mapping
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from sktscausal._typing import Array
-from sktscausal._validation.parameters import check_confidence
+from sktscausal._validation import check_confidence
 
 
 def two_sided_pvalue(statistic: Array, df: float = np.inf) -> Array:
@@ -66,31 +65,3 @@ def notebook_table(heading: str, table: pd.DataFrame) -> str:
     """Show a table under a heading that is already HTML."""
     body = table.to_html(index=False, max_rows=60, float_format="{:.4g}".format)
     return without_formulas(f"<p>{heading}</p>{body}")
-
-
-class ShowsSummary:
-    """Show ``summary()`` in a notebook once fitted, and scikit-learn's diagram before."""
-
-    n_samples_: int
-    n_dropped_: int
-
-    def summary(self) -> pd.DataFrame:
-        raise NotImplementedError
-
-    def _facts(self) -> list[str]:
-        """Phrases that head the table."""
-        return [f"{self.n_samples_} decisions used, {self.n_dropped_} dropped"]
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "n_samples_")
-
-    def _repr_html_(self) -> str:
-        if not self.__sklearn_is_fitted__():
-            from sklearn.utils import estimator_html_repr
-
-            return estimator_html_repr(self)
-        facts = escape("; ".join(self._facts()))
-        return notebook_table(f"<code>{escape(repr(self))}</code><br>{facts}", self.summary())
-
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        return {"text/plain": repr(self), "text/html": self._repr_html_()}

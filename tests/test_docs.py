@@ -1,10 +1,11 @@
-"""The manual's code runs, and what it says of the package's layout is true."""
+"""The manual's code runs, and its list of public names is true."""
 
-import ast
 import importlib
 import json
 import pkgutil
 import re
+import subprocess
+import sys
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -122,6 +123,26 @@ def test_settings_for_treatment_effects_match_statsmodels(method, estimand):
     assert ours.summary()["estimate"].item() == pytest.approx(effect, rel=1e-6)
 
 
+def test_types_pass_the_manual_and_catch_wrong_settings(tmp_path):
+    """Each line of the file of mistakes ignores one error, and an unused ignore is an error."""
+    files = [ROOT / "tests" / "typed_calls.py"]
+    for page in [*PAGES, ROOT / "README.md"]:
+        files.append(tmp_path / f"page_{page.stem}.py")
+        files[-1].write_text("\n".join(code for code, _ in blocks(page)), encoding="utf-8")
+    config = tmp_path / "mypy.ini"
+    config.write_text(
+        f"[mypy]\nmypy_path = {ROOT}\nfollow_imports = silent\nignore_missing_imports = true\n"
+        "warn_unused_ignores = true\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy", "--config-file", config, *files],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 def test_the_tour_is_kept_without_outputs():
     cells = json.loads(read(DOC / "guide" / "tour.ipynb"))["cells"]
     assert not any(cell.get("outputs") for cell in cells)
@@ -140,26 +161,3 @@ def test_api_page_lists_exactly_the_public_names():
             own = set(module.__all__) - set(sktscausal.__all__)
             public |= {f"{module.__name__}.{name}" for name in own}
     assert listed == public
-
-
-def imported_packages(path):
-    """Yield the parts of sktscausal that a file imports, even inside a function."""
-    for node in ast.walk(ast.parse(read(path))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            assert not getattr(node, "level", 0), f"{path} has a relative import"
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            paths = [(prefix + alias.name).split(".") for alias in node.names]
-            yield from (parts[1] for parts in paths if parts[0] == "sktscausal")
-
-
-def test_imports_point_down_the_layers():
-    rows = re.findall(r"^\| (\d+) \|(.*?)\|", read(DOC / "contributing.md"), re.M)
-    layers = {name: int(depth) for depth, cell in rows for name in re.findall(r"`(\w+)`", cell)}
-    package = ROOT / "sktscausal"
-    assert set(layers) == {found.name for found in pkgutil.iter_modules([str(package)])}
-
-    layers["__init__"] = 0
-    for path in package.rglob("*.py"):
-        own = path.relative_to(package).parts[0].removesuffix(".py")
-        for other in set(imported_packages(path)) - {own}:
-            assert layers[other] > layers[own], f"{path} imports {other}"

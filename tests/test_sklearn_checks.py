@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
 import sktscausal
-from sktscausal._validation.tables import read_covariates
+from sktscausal._data.tables import read_covariates
 from sktscausal.critical_values import PolicyRedraw
 from sktscausal.model_selection import SpecificationSearch
 

@@ -1,1 +1,53 @@
-"""Checks on what users pass, and the warnings and limits that go with them."""
+"""Checks of settings, limits of size, warnings, and the conventions of an estimator."""
+
+from sktscausal._validation import limits
+from sktscausal._validation.fitted import forget_fit, has_result, keep, result_of
+from sktscausal._validation.nested import final_step, last_fitted_step, unwrap, with_defaults
+from sktscausal._validation.parameters import (
+    as_list,
+    check_choice,
+    check_confidence,
+    check_draws,
+    check_flag,
+    check_integer,
+    check_methods,
+    check_number,
+    is_integer,
+    random_generator,
+)
+from sktscausal._validation.warning import (
+    Held,
+    holding_warnings,
+    listing,
+    release,
+    warn,
+    warns_once,
+)
+
+__all__ = [
+    "Held",
+    "as_list",
+    "check_choice",
+    "check_confidence",
+    "check_draws",
+    "check_flag",
+    "check_integer",
+    "check_methods",
+    "check_number",
+    "final_step",
+    "forget_fit",
+    "has_result",
+    "holding_warnings",
+    "is_integer",
+    "keep",
+    "last_fitted_step",
+    "limits",
+    "listing",
+    "random_generator",
+    "release",
+    "result_of",
+    "unwrap",
+    "warn",
+    "warns_once",
+    "with_defaults",
+]

@@ -1,36 +1,44 @@
-"""Nested parameters of arguments that were left at ``None``."""
+"""Estimators inside estimators: their defaults, and what Pipelines and searches end in."""
 
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from sklearn.base import BaseEstimator
 
 
-class NestedDefaults(BaseEstimator):
-    """Lets ``policy_score__alpha=1`` reach the estimator that ``policy_score=None`` stands for."""
+def with_defaults(
+    estimator: BaseEstimator, params: dict[str, Any], defaults: Mapping[str, Callable[[], Any]]
+) -> dict[str, Any]:
+    """Let ``policy_score__alpha=1`` reach the estimator that ``policy_score=None`` stands for."""
+    own, params = estimator.get_params(deep=False), dict(params)
+    for key in [key for key in params if "__" in key]:
+        argument = key.partition("__")[0]
+        if argument in own and params.get(argument, own[argument]) is None:
+            if argument not in defaults:
+                raise ValueError(f"Cannot set {key}: {argument} is None. Pass an object first.")
+            params[argument] = defaults[argument]()
+    return params
 
-    def _defaults(self) -> dict[str, Any]:
-        """Return, by argument, a new copy of what ``None`` always means."""
-        return {}
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, including those of nested estimators, as in scikit-learn.
+def final_step(template: Any) -> Any:
+    """Return the estimator at the end of any unfitted Pipelines and searches."""
+    if hasattr(template, "steps"):
+        return final_step(template.steps[-1][1])
+    is_search = hasattr(template, "refit") and hasattr(template, "estimator")
+    return final_step(template.estimator) if is_search else template
 
-        Parameters
-        ----------
-        **params
-            By name, or as ``argument__name``. An argument that is ``None`` is first given its
-            default, such as ``OrderedPolicyScore()`` or ``PolicyRedraw()``.
 
-        Returns
-        -------
-        self
-            The estimator.
-        """
-        own = self.get_params(deep=False)
-        for key in [key for key in params if "__" in key]:
-            argument = key.partition("__")[0]
-            if argument in own and params.get(argument, own[argument]) is None:
-                params[argument] = self._defaults().get(argument)
-                if params[argument] is None:
-                    raise ValueError(f"Cannot set {key}: {argument} is None. Pass an object first.")
-        return super().set_params(**params)
+def last_fitted_step(fitted: Any) -> Any:
+    """Return the estimator at the end of any fitted Pipelines and searches."""
+    return unwrap(fitted)[1]
+
+
+def unwrap(fitted: Any) -> tuple[list[Any], Any]:
+    """Look through searches and Pipelines: return the transformers and the last estimator."""
+    if hasattr(fitted, "best_estimator_"):
+        return unwrap(fitted.best_estimator_)
+    if not hasattr(fitted, "steps"):
+        return [], fitted
+    *before, last = (step for _, step in fitted.steps)
+    inside, final = unwrap(last)
+    return [step for step in before if hasattr(step, "transform")] + inside, final

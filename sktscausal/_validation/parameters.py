@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sktscausal._validation import limits
 from sktscausal._validation.warning import listing
 
 
@@ -71,3 +72,9 @@ def random_generator(random_state: Any) -> np.random.Generator:
     if random_state is not None and not isinstance(random_state, np.random.Generator):
         check_integer("random_state", random_state, 0)
     return np.random.default_rng(random_state)
+
+
+def check_draws(n_draws: int) -> None:
+    """Refuse a number of draws that is not a sensible count."""
+    check_integer("n_draws", n_draws, 1)
+    limits.check_limit(n_draws, limits.DRAWS, "n_draws", "9,999 draws resolve a p-value of 0.001.")

@@ -1,6 +1,6 @@
 """Ways to turn each row's influence on an estimate into standard errors."""
 
-from sktscausal._time.timeline import Timeline
+from sktscausal._data import Timeline
 from sktscausal.covariance._base import Clustered, Covariance, Robust
 from sktscausal.covariance._newey_west import DriscollKraay, NeweyWest
 

@@ -1,13 +1,15 @@
 """The interface of a covariance strategy, and those that need no kernel."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from sktscausal._data import Timeline
 from sktscausal._linalg import column_dots
-from sktscausal._time.timeline import Timeline
+from sktscausal._storage import stored
 from sktscausal._typing import Array
 
 
@@ -16,7 +18,15 @@ class Covariance(BaseEstimator, ABC):
 
     In every method, ``influence`` has one row per decision and one column per estimate, and its
     column sums are the estimates' errors. ``timeline`` gives each row's unit and period.
+
+    Attributes
+    ----------
+    independent_units : bool
+        Whether the units of a panel are taken as independent. If so, estimators warn when the
+        units clearly share their policy surprises. False unless a subclass sets it.
     """
+
+    independent_units: ClassVar[bool] = False
 
     @abstractmethod
     def root(self, influence: Array, timeline: Timeline) -> Array:
@@ -68,24 +78,44 @@ class Covariance(BaseEstimator, ABC):
         """
         return np.inf
 
-    def _kernel_noise(self, timeline: Timeline) -> float:
-        """Return what estimating autocovariances adds to 1 / degrees of freedom."""
+    def variance_noise(self, timeline: Timeline) -> float:
+        """Return how noisy the variances are, beyond what ``degrees_of_freedom`` says.
+
+        Simultaneous bands and joint tests add it to 1 / degrees of freedom.
+
+        Parameters
+        ----------
+        timeline : Timeline
+            Where the rows are in time.
+
+        Returns
+        -------
+        float
+            Half the squared relative error that estimating autocovariances brings; 0 unless
+            overridden.
+        """
         return 0.0
 
 
+@stored("Robust")
 class Robust(Covariance):
     """Errors robust to heteroskedasticity, for rows that are uncorrelated."""
+
+    independent_units = True
 
     def root(self, influence: Array, timeline: Timeline) -> Array:
         return influence
 
 
+@stored("Clustered")
 class Clustered(Covariance):
     """Errors robust to any correlation within the units of a panel.
 
     With G units the covariance is multiplied by G / (G - 1), and intervals use Student's t with
     G - 1 degrees of freedom.
     """
+
+    independent_units = True
 
     def root(self, influence: Array, timeline: Timeline) -> Array:
         df = self.degrees_of_freedom(timeline)

@@ -1,17 +1,20 @@
 """Long-run variances with the Bartlett kernel."""
 
+from typing import Literal
+
 import numpy as np
 
+from sktscausal._data import Timeline
 from sktscausal._linalg import column_dots, ratio
-from sktscausal._time.timeline import Timeline
+from sktscausal._storage import stored
 from sktscausal._typing import Array
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_flag, is_integer
+from sktscausal._validation import check_flag, is_integer, limits
 from sktscausal.covariance._base import Covariance, sum_rows
 
 _LARGEST_ROOT = 0.97
 
 
+@stored("NeweyWest")
 class NeweyWest(Covariance):
     """Errors robust to heteroskedasticity and autocorrelation (Newey and West, 1994).
 
@@ -35,7 +38,9 @@ class NeweyWest(Covariance):
     >>> model = IPWImpulseResponse(covariance=NeweyWest(lags=6, prewhiten=False))
     """
 
-    def __init__(self, lags: int | str = "auto", *, prewhiten: bool = True) -> None:
+    independent_units = True
+
+    def __init__(self, lags: int | Literal["auto"] = "auto", *, prewhiten: bool = True) -> None:
         self.lags = lags
         self.prewhiten = prewhiten
 
@@ -66,7 +71,7 @@ class NeweyWest(Covariance):
         long_run = products[0] + 2 * column_dots(weights, products[1:])
         return np.maximum(long_run, 0) / (1 - roots) ** 2, series, lags
 
-    def _kernel_noise(self, timeline: Timeline) -> float:
+    def variance_noise(self, timeline: Timeline) -> float:
         n_periods, most, _ = self._layout(timeline)
         weights = 1 - np.arange(1, max(most, 1) + 1) / (most + 1)
         if self.prewhiten:  # the filter gives the first autocovariance its full weight
@@ -90,6 +95,7 @@ class NeweyWest(Covariance):
         return self.lags
 
 
+@stored("DriscollKraay")
 class DriscollKraay(NeweyWest):
     """Errors for panels whose units share shocks (Driscoll and Kraay, 1998).
 
@@ -103,7 +109,9 @@ class DriscollKraay(NeweyWest):
         Filter each series by its own AR(1) first.
     """
 
-    def __init__(self, lags: int | str = "auto", *, prewhiten: bool = False) -> None:
+    independent_units = False
+
+    def __init__(self, lags: int | Literal["auto"] = "auto", *, prewhiten: bool = False) -> None:
         super().__init__(lags, prewhiten=prewhiten)
 
     def _layout(self, timeline: Timeline) -> tuple[int, int, Array]:

@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
+from sktscausal._storage import stored
 from sktscausal._typing import Array
 
 _LARGEST_PRODUCT = 399
@@ -18,6 +19,7 @@ _TAIL_EXPONENT = 30  # the support is cut where either tail is below exp(-30)
 _NODES_AT_ONCE = 1024
 
 
+@stored("Brownian integral")
 @dataclass(frozen=True)
 class BrownianIntegral:
     """The limit of the transformed VM statistic, with the first axis cut at ``cutoff``."""

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sktscausal._linalg import ratio
+from sktscausal._storage import stored
 from sktscausal._typing import Array
 
 # A draw that equals the observed statistic but for rounding counts as reaching it.
@@ -60,6 +61,7 @@ class NullDistribution(ABC):
         return holm(self.pvalues(statistics))
 
 
+@stored("SimulatedNull")
 class SimulatedNull(NullDistribution):
     """A null distribution given by draws. P-values are (1 + count) / (1 + draws).
 

@@ -1,18 +1,20 @@
-"""What a strategy is given."""
+"""The interface of a strategy, and what it is given."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from sktscausal._data import Timeline
 from sktscausal._linalg import slices
 from sktscausal._parallel import count_workers, run_tasks
+from sktscausal._process import Family, Limit, Process, simplest_limit
+from sktscausal._storage import stored
 from sktscausal._typing import Array
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_integer
-from sktscausal.critical_values._common_shocks import CommonShocks
-from sktscausal.critical_values._process import Process
-from sktscausal.critical_values._surprises import Surprises
+from sktscausal._validation import check_draws, limits
+from sktscausal.critical_values._distributions import NullDistribution
+from sktscausal.policy import CommonShocks
 
 # Numbers in a batch of innovations: few enough for the cache, unless each batch has to rebuild
 # matrices over all pairs of rows.
@@ -22,10 +24,12 @@ _LARGER_BLOCK = 2**20
 _SERIAL_TASKS = 50
 
 
+@stored("Problem")
 class Problem:
     """A family of tests, as a strategy sees it. Tests build it; users do not.
 
-    Rows are the decisions used, in time order. Levels are numbered in policy order.
+    Rows are the decisions used, in time order within each unit. Levels are numbered in policy
+    order.
 
     Attributes
     ----------
@@ -39,26 +43,32 @@ class Problem:
         Whether the Khmaladze transform has removed the effect of estimating the score.
     has_gradient : bool
         Whether the score is parametric.
+    treatments : list of int
+        The numbers of the levels whose surprises are tested.
+    timeline : Timeline
+        Each row's unit and period.
+    common_share, common_z : float
+        The share of their surprises' variance that the units of a panel have in common, and the z
+        statistic of its being zero. Both are 0 for one time series.
+    n_orderings : int
+        The number of orderings of U over which each statistic is the largest.
+    tied_share : float
+        The largest share of rows with one value in a column of U that the transforms take to be
+        continuous; 0 without the Khmaladze transform.
     """
 
     def __init__(
-        self,
-        tests: Sequence[Sequence[Process] | None],
-        surprises: Surprises,
-        common: CommonShocks,
-        transformed: bool,
-        n_jobs: int | None,
+        self, family: Family, timeline: Timeline, common: CommonShocks, n_jobs: int | None
     ) -> None:
-        # A test is the largest of its processes: 0 if it has none, and NaN if it is None.
-        self._tests = tests
-        self._surprises = surprises
-        self._common = common
-        self._n_jobs = n_jobs
-        self.probabilities = surprises.propensity.probabilities
-        self.decisions = surprises.propensity.codes
-        self.transformed = transformed
-        self.has_gradient = surprises.propensity.has_gradient
-        self.statistics = self._evaluate(self._marks, 1)[0]
+        propensity = family.surprises.propensity
+        self._family, self._n_jobs = family, n_jobs
+        self.statistics = family.statistics(family.observed_marks, 1)[0]
+        self.probabilities, self.decisions = propensity.probabilities, propensity.codes
+        self.transformed, self.has_gradient = family.transformed, propensity.has_gradient
+        self.treatments, self.timeline = family.surprises.treatments, timeline
+        self.common_share, self.common_z = common.share, common.z
+        self.n_orderings = max([1, *(len(test) for test in family.tests if test)])
+        self.tied_share = max((process.tied for process in family.processes), default=0.0)
 
     def statistics_for_decisions(self, decisions: Array, refit: bool = False) -> Array:
         """Recompute the statistics for other decisions, with X and the outcomes held fixed.
@@ -83,11 +93,13 @@ class Problem:
         if decisions.dtype.kind not in "iu" or decisions.min() < 0 or decisions.max() >= n_levels:
             raise ValueError(f"decisions must be level numbers, integers from 0 to {n_levels - 1}.")
         if refit or not self.has_gradient:
-            innovations = self._surprises.refitted(decisions)
+            innovations = self._family.surprises.refitted(decisions)
         else:
-            innovations = self._surprises.corrected(decisions)
-        ratios = self._surprises.variance_ratios(innovations)
-        return self._evaluate(lambda process: process.marks(innovations), len(decisions), ratios)
+            innovations = self._family.surprises.corrected(decisions)
+        ratios = self._family.surprises.variance_ratios(innovations)
+        return self._family.statistics(
+            lambda process: process.marks(innovations), len(decisions), ratios
+        )
 
     def statistics_for_weights(self, weights: Array) -> Array:
         """Recompute the statistics with each row's term, less the mean term, times a weight.
@@ -106,9 +118,61 @@ class Problem:
 
         def weighted(process: Process) -> Array:
             own = by_row[process.rows]
-            return self._marks(process) * (own - own.mean(axis=0))[:, None]
+            return self._family.observed_marks(process) * (own - own.mean(axis=0))[:, None]
 
-        return self._evaluate(weighted, len(weights))
+        return self._family.statistics(weighted, len(weights))
+
+    def statistics_for_resamples(self, picks: Array, normals: Array) -> Array:
+        """Recompute the transformed statistics on resampled rows of U, with normal marks.
+
+        Each mark has the variance of its row's innovation. A test with m rows uses the first m
+        entries of each draw.
+
+        Parameters
+        ----------
+        picks : ndarray of shape (n_draws, n_rows)
+            Numbers in [0, 1), each of which picks one of a test's rows.
+        normals : ndarray of shape (n_draws, n_rows, n_treatments)
+            Standard normal numbers.
+
+        Returns
+        -------
+        ndarray of shape (n_draws, n_tests)
+            The statistics.
+        """
+        if not self.transformed:
+            raise ValueError("statistics_for_resamples needs khmaladze=KhmaladzeTransformer().")
+        picks, n_draws = self._one_per_row(picks, "picks"), len(picks)
+        shape = (*picks.shape, len(self.treatments))
+        if np.shape(normals) != shape or picks.min() < 0 or picks.max() >= 1:
+            raise ValueError(f"picks must lie in [0, 1), and normals must have the shape {shape}.")
+        by_row = np.moveaxis(normals, 0, -1)
+
+        def marks(process: Process) -> Array:
+            assert process.martingale is not None
+            # The marks of a row that is drawn c times add up to one mark of c times the variance.
+            n_rows = len(process.rows)
+            drawn = (picks.T[:n_rows] * n_rows).astype(np.intp) * n_draws + np.arange(n_draws)
+            copies = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(n_rows, 1, n_draws)
+            return np.sqrt(copies) * (process.martingale.spread @ by_row[:n_rows])
+
+        return self._family.statistics(marks, n_draws)
+
+    def limits(self) -> list[Limit | None] | None:
+        """Describe the limit of each statistic.
+
+        Returns
+        -------
+        list of Limit, or None
+            One entry per test, which is ``None`` where the statistic is zero or missing. Without
+            both transforms there is no such limit, and no list.
+        """
+        if not self.transformed or any(one.limit is None for one in self._family.processes):
+            return None
+        return [
+            simplest_limit(test[0].limit, len(test) > 1) if test and test[0].limit else None
+            for test in self._family.tests
+        ]
 
     def simulate(
         self,
@@ -137,7 +201,9 @@ class Problem:
             The simulated statistics.
         """
         check_draws(n_draws)
-        limits.check_limit(n_draws * len(self._tests), limits.CELLS, "Draws × tests", "Use fewer.")
+        limits.check_limit(
+            n_draws * len(self.statistics), limits.CELLS, "Draws × tests", "Use fewer."
+        )
         batches = list(slices(n_draws, self._batch_size()))
         workers = count_workers(self._n_jobs)
         # Each task carries the problem to its worker, so workers get few tasks.
@@ -146,28 +212,10 @@ class Problem:
         run = partial(_run_batches, draw, int(rng.integers(2**63)), per_row * len(self.decisions))
         return np.concatenate(run_tasks(run, tasks, self._n_jobs, "Null draws"))
 
-    @cached_property
-    def _processes(self) -> list[Process]:
-        return [process for test in self._tests for process in test or ()]
-
-    def _marks(self, process: Process) -> Array:
-        return process.marks(self._surprises.observed(self.transformed))
-
-    def _evaluate(
-        self, marks_of: Callable[[Process], Array], n_draws: int, ratios: Array | float = 1.0
-    ) -> Array:
-        statistics = np.zeros((len(self._tests), n_draws))
-        for largest, test in zip(statistics, self._tests, strict=True):
-            if test is None:
-                largest[:] = np.nan
-            for process in test or ():
-                np.maximum(largest, process.functional(marks_of(process), ratios), out=largest)
-        return statistics.T
-
     def _batch_size(self) -> int:
         if not self.has_gradient:
             return _SMALLEST_BATCH
-        pairwise = any(process.functional.pairwise for process in self._processes)
+        pairwise = any(one.functional.function.sums.pairwise for one in self._family.processes)
         cells = _PAIRWISE_BATCH_CELLS if pairwise else _BATCH_CELLS
         return max(cells // self.probabilities.size, _SMALLEST_BATCH)
 
@@ -180,10 +228,25 @@ class Problem:
         return values
 
 
-def check_draws(n_draws: int) -> None:
-    """Refuse a number of draws that is not a sensible count."""
-    check_integer("n_draws", n_draws, 1)
-    limits.check_limit(n_draws, limits.DRAWS, "n_draws", "9,999 draws resolve a p-value of 0.001.")
+@runtime_checkable
+class Strategy(Protocol):
+    """What ``critical_values=`` takes: any object with this one method."""
+
+    def null_distribution(self, problem: Problem, rng: np.random.Generator, /) -> NullDistribution:
+        """Return the null distribution of the problem's statistics.
+
+        Parameters
+        ----------
+        problem : Problem
+            The tests.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        NullDistribution
+            Of each statistic, in order.
+        """
 
 
 def _run_batches(

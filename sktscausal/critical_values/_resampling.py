@@ -2,21 +2,23 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator
 
+from sktscausal._linalg import normal_quantiles
+from sktscausal._storage import stored
 from sktscausal._typing import Array
-from sktscausal._validation.parameters import check_choice, check_flag
-from sktscausal._validation.warning import holding_warnings, warn
+from sktscausal._validation import check_choice, check_flag, holding_warnings, warn
 from sktscausal.critical_values._cautions import warn_of_doubtful_data
-from sktscausal.critical_values._common_shocks import normal_quantiles
 from sktscausal.critical_values._distributions import SimulatedNull
 from sktscausal.critical_values._problem import Problem
-from sktscausal.critical_values._process import Process
 from sktscausal.exceptions import InferenceWarning
 
 
+@stored("PolicyRedraw")
 class PolicyRedraw(BaseEstimator):
     """Draw the policy anew from its fitted score, holding X and the outcomes fixed.
 
@@ -62,10 +64,11 @@ class PolicyRedraw(BaseEstimator):
         check_flag("refit", self.refit)
         edges = np.cumsum(problem.probabilities, axis=1).T
         draw = partial(_redraw, problem, np.ascontiguousarray(edges[:-1] / edges[-1]), self.refit)
-        per_row = 2 if problem._common.share else 1
+        per_row = 2 if problem.common_share else 1
         return SimulatedNull(problem.simulate(draw, self.n_draws, rng, per_row))
 
 
+@stored("WildBootstrap")
 class WildBootstrap(BaseEstimator):
     """The wild bootstrap of Angrist and Kuersteiner (2011, equations 22-24).
 
@@ -80,7 +83,9 @@ class WildBootstrap(BaseEstimator):
         The multipliers. The paper's are z / √2 + (z² - 1) / 2 for standard normal z.
     """
 
-    def __init__(self, n_draws: int = 999, *, weights: str = "mammen") -> None:
+    def __init__(
+        self, n_draws: int = 999, *, weights: Literal["mammen", "rademacher", "normal"] = "mammen"
+    ) -> None:
         self.n_draws = n_draws
         self.weights = weights
 
@@ -116,6 +121,7 @@ class WildBootstrap(BaseEstimator):
         return SimulatedNull(problem.simulate(draw, self.n_draws, rng))
 
 
+@stored("ConditionalMonteCarlo")
 class ConditionalMonteCarlo(BaseEstimator):
     """Resample U and attach normal marks (Angrist and Kuersteiner, 2004, equation 10).
 
@@ -151,23 +157,30 @@ class ConditionalMonteCarlo(BaseEstimator):
                 "ConditionalMonteCarlo() holds only for the transformed process. Pass "
                 "khmaladze=KhmaladzeTransformer(), or use PolicyRedraw()."
             )
-        if any(len(test or ()) > 1 for test in problem._tests):
+        if problem.n_orderings > 1:
             raise ValueError(
                 "ConditionalMonteCarlo() does not give the joint law that orderings='max' needs. "
                 "Use orderings='bonferroni', Asymptotic() or PolicyRedraw()."
             )
         warn_of_doubtful_data(problem, "ConditionalMonteCarlo()")
-        per_row = 1 + len(problem._surprises.treatments)
+        per_row = 1 + len(problem.treatments)
         draws = problem.simulate(partial(_resample, problem), self.n_draws, rng, per_row)
         return SimulatedNull(draws, joint=False)
 
 
 def _redraw(problem: Problem, edges: Array, refit: bool, uniform: Array) -> Array:
-    if problem._common.share:
-        uniform = problem._common.mix(*np.hsplit(uniform, 2))
+    if problem.common_share:
+        uniform = _with_common_factor(problem, *np.hsplit(uniform, 2))
     decisions = (uniform >= edges[:, None]).view(np.int8).sum(axis=0, dtype=np.int8)
     with holding_warnings():  # those of a refit are about a draw, not about the user's data
         return problem.statistics_for_decisions(decisions, refit)
+
+
+def _with_common_factor(problem: Problem, own: Array, common: Array) -> Array:
+    """Turn two sets of independent uniform numbers into ones that share a factor by period."""
+    _, first, periods = np.unique(problem.timeline.periods, True, True)
+    share, factor = problem.common_share, normal_quantiles(common[:, first])[:, periods]
+    return special.ndtr(np.sqrt(share) * factor + np.sqrt(1 - share) * normal_quantiles(own))
 
 
 def _mammen(uniform: Array) -> Array:
@@ -187,15 +200,5 @@ def _multiply(problem: Problem, multipliers: Callable[[Array], Array], uniform: 
 
 
 def _resample(problem: Problem, uniform: Array) -> Array:
-    n_draws = len(uniform)
-    by_row = uniform.T.reshape(len(problem.decisions), -1, n_draws)
-    normal = normal_quantiles(by_row[:, 1:])
-
-    def marks(process: Process) -> Array:
-        # The marks of a row that is drawn c times add up to one mark of c times the variance.
-        n_rows = len(process.rows)
-        drawn = (by_row[:n_rows, 0] * n_rows).astype(np.intp) * n_draws + np.arange(n_draws)
-        copies = np.bincount(drawn.ravel(), minlength=drawn.size).reshape(n_rows, 1, n_draws)
-        return np.sqrt(copies) * (process.spread @ normal[:n_rows])
-
-    return problem._evaluate(marks, n_draws)
+    by_row = uniform.reshape(len(uniform), len(problem.decisions), -1)
+    return problem.statistics_for_resamples(by_row[..., 0], normal_quantiles(by_row[..., 1:]))

@@ -1,16 +1,17 @@
 """The Monte Carlo design of Angrist and Kuersteiner (2004)."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 from sklearn.utils import Bunch
 
-from sktscausal._typing import Array
-from sktscausal._validation.parameters import check_integer, check_number, random_generator
-from sktscausal.datasets._simulation import check_size, normal_density, response_table
+from sktscausal._linalg import normal_density
+from sktscausal._typing import Array, Seed
+from sktscausal._validation import check_integer, check_number, random_generator
+from sktscausal.datasets._simulation import check_size, response_table
+from sktscausal.datasets._types import Simulation
 
 _GRID_STEP = 0.5  # the trapezoid rule converges geometrically on such smooth integrands
 _LARGEST_GRID = 3000
@@ -24,8 +25,8 @@ def make_dynamic_logit(
     alpha: float = 3.0,
     burn_in: int = 0,
     horizons: int | None = 12,
-    random_state: Any = None,
-) -> Bunch:
+    random_state: Seed = None,
+) -> Simulation:
     """Simulate the dynamic logit model of Angrist and Kuersteiner (2004, section 5).
 
     With standard normal e and logistic η::

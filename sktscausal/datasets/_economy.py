@@ -1,15 +1,14 @@
 """A simulated economy with an ordered policy and known responses."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from sktscausal._typing import Array
-from sktscausal._validation.parameters import check_integer, check_number, random_generator
+from sktscausal._typing import Array, Seed
+from sktscausal._validation import check_integer, check_number, random_generator
 from sktscausal.datasets._economy_model import OUTCOME, Economy, find_truth
 from sktscausal.datasets._simulation import check_size
+from sktscausal.datasets._types import SimulatedEconomy
 
 _BURN_IN = 100
 _FIRST_MONTH = np.datetime64("1990-01")
@@ -41,8 +40,8 @@ def make_policy_economy(
     common_share: float = 0.0,
     n_future: int = 36,
     horizons: int | None = 12,
-    random_state: Any = None,
-) -> Bunch:
+    random_state: Seed = None,
+) -> SimulatedEconomy:
     """Simulate a monthly economy whose covariates drive both the policy and the outcome.
 
     The covariates are independent AR(1) series of unit variance. Their sum, scaled to unit

@@ -10,8 +10,9 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri
 
+from sktscausal._linalg import normal_density
 from sktscausal._typing import Array
-from sktscausal.datasets._simulation import normal_density, response_table
+from sktscausal.datasets._simulation import response_table
 
 OUTCOME = "output"
 _SIGNAL_RANGE = 8.0  # standard deviations

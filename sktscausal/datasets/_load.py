@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from sktscausal._validation.parameters import check_flag
+from sktscausal._validation import check_flag
+from sktscausal.datasets._types import Dataset, RomerDates
 
 _SERIES = {
     "GRAD": "inflation",
@@ -23,7 +24,7 @@ _FORECASTS = {
 _LAST_YEAR_CLASSIFIED = "1991"  # Romer and Romer (1994) read the record up to here
 
 
-def load_fomc(*, dropna: bool = True) -> Bunch:
+def load_fomc(*, dropna: bool = True) -> Dataset:
     """Load the FOMC's decisions of 1969-96, the forecasts it had, and US output and prices.
 
     Parameters
@@ -79,7 +80,7 @@ def load_fomc(*, dropna: bool = True) -> Bunch:
     )
 
 
-def load_romer_dates() -> Bunch:
+def load_romer_dates() -> RomerDates:
     """Load the quarters in which the Federal Reserve turned against inflation, 1959-91.
 
     Only five of the seven Romer dates fall in this sample, so keep the policy score small.

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._typing import Array
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_integer
+from sktscausal._validation import check_integer, limits
 
 
 def check_size(n_values: int, horizons: int | None) -> None:
@@ -16,11 +15,6 @@ def check_size(n_values: int, horizons: int | None) -> None:
     if horizons is not None:
         check_integer("horizons", horizons, 1)
         limits.check_limit(horizons, limits.HORIZON, "horizons", "Ask for fewer.")
-
-
-def normal_density(x: Array) -> Array:
-    """Evaluate the standard normal density."""
-    return np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi)
 
 
 def response_table(

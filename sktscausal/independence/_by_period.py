@@ -4,11 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from sktscausal._time.calendar import NOWHERE
-from sktscausal._time.timeline import History, Timeline
+from sktscausal._data import NOWHERE, Decisions, History, Timeline, choose_baseline
 from sktscausal._validation import limits
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.levels import choose_baseline
 
 
 def count_pauses(timeline: Timeline) -> int:
@@ -40,7 +37,7 @@ def by_period(decisions: Decisions, timeline: Timeline, baseline: Any, hold: boo
     values[:, 1:] /= counts[:, None]
     units, periods = keys.T
     if not hold:
-        return History(Timeline(units, periods), values)
+        return History.of(Timeline(units, periods), values)
     spans = np.append(np.where(np.diff(units) == 0, np.diff(periods), 1), 1)
     limits.check_limit(
         int(spans.sum()) * values.shape[1], limits.CELLS, "Periods × columns", "Check the dates."
@@ -49,4 +46,4 @@ def by_period(decisions: Decisions, timeline: Timeline, baseline: Any, hold: boo
     waited = np.arange(len(last)) - (np.cumsum(spans) - spans)[last]
     values = values[last]
     values[waited > 0, 0] = 0.0
-    return History(Timeline(units[last], periods[last] + waited), values)
+    return History.of(Timeline(units[last], periods[last] + waited), values)

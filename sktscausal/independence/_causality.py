@@ -1,20 +1,57 @@
 """The semiparametric causality test."""
 
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin
 
-from sktscausal._time.leads import Leads, warn_of_short_horizons
-from sktscausal._typing import Data
-from sktscausal._validation.warning import warns_once
-from sktscausal.independence._process_test import ProcessTest
-from sktscausal.independence._processes import Subject
+from sktscausal._data import (
+    Leads,
+    Moves,
+    OutcomeStudy,
+    choose_moves,
+    prepare_with_outcomes,
+    warn_of_short_horizons,
+)
+from sktscausal._process import FunctionChoice, NormName
+from sktscausal._storage import stored
+from sktscausal._typing import (
+    Array,
+    ColumnChoice,
+    Data,
+    Freq,
+    Horizons,
+    Integer,
+    Level,
+    Missing,
+    Panels,
+    PolicyScore,
+    Response,
+    Seed,
+    Treatments,
+)
+from sktscausal._validation import forget_fit, keep, result_of, warns_once
+from sktscausal.critical_values import NullDistribution, Strategy
+from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._points import Subject
+from sktscausal.independence._process_result import ProcessResult
+from sktscausal.independence._run_processes import (
+    Orderings,
+    ProcessSettings,
+    Subjects,
+    check_process_settings,
+    run_process_tests,
+)
 from sktscausal.plotting import ProcessDisplay
-from sktscausal.policy._based import UsesOutcomes
+from sktscausal.policy import Scored, fit_propensity, score_template
+from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
 
-class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
+@stored("ConditionalIndependenceTest")
+class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test whether policy surprises affect later outcomes (Angrist and Kuersteiner, 2004, 2011).
 
     The null is that the policy is independent of each outcome at each horizon, given ``X``. The
@@ -103,29 +140,37 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
     """
 
     __metadata_request__fit: ClassVar = {"outcomes": True}
+    _fit_result: ProcessResult
+
+    null_distribution_: NullDistribution
+    policy_score_: Any
+    baseline_: Any
+    treatments_: Array
+    horizons_: Array
+    freq_: str | int
 
     def __init__(
         self,
-        policy_score: Any = None,
+        policy_score: PolicyScore | None = None,
         *,
-        horizons: Any = 12,
-        response: str = "change",
-        treatments: Any = None,
-        baseline: Any = None,
-        conditioning: Any = None,
+        horizons: Horizons = 12,
+        response: Response = "change",
+        treatments: Treatments = None,
+        baseline: Level = None,
+        conditioning: ColumnChoice = None,
         joint: bool = False,
-        test_function: Any = "indicator",
+        test_function: FunctionChoice = "indicator",
         center: bool = True,
-        statistic: str = "vm",
-        rosenblatt: Any = None,
-        khmaladze: Any = None,
-        orderings: Any = "given",
-        critical_values: Any = None,
+        statistic: NormName = "vm",
+        rosenblatt: RosenblattTransformer | None = None,
+        khmaladze: KhmaladzeTransformer | None = None,
+        orderings: Orderings = "given",
+        critical_values: Strategy | None = None,
         unit_effects: bool = False,
-        freq: Any = None,
-        missing: str = "drop",
+        freq: Freq = None,
+        missing: Missing = "drop",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> None:
         self.policy_score = policy_score
         self.horizons = horizons
@@ -148,7 +193,7 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
         self.random_state = random_state
 
     @warns_once
-    def fit(self, X: Data, y: Data, outcomes: Data = None) -> Self:
+    def fit(self, X: Data, y: Data, outcomes: Data | None = None) -> Self:
         """Fit the score and run the tests.
 
         Parameters
@@ -165,31 +210,32 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
         self
             The fitted test.
         """
-        decisions = self._read(X, y)
-        self._check_settings()
-        given, series = self._align(decisions, outcomes)
-        propensity, used = self._fit_score(given)
-        leads = self._leads(used, series)
-        groups = np.arange(len(leads.horizons)).reshape(
-            -1, len(self.horizons_) if self.joint else 1
-        )
-        subjects = [_subject(leads, group) for group in groups]
-        results = self._test(given, used, propensity, subjects)
-        if self._tested:
-            untested = np.repeat(np.isnan(results["pvalue"]), groups.shape[1])
-            warn_of_short_horizons(leads, untested & ~leads.reference)
-        if not self.joint:
-            results["statistic"][leads.reference] = 0.0
-            results["n_obs"] = np.count_nonzero(~np.isnan(leads.values), axis=0)
-        labels = {
-            "outcome": [leads.outcomes[first] for first in groups[:, 0]],
-            "horizon": ["joint"] * len(groups) if self.joint else leads.horizons,
-        }
-        self._record_table(labels | results)
-        self._record_decisions(used.decisions, len(decisions))
-        return self
+        forget_fit(self)
+        check_process_settings(self)
+        study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
+        scored = fit_propensity(score_template(self.policy_score), study)
+        moves = choose_moves(scored.sample.decisions, self.baseline, self.treatments)
+        result = _test_leads(self, study, scored, moves)
+        return keep(self, result, study, scored, moves)
 
-    def process(self, outcome: Any = None, horizon: Any = None) -> pd.DataFrame:
+    def critical_value(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """Return the value that each statistic must exceed, taken alone.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            One less the size of the test.
+
+        Returns
+        -------
+        DataFrame
+            The labels and ``statistic`` of ``summary()``, with ``critical_value``.
+        """
+        return result_of(self).critical_values(confidence_level)
+
+    def process(
+        self, outcome: Hashable = None, horizon: Integer | Literal["joint"] | None = None
+    ) -> pd.DataFrame:
         """Return the surprises cumulated along the outcome, n^(-1/2) Σ 1{outcome ≤ v} residual.
 
         A level that lowers the outcome gives a path above zero, highest where it matters most.
@@ -205,9 +251,11 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
         DataFrame
             Columns ``treatment value process``.
         """
-        return self._find(outcome=outcome, horizon=horizon)[0].path(self._tested)
+        return result_of(self).path(outcome=outcome, horizon=horizon)
 
-    def residuals(self, outcome: Any = None, horizon: Any = None) -> pd.DataFrame:
+    def residuals(
+        self, outcome: Hashable = None, horizon: Integer | Literal["joint"] | None = None
+    ) -> pd.DataFrame:
         """Return the surprises that one test used, after any transform.
 
         Parameters
@@ -221,10 +269,13 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
             One row per date and one column per treatment. Of several orderings, those of the
             largest statistic.
         """
-        return self._find(outcome=outcome, horizon=horizon)[0].residuals(self._index, self._tested)
+        return result_of(self).residuals(outcome=outcome, horizon=horizon)
 
     def plot_process(
-        self, outcome: Any = None, horizon: Any = None, ax: Any = None
+        self,
+        outcome: Hashable = None,
+        horizon: Integer | Literal["joint"] | None = None,
+        ax: Panels = None,
     ) -> ProcessDisplay:
         """Plot :meth:`process`, to show where in the outcome's distribution policy matters.
 
@@ -240,12 +291,37 @@ class ConditionalIndependenceTest(UsesOutcomes, ProcessTest):
         ProcessDisplay
             The numbers drawn, with ``figure_`` and ``ax_``.
         """
-        fitted, found = self._find(outcome=outcome, horizon=horizon)
-        first = self.horizons_[0] if self.joint else found["horizon"]
-        label = f"{found['outcome']}, {self.response.replace('_', ' ')} at horizon {first}"
-        return ProcessDisplay(fitted.path(self._tested), label).plot(ax)
+        return result_of(self).display(outcome=outcome, horizon=horizon).plot(ax)
 
 
-def _subject(leads: Leads, columns: Any) -> Subject | None:
+def _test_leads(
+    settings: ProcessSettings, study: OutcomeStudy, scored: Scored, moves: Moves
+) -> ProcessResult:
+    leads, joint = study.leads(scored.sample), settings.joint
+    groups = np.arange(len(leads.horizons)).reshape(-1, len(study.horizons) if joint else 1)
+    names, horizons = (
+        [leads.outcomes[first] for first in groups[:, 0]],
+        leads.horizons[groups[:, 0]],
+    )
+    kind = study.response.replace("_", " ")
+    subjects = Subjects(
+        each=[_subject(leads, group) for group in groups],
+        labels={"outcome": names, "horizon": ["joint"] * len(groups) if joint else horizons},
+        captions=[f"{a}, {kind} at horizon {b}" for a, b in zip(names, horizons, strict=True)],
+    )
+    result = run_process_tests(settings, study, scored, moves, subjects)
+    if result.treatments:
+        untested = np.repeat(np.isnan(result.table["pvalue"]), groups.shape[1])
+        warn_of_short_horizons(leads, untested & ~leads.reference)
+    if joint:
+        return result
+    with_references = {
+        "statistic": np.where(leads.reference, 0.0, result.table["statistic"]),
+        "n_obs": np.count_nonzero(~np.isnan(leads.values), axis=0),
+    }
+    return replace(result, table=result.table | with_references)
+
+
+def _subject(leads: Leads, columns: Array) -> Subject | None:
     columns = columns[~leads.reference[columns]]
     return Subject(leads.values[:, columns], leads.noise[columns]) if len(columns) else None

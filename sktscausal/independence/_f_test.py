@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from sktscausal._linalg import whitener
-from sktscausal._time.timeline import Timeline
+from sktscausal._data import Timeline
+from sktscausal._linalg import Basis, Regressors, whitener
 from sktscausal._typing import Array
-from sktscausal.policy._design import find_design
 
 _EXPLAINED = 1e-14  # share of a column's variance that is only rounding error
 _EXACT_FIT = 1e-10
@@ -64,9 +63,9 @@ def f_test(
 
 def _partial_out(values: Array, controls: Array) -> tuple[Array, int]:
     """Return the residuals on a constant and ``controls``, and the rank of those."""
-    basis = find_design(controls).apply(controls) / np.sqrt(len(values))
-    centred = values - values.mean(axis=0)
-    return centred - basis @ (basis.T @ centred), 1 + basis.shape[1]
+    every_row = np.ones(len(values), dtype=bool)
+    solver = Regressors(Basis.of(controls).apply(controls), every_row).on(every_row[None, None])
+    return solver.residuals(values.T)[0].T, solver.rank.item()
 
 
 def _variance(

@@ -1,29 +1,38 @@
 """The moment specification test."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from scipy import special
+from sklearn.base import BaseEstimator, ClassifierMixin
 
+from sktscausal._data import Moves, Table, choose_moves, prepare
 from sktscausal._linalg import standardize, whitener
-from sktscausal._time.sample import sample_alone
-from sktscausal._typing import Array, Data
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_choice, check_integer
-from sktscausal._validation.warning import warn, warns_once
-from sktscausal.critical_values._common_shocks import CommonShocks
+from sktscausal._storage import stored
+from sktscausal._typing import Array, ColumnChoice, Data, Level, Missing, PolicyScore, Treatments
+from sktscausal._validation import (
+    check_choice,
+    check_integer,
+    forget_fit,
+    keep,
+    limits,
+    warn,
+    warns_once,
+)
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.independence._base import ScoreTest, nothing_tested
-from sktscausal.independence._processes import FEWEST_ROWS
+from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._points import FEWEST_ROWS
+from sktscausal.independence._result import TestResult, levels_to_test, nothing_tested
 from sktscausal.independence._variables import read_variables, warn_of_short_variables
-from sktscausal.policy._propensity import Propensity
+from sktscausal.policy import CommonShocks, Propensity, Scored, fit_propensity, score_template
 
 # Share of a moment's variance below which the score's own equations are taken to impose it.
 _IMPOSED = 1e-8
 _SHORT = 1000
 
 
-class MomentSpecificationTest(ScoreTest):
+@stored("MomentSpecificationTest")
+class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test that policy surprises are uncorrelated with a variable, by a chi-squared statistic.
 
     This is equation 19 of Angrist, Jordà and Kuersteiner (2013), for each variable in turn.
@@ -74,16 +83,20 @@ class MomentSpecificationTest(ScoreTest):
 
     __metadata_request__fit: ClassVar = {"variables": True}
 
+    policy_score_: Any
+    baseline_: Any
+    treatments_: Array
+
     def __init__(
         self,
-        policy_score: Any = None,
+        policy_score: PolicyScore | None = None,
         *,
-        treatments: Any = None,
-        baseline: Any = None,
+        treatments: Treatments = None,
+        baseline: Level = None,
         degree: int = 1,
-        information: str = "expected",
+        information: Literal["expected", "outer"] = "expected",
         unit_effects: bool = False,
-        missing: str = "drop",
+        missing: Missing = "drop",
     ) -> None:
         self.policy_score = policy_score
         self.treatments = treatments
@@ -94,7 +107,7 @@ class MomentSpecificationTest(ScoreTest):
         self.missing = missing
 
     @warns_once
-    def fit(self, X: Data, y: Data, variables: Data = None) -> Self:
+    def fit(self, X: Data, y: Data, variables: Data | ColumnChoice = None) -> Self:
         """Fit the score and test each variable.
 
         Parameters
@@ -112,40 +125,51 @@ class MomentSpecificationTest(ScoreTest):
         self
             The fitted test.
         """
-        decisions = self._read(X, y)
+        forget_fit(self)
         check_integer("degree", self.degree, 1)
         limits.check_limit(self.degree, limits.POWER, "degree", "Use SpecificationTest.")
         check_choice("information", self.information, ("expected", "outer"))
-        table = read_variables(variables, decisions)
-        propensity, sample = self._fit_score(sample_alone(decisions, self.missing))
-        if not propensity.has_gradient:
-            raise ValueError(
-                "MomentSpecificationTest needs the gradient of the policy score, and this one has "
-                "none. Use SpecificationTest, which refits it."
-            )
-        treatments = self._tested_levels(sample.decisions, propensity)
-        CommonShocks.estimate(propensity, sample).warn_if_clear("MomentSpecificationTest")
-        if self.information == "outer" and len(sample) < _SHORT:
-            warn(
-                "In short samples information='outer' rejects too rarely, above all for variables "
-                "that are in the score. Use information='expected'.",
-                InferenceWarning,
-            )
-        values = table.values[sample.rows]
-        n_obs = np.count_nonzero(~np.isnan(values), axis=0)
-        statistics, df = nothing_tested(len(n_obs)), np.zeros(len(n_obs), dtype=int)
-        if treatments:
-            moments = _Moments(propensity, treatments, self.information == "outer")
-            for column in np.flatnonzero(n_obs >= FEWEST_ROWS):
-                statistics[column], df[column] = moments.test(
-                    _powers(values[:, column], self.degree)
-                )
-            warn_of_short_variables(table.names, n_obs < FEWEST_ROWS)
-        pvalues = special.chdtrc(np.maximum(df, 1), statistics)
-        results = {"statistic": statistics, "df": df, "pvalue": pvalues, "n_obs": n_obs}
-        self._record_table({"variable": table.names} | results)
-        self._record_decisions(sample.decisions, len(decisions))
-        return self
+        study = prepare(self, X, y, self._declared_levels())
+        table = read_variables(variables, study.given)
+        scored = fit_propensity(score_template(self.policy_score), study)
+        moves = choose_moves(scored.sample.decisions, self.baseline, self.treatments)
+        columns = _test_moments(scored, moves, table, self.degree, self.information == "outer")
+        return keep(self, TestResult(scored.forecaster(study), columns), scored, moves)
+
+
+def _test_moments(
+    scored: Scored, moves: Moves, variables: Table, degree: int, outer: bool
+) -> dict[str, Any]:
+    """Return the columns of the summary."""
+    _, propensity, sample = scored
+    if not propensity.has_gradient:
+        raise ValueError(
+            "MomentSpecificationTest needs the gradient of the policy score, and this one has "
+            "none. Use SpecificationTest, which refits it."
+        )
+    treatments = levels_to_test(moves, sample.decisions, propensity)
+    CommonShocks.estimate(propensity, sample).warn_if_clear("MomentSpecificationTest")
+    if outer and len(sample) < _SHORT:
+        warn(
+            "In short samples information='outer' rejects too rarely, above all for variables "
+            "that are in the score. Use information='expected'.",
+            InferenceWarning,
+        )
+    values = variables.values[sample.rows]
+    n_obs = np.count_nonzero(~np.isnan(values), axis=0)
+    statistics, df = nothing_tested(len(n_obs)), np.zeros(len(n_obs), dtype=int)
+    if treatments:
+        moments = _Moments(propensity, treatments, outer)
+        for column in np.flatnonzero(n_obs >= FEWEST_ROWS):
+            statistics[column], df[column] = moments.test(_powers(values[:, column], degree))
+        warn_of_short_variables(variables.names, n_obs < FEWEST_ROWS)
+    return {
+        "variable": variables.names,
+        "statistic": statistics,
+        "df": df,
+        "pvalue": special.chdtrc(np.maximum(df, 1), statistics),
+        "n_obs": n_obs,
+    }
 
 
 class _Moments:

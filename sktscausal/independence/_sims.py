@@ -1,26 +1,37 @@
 """The parametric Sims test."""
 
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, ClassifierMixin
 
+from sktscausal._data import (
+    Decisions,
+    OutcomeStudy,
+    Table,
+    prepare_with_outcomes,
+    warn_of_short_horizons,
+)
 from sktscausal._report import two_sided_pvalue
-from sktscausal._time.leads import warn_of_short_horizons
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.tables import Table
-from sktscausal._validation.warning import holding_warnings, listing, warn, warns_once
-from sktscausal.critical_values._common_shocks import CommonShocks
+from sktscausal._storage import stored
+from sktscausal._typing import Array, Data, Freq, Horizons, Missing, PolicyScore, Response
+from sktscausal._validation import forget_fit, holding_warnings, keep, listing, warn, warns_once
 from sktscausal.exceptions import SeparationWarning
-from sktscausal.independence._base import ScoreTest, nothing_tested
-from sktscausal.independence._processes import FEWEST_ROWS
-from sktscausal.policy._based import UsesOutcomes
-from sktscausal.policy._ordered import ThresholdScore
+from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._points import FEWEST_ROWS
+from sktscausal.independence._result import TestResult, nothing_tested
+from sktscausal.policy import (
+    CommonShocks,
+    ParametricScore,
+    Scored,
+    estimate_score,
+    fit_propensity,
+    score_template,
+)
 
 
-class SimsTest(UsesOutcomes, ScoreTest):
+@stored("SimsTest")
+class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test whether a future outcome helps to predict the policy (Sims, 1972).
 
     For each outcome and horizon the score is fitted again with that lead as one more covariate,
@@ -69,15 +80,19 @@ class SimsTest(UsesOutcomes, ScoreTest):
 
     __metadata_request__fit: ClassVar = {"outcomes": True}
 
+    policy_score_: Any
+    horizons_: Array
+    freq_: str | int
+
     def __init__(
         self,
-        policy_score: Any = None,
+        policy_score: PolicyScore | None = None,
         *,
-        horizons: Any = 12,
-        response: str = "change",
+        horizons: Horizons = 12,
+        response: Response = "change",
         unit_effects: bool = False,
-        freq: Any = None,
-        missing: str = "drop",
+        freq: Freq = None,
+        missing: Missing = "drop",
     ) -> None:
         self.policy_score = policy_score
         self.horizons = horizons
@@ -87,7 +102,7 @@ class SimsTest(UsesOutcomes, ScoreTest):
         self.missing = missing
 
     @warns_once
-    def fit(self, X: Data, y: Data, outcomes: Data = None) -> Self:
+    def fit(self, X: Data, y: Data, outcomes: Data | None = None) -> Self:
         """Fit the score with each lead.
 
         Parameters
@@ -104,68 +119,65 @@ class SimsTest(UsesOutcomes, ScoreTest):
         self
             The fitted test.
         """
-        decisions = self._read(X, y)
-        given, series = self._align(decisions, outcomes)
-        propensity, sample = self._fit_score(given)
-        parametric = self._score.parametric_part(self._add_unit_effects(given).decisions.X)
-        if parametric is None or not isinstance(parametric[0], ThresholdScore):
-            raise ValueError(
-                "SimsTest needs a score with one coefficient per covariate, such as "
-                "OrderedPolicyScore. With any other, use ConditionalIndependenceTest."
-            )
-        propensity.check_surprises(list(range(len(decisions.levels))))
-        CommonShocks.estimate(propensity, sample).warn_if_clear("SimsTest")
-        features = parametric[1].values[np.isin(given.rows, sample.rows)]
-        augmented = _Augmented(parametric[0], features, sample.decisions)
-        leads = self._leads(sample, series)
-        n_obs = np.count_nonzero(~np.isnan(leads.values), axis=0)
-        enough = n_obs >= FEWEST_ROWS + min(parametric[0].n_parameters_, len(sample) // 2)
-        enough &= (n_obs > features.shape[1] + 1) | (parametric[0].alpha > 0)
-        estimates, statistics = nothing_tested(len(n_obs)), nothing_tested(len(n_obs))
-        for column in np.flatnonzero(enough):
-            estimates[column], statistics[column] = augmented.last_coefficient(
-                leads.values[:, column], leads.noise[column]
-            )
-        warn_of_short_horizons(leads, ~enough)
-        _warn_of_separation(leads.outcomes, leads.horizons, enough & np.isnan(statistics))
-        self._record_table(
-            {
-                "outcome": leads.outcomes,
-                "horizon": leads.horizons,
-                "estimate": estimates,
-                "statistic": statistics,
-                "pvalue": np.where(leads.reference, np.nan, two_sided_pvalue(statistics)),
-                "n_obs": n_obs,
-            }
+        forget_fit(self)
+        study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
+        scored = fit_propensity(score_template(self.policy_score), study)
+        columns = _test_leads(study, scored)
+        return keep(self, TestResult(scored.forecaster(study), columns), study, scored)
+
+
+def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
+    """Return the columns of the summary."""
+    fitted, propensity, sample = scored
+    parametric = fitted.parametric_part(study.sample.decisions.X)
+    if parametric is None or not fitted.model_of(parametric[0]).likelihood.has_thresholds:
+        raise ValueError(
+            "SimsTest needs a score with one coefficient per covariate, such as "
+            "OrderedPolicyScore. With any other, use ConditionalIndependenceTest."
         )
-        self._record_decisions(sample.decisions, len(decisions))
-        return self
+    propensity.check_surprises(list(range(len(sample.decisions.levels))))
+    CommonShocks.estimate(propensity, sample).warn_if_clear("SimsTest")
+    score, features = parametric[0], parametric[1].values[np.isin(study.sample.rows, sample.rows)]
+    leads = study.leads(sample)
+    n_obs = np.count_nonzero(~np.isnan(leads.values), axis=0)
+    enough = n_obs >= FEWEST_ROWS + min(score.n_parameters_, len(sample) // 2)
+    enough &= (n_obs > features.shape[1] + 1) | (score.alpha > 0)
+    estimates, statistics = nothing_tested(len(n_obs)), nothing_tested(len(n_obs))
+    for column in np.flatnonzero(enough):
+        estimates[column], statistics[column] = _lead_coefficient(
+            score, features, sample.decisions, leads.values[:, column], leads.noise[column]
+        )
+    warn_of_short_horizons(leads, ~enough)
+    _warn_of_separation(leads.outcomes, leads.horizons, enough & np.isnan(statistics))
+    return {
+        "outcome": leads.outcomes,
+        "horizon": leads.horizons,
+        "estimate": estimates,
+        "statistic": statistics,
+        "pvalue": np.where(leads.reference, np.nan, two_sided_pvalue(statistics)),
+        "n_obs": n_obs,
+    }
 
 
-class _Augmented:
-    """The score's own covariates, to be joined by one lead at a time."""
-
-    def __init__(self, score: ThresholdScore, features: Array, decisions: Decisions) -> None:
-        self.score, self.features = clone(score), features
-        self.decisions = replace(decisions, index=None)
-
-    def last_coefficient(self, lead: Array, noise: float) -> tuple[float, float]:
-        """Return the lead's coefficient and t statistic; both are zero if it adds nothing."""
-        rows = np.flatnonzero(~np.isnan(lead))
-        codes = self.decisions.codes[rows]
-        if np.ptp(lead[rows]) <= noise:
-            return 0.0, 0.0
-        if np.ptp(codes) == 0:
-            return np.nan, np.nan
-        values = np.column_stack([self.features[rows], lead[rows]])
-        X = Table(values, list(range(values.shape[1])), named=False, index=None)
-        with holding_warnings():  # the fit without the lead has warned of the covariates
-            score = self.score._fit(replace(self.decisions, X=X, codes=codes), len(rows))
-        last = values.shape[1] - 1
-        if score._model.design.redundant[last]:
-            return 0.0, 0.0
-        statistic = score.coef_[last] / np.sqrt(score.covariance_[last, last])
-        return (np.nan if np.isnan(statistic) else score.coef_[last]), statistic
+def _lead_coefficient(
+    score: ParametricScore, features: Array, decisions: Decisions, lead: Array, noise: float
+) -> tuple[float, float]:
+    """Refit with the lead: return its coefficient and t statistic, or zeros if it adds nothing."""
+    rows = np.flatnonzero(~np.isnan(lead))
+    codes, last = decisions.codes[rows], features.shape[1]
+    if np.ptp(lead[rows]) <= noise:
+        return 0.0, 0.0
+    if np.ptp(codes) == 0:
+        return np.nan, np.nan
+    X = Table(np.column_stack([features[rows], lead[rows]]), list(range(last + 1)), False, None)
+    joined = Decisions(X, decisions.levels, codes, None)
+    with holding_warnings():  # the fit without the lead has warned of the covariates
+        result = estimate_score(score, joined, joined)
+    if result.model.design.redundant[last]:
+        return 0.0, 0.0
+    estimate = float(result.estimates[last])
+    statistic = float(estimate / np.sqrt(result.covariance[last, last]))
+    return (np.nan if np.isnan(statistic) else estimate), statistic
 
 
 def _warn_of_separation(outcomes: list[Any], horizons: Array, failed: Array) -> None:

@@ -1,20 +1,46 @@
 """The semiparametric specification test."""
 
+from collections.abc import Hashable
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin
 
-from sktscausal._time.sample import sample_alone
-from sktscausal._typing import Data
-from sktscausal._validation.warning import warns_once
-from sktscausal.independence._process_test import ProcessTest
-from sktscausal.independence._processes import ROUNDING, Subject
+from sktscausal._data import Moves, Study, Table, choose_moves, prepare
+from sktscausal._process import FunctionChoice, NormName
+from sktscausal._storage import stored
+from sktscausal._typing import (
+    Array,
+    ColumnChoice,
+    Data,
+    Level,
+    Missing,
+    Panels,
+    PolicyScore,
+    Seed,
+    Treatments,
+)
+from sktscausal._validation import forget_fit, keep, result_of, warns_once
+from sktscausal.critical_values import NullDistribution, Strategy
+from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._points import ROUNDING, Subject
+from sktscausal.independence._process_result import ProcessResult
+from sktscausal.independence._run_processes import (
+    Orderings,
+    ProcessSettings,
+    Subjects,
+    check_process_settings,
+    run_process_tests,
+)
 from sktscausal.independence._variables import read_variables, warn_of_short_variables
 from sktscausal.plotting import ProcessDisplay
+from sktscausal.policy import Scored, fit_propensity, score_template
+from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
 
-class SpecificationTest(ProcessTest):
+@stored("SpecificationTest")
+class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test the policy score, variable by variable (Angrist and Kuersteiner, 2011, equation 8).
 
     The null is that the variable does not predict the policy surprises, in any functional form.
@@ -84,26 +110,32 @@ class SpecificationTest(ProcessTest):
     """
 
     __metadata_request__fit: ClassVar = {"variables": True}
+    _fit_result: ProcessResult
+
+    null_distribution_: NullDistribution
+    policy_score_: Any
+    baseline_: Any
+    treatments_: Array
 
     def __init__(
         self,
-        policy_score: Any = None,
+        policy_score: PolicyScore | None = None,
         *,
-        treatments: Any = None,
-        baseline: Any = None,
-        conditioning: Any = None,
+        treatments: Treatments = None,
+        baseline: Level = None,
+        conditioning: ColumnChoice = None,
         joint: bool = False,
-        test_function: Any = "indicator",
+        test_function: FunctionChoice = "indicator",
         center: bool = True,
-        statistic: str = "vm",
-        rosenblatt: Any = None,
-        khmaladze: Any = None,
-        orderings: Any = "given",
-        critical_values: Any = None,
+        statistic: NormName = "vm",
+        rosenblatt: RosenblattTransformer | None = None,
+        khmaladze: KhmaladzeTransformer | None = None,
+        orderings: Orderings = "given",
+        critical_values: Strategy | None = None,
         unit_effects: bool = False,
-        missing: str = "drop",
+        missing: Missing = "drop",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> None:
         self.policy_score = policy_score
         self.treatments = treatments
@@ -123,7 +155,7 @@ class SpecificationTest(ProcessTest):
         self.random_state = random_state
 
     @warns_once
-    def fit(self, X: Data, y: Data, variables: Data = None) -> Self:
+    def fit(self, X: Data, y: Data, variables: Data | ColumnChoice = None) -> Self:
         """Fit the score and test each variable.
 
         Parameters
@@ -141,24 +173,31 @@ class SpecificationTest(ProcessTest):
         self
             The fitted test.
         """
-        decisions = self._read(X, y)
-        self._check_settings()
-        table = read_variables(variables, decisions)
-        given = sample_alone(decisions, self.missing)
-        propensity, used = self._fit_score(given)
-        values = table.values[used.rows]
-        noise = ROUNDING * np.nan_to_num(np.abs(values)).max(axis=0)
-        groups = np.arange(len(noise)).reshape(-1, len(noise) if self.joint else 1)
-        subjects = [Subject(values[:, group], noise[group]) for group in groups]
-        results = self._test(given, used, propensity, subjects)
-        names: list[Any] = ["joint"] if self.joint else table.names
-        if self._tested:
-            warn_of_short_variables(names, np.isnan(results["pvalue"]))
-        self._record_table({"variable": names} | results)
-        self._record_decisions(used.decisions, len(decisions))
-        return self
+        forget_fit(self)
+        check_process_settings(self)
+        study = prepare(self, X, y, self._declared_levels())
+        table = read_variables(variables, study.given)
+        scored = fit_propensity(score_template(self.policy_score), study)
+        moves = choose_moves(scored.sample.decisions, self.baseline, self.treatments)
+        result = _test_variables(self, study, scored, moves, table)
+        return keep(self, result, scored, moves)
 
-    def process(self, variable: Any = None) -> pd.DataFrame:
+    def critical_value(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """Return the value that each statistic must exceed, taken alone.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            One less the size of the test.
+
+        Returns
+        -------
+        DataFrame
+            The labels and ``statistic`` of ``summary()``, with ``critical_value``.
+        """
+        return result_of(self).critical_values(confidence_level)
+
+    def process(self, variable: Hashable = None) -> pd.DataFrame:
         """Return the surprises cumulated along a variable.
 
         Parameters
@@ -171,9 +210,9 @@ class SpecificationTest(ProcessTest):
         DataFrame
             Columns ``treatment value process``.
         """
-        return self._find(variable=variable)[0].path(self._tested)
+        return result_of(self).path(variable=variable)
 
-    def residuals(self, variable: Any = None) -> pd.DataFrame:
+    def residuals(self, variable: Hashable = None) -> pd.DataFrame:
         """Return the surprises that one test used, after any transform.
 
         Parameters
@@ -186,9 +225,9 @@ class SpecificationTest(ProcessTest):
         DataFrame
             One row per date and one column per treatment.
         """
-        return self._find(variable=variable)[0].residuals(self._index, self._tested)
+        return result_of(self).residuals(variable=variable)
 
-    def plot_process(self, variable: Any = None, ax: Any = None) -> ProcessDisplay:
+    def plot_process(self, variable: Hashable = None, ax: Panels = None) -> ProcessDisplay:
         """Plot :meth:`process`, to show over which values the score is wrong.
 
         Parameters
@@ -203,5 +242,22 @@ class SpecificationTest(ProcessTest):
         ProcessDisplay
             The numbers drawn, with ``figure_`` and ``ax_``.
         """
-        fitted, found = self._find(variable=variable)
-        return ProcessDisplay(fitted.path(self._tested), str(found["variable"])).plot(ax)
+        return result_of(self).display(variable=variable).plot(ax)
+
+
+def _test_variables(
+    settings: ProcessSettings, study: Study, scored: Scored, moves: Moves, variables: Table
+) -> ProcessResult:
+    values = variables.values[scored.sample.rows]
+    noise = ROUNDING * np.nan_to_num(np.abs(values)).max(axis=0)
+    groups = np.arange(len(noise)).reshape(-1, len(noise) if settings.joint else 1)
+    names: list[Any] = ["joint"] if settings.joint else variables.names
+    subjects = Subjects(
+        each=[Subject(values[:, group], noise[group]) for group in groups],
+        labels={"variable": names},
+        captions=list(map(str, names)),
+    )
+    result = run_process_tests(settings, study, scored, moves, subjects)
+    if result.treatments:
+        warn_of_short_variables(names, np.isnan(result.table["pvalue"]))
+    return result

@@ -2,14 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import Decisions, describe_index
-from sktscausal._validation.parameters import is_integer
-from sktscausal._validation.tables import Table, column_positions, read_table
-from sktscausal._validation.warning import listing, warn
+from sktscausal._data import Decisions, Table, column_positions, describe_index, read_table
+from sktscausal._typing import Array
+from sktscausal._validation import is_integer, listing, warn
 from sktscausal.exceptions import DataWarning
 
 _MATCH_ROWS = (
@@ -18,7 +17,7 @@ _MATCH_ROWS = (
 )
 
 
-def read_variables(variables: Data, decisions: Decisions) -> Table:
+def read_variables(variables: Any, decisions: Decisions) -> Table:
     """Return the columns to test, one row per decision: all of X, some of X, or a table."""
     X = decisions.X
     if variables is None:
@@ -48,7 +47,7 @@ def warn_of_short_variables(names: list[Hashable], too_short: Array) -> None:
         warn(f"Too few rows have {listing(short)}, so the result is NaN.", DataWarning)
 
 
-def _names_columns(variables: Data, n_rows: int) -> bool:
+def _names_columns(variables: Any, n_rows: int) -> bool:
     if isinstance(variables, str) or is_integer(variables):
         return True
     if np.ndim(variables) != 1 or (

@@ -1,6 +1,6 @@
 """Choosing the policy model by cross-validation in time, without looking at outcomes."""
 
-from sktscausal.model_selection._across import CandidateFits
+from sktscausal.model_selection._candidate_fits import CandidateFits
 from sktscausal.model_selection._predict import cross_val_predict_proba
 from sktscausal.model_selection._scorers import (
     balance_scorer,

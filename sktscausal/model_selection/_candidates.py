@@ -3,24 +3,18 @@
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, TypeAlias
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import clone
 
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import DROPPED_ROWS, Decisions
-from sktscausal._validation.parameters import check_methods
-from sktscausal._validation.tables import (
-    Table,
-    column_positions,
-    read_covariates,
-    read_new_covariates,
-    record_features,
-)
-from sktscausal._validation.warning import holding_warnings, warn
-from sktscausal.policy._adapter import fit_score, last_fitted_step
-from sktscausal.policy._parametric import ParametricScore
+from sktscausal._data import DROPPED_ROWS, Decisions, Table, column_positions
+from sktscausal._storage import record
+from sktscausal._typing import Array, ColumnChoice, PolicyScore
+from sktscausal._validation import check_methods, holding_warnings, last_fitted_step, warn
+from sktscausal.policy import ParametricScore, fit_score
+
+CandidateChoice: TypeAlias = ColumnChoice | PolicyScore | tuple[ColumnChoice, PolicyScore]
 
 
 @dataclass(frozen=True)
@@ -36,8 +30,9 @@ class Candidate:
         return replace(decisions, X=decisions.X.select(self.columns))
 
 
+@record("resolved candidate")
 @dataclass(frozen=True)
-class Reduced:
+class ResolvedCandidate:
     """A candidate with any Pipeline or search resolved: a score, and what it sees in every row.
 
     A foreign classifier stays as it is, with the columns that it is given.
@@ -76,21 +71,21 @@ def split_entry(entry: Any) -> tuple[Any, Any]:
     return (entry[0], entry[1]) if is_pair else (entry, None)
 
 
-def reduce(decisions: Decisions, rows: Array, candidate: Candidate) -> Reduced:
+def resolve(decisions: Decisions, rows: Array, candidate: Candidate) -> ResolvedCandidate:
     """Fit the candidate's own transformers and searches to ``rows``, and apply them."""
-    given, template = candidate.given(decisions), candidate.template
+    given, template = candidate.given(decisions), clone(candidate.template)
     if isinstance(template, ParametricScore):
-        return Reduced(candidate.name, template, given.X)
+        return ResolvedCandidate(candidate.name, template, given.X)
     with speaking_of(candidate.name):
         fitted = fit_score(template, given.take(rows))
         parametric = fitted.parametric_part(given.X.take(rows))
     if parametric is None:
-        return Reduced(candidate.name, template, given.X)
+        return ResolvedCandidate(candidate.name, template, given.X)
     features = parametric[1]
     values = np.full((len(decisions), len(features.names)), np.nan)
     values[rows] = features.values
     features = replace(features, values=values, index=given.X.index)
-    return Reduced(candidate.name, last_fitted_step(fitted.estimator), features)
+    return ResolvedCandidate(candidate.name, last_fitted_step(fitted.estimator), features)
 
 
 @contextmanager
@@ -106,28 +101,6 @@ def speaking_of(name: Hashable) -> Iterator[None]:
         if not topic.startswith(DROPPED_ROWS):
             # One warning for a column or a horizon that troubles all candidates alike.
             warn(f"Under the candidate {name!r}: {message}", category, topic=f"any: {message}")
-
-
-class ColumnSelector(TransformerMixin, BaseEstimator):
-    """Keep the columns at ``positions``, with their names and index."""
-
-    def __init__(self, positions: list[int]) -> None:
-        self.positions = positions
-
-    def fit(self, X: Data, y: Data = None) -> Self:
-        """Note the columns of ``X``."""
-        record_features(self, read_covariates(X))
-        return self
-
-    def transform(self, X: Data) -> Data:
-        """Return the chosen columns."""
-        return read_new_covariates(self, X).select(self.positions).for_sklearn()
-
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Return the names of the chosen columns."""
-        numbered = [f"x{column}" for column in range(self.n_features_in_)]
-        names = getattr(self, "feature_names_in_", numbered)
-        return np.array(names if input_features is None else input_features, object)[self.positions]
 
 
 def _read_one(name: Hashable, entry: Any, default: Any, names: list[Hashable]) -> Candidate:

@@ -1,27 +1,26 @@
 """Put the candidates on the same rows and folds, tabulate them, and choose."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
+from sktscausal._data import Decisions, Sample, Timeline
 from sktscausal._parallel import run_tasks
-from sktscausal._time.sample import Sample
-from sktscausal._time.timeline import Timeline
 from sktscausal._typing import Array
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.warning import listing, warn
+from sktscausal._validation import listing, warn
 from sktscausal.covariance import DriscollKraay
 from sktscausal.exceptions import DataWarning, SeparationWarning
-from sktscausal.model_selection._candidates import Candidate, Reduced
+from sktscausal.model_selection._candidates import Candidate, ResolvedCandidate
 from sktscausal.model_selection._folds import warn_of_lacking_levels
 from sktscausal.model_selection._measures import Folds, Measured, measure
 
-CRITERIA = ("held_out", "one_std_error", "aic", "bic")
+Criterion: TypeAlias = Literal["held_out", "one_std_error", "aic", "bic"]
+CRITERIA = get_args(Criterion)
 
 
-def common_rows(sample: Sample, candidates: list[Reduced], n_given: int) -> Array:
+def common_rows(sample: Sample, candidates: list[ResolvedCandidate], n_given: int) -> Array:
     """Return the positions of the complete rows that no candidate's Pipeline leaves empty."""
     rows = np.sort(sample.rows)
     empty = np.array([np.isnan(one.features.values[rows]).any(axis=1) for one in candidates])
@@ -61,11 +60,11 @@ def compare(
     sample: Sample,
     folds: Folds,
     candidates: list[Candidate],
-    reduced: list[Reduced],
+    resolved: list[ResolvedCandidate],
     n_jobs: int | None,
 ) -> pd.DataFrame:
     """Return one row of figures per candidate."""
-    tasks = list(zip(candidates, reduced, strict=True))
+    tasks = list(zip(candidates, resolved, strict=True))
     measured = run_tasks(partial(measure, decisions, folds), tasks, n_jobs, "Comparing candidates")
     names = [candidate.name for candidate in candidates]
     _report_trouble(names, measured)

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from sktscausal._data import Levels, format_label
 from sktscausal._typing import Array
-from sktscausal._validation.decisions import format_label
-from sktscausal._validation.levels import Levels
-from sktscausal._validation.warning import listing, warn
+from sktscausal._validation import listing, warn
 from sktscausal.exceptions import DataWarning
 
 

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from sktscausal._data import Decisions
+from sktscausal._forecast import log_likelihoods
 from sktscausal._typing import Array
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.warning import holding_warnings
-from sktscausal.model_selection._candidates import Candidate, Reduced, speaking_of
+from sktscausal._validation import holding_warnings
+from sktscausal.model_selection._candidates import Candidate, ResolvedCandidate, speaking_of
 from sktscausal.model_selection._scorers import ranked_errors
-from sktscausal.policy._adapter import fit_score
-from sktscausal.policy._predicts import log_likelihoods
-from sktscausal.policy._propensity import refitted_probabilities
-from sktscausal.response._overlap import POOR_OVERLAP
+from sktscausal.policy import fit_score, refitted_probabilities
+from sktscausal.response import POOR_OVERLAP
 
 _FIT_STATISTICS = ("n_parameters", "log_likelihood", "aic", "bic")
 
@@ -41,9 +40,11 @@ class Measured:
     failure: str | None
 
 
-def measure(decisions: Decisions, folds: Folds, both: tuple[Candidate, Reduced]) -> Measured:
+def measure(
+    decisions: Decisions, folds: Folds, both: tuple[Candidate, ResolvedCandidate]
+) -> Measured:
     """Cross-validate a candidate, and fit it to the common rows."""
-    candidate, reduced = both
+    candidate, resolved = both
     given, parts = candidate.given(decisions), []
     separated_in, failure = [], None
     for number, (train, test) in enumerate(folds.pairs, start=1):
@@ -60,7 +61,7 @@ def measure(decisions: Decisions, folds: Folds, both: tuple[Candidate, Reduced])
     values = [
         _score(part, decisions, folds, *pair) for part, pair in zip(parts, folds.pairs, strict=True)
     ]
-    statistics, fitted = _in_sample(reduced, decisions, folds.common)
+    statistics, fitted = _in_sample(resolved, decisions, folds.common)
     probabilities = held_out if fitted is None else fitted
     poor = probabilities[:, np.unique(decisions.codes[folds.common])] <= POOR_OVERLAP
     figures = {
@@ -85,12 +86,12 @@ def _score(held_out: Array, decisions: Decisions, folds: Folds, train: Array, te
 
 
 def _in_sample(
-    reduced: Reduced, decisions: Decisions, rows: Array
+    resolved: ResolvedCandidate, decisions: Decisions, rows: Array
 ) -> tuple[dict[str, float], Array | None]:
-    if not reduced.parametric:
+    if not resolved.parametric:
         return dict.fromkeys(_FIT_STATISTICS, np.nan), None
-    common = replace(decisions, X=reduced.features).take(rows)
-    with speaking_of(reduced.name):
-        score = fit_score(reduced.template, common).estimator
-    figures = {name: getattr(score, f"{name}_") for name in _FIT_STATISTICS}
-    return figures, score._probabilities(common.X, None)
+    common = replace(decisions, X=resolved.features).take(rows)
+    with speaking_of(resolved.name):
+        score = fit_score(resolved.template, common)
+    figures = {name: getattr(score.estimator, f"{name}_") for name in _FIT_STATISTICS}
+    return figures, score.probabilities(common.X)

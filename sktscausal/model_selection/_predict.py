@@ -7,25 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktscausal._base import declared_levels
+from sktscausal._data import DROPPED_ROWS, Levels, find_levels, read_policy
 from sktscausal._parallel import run_tasks
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import DROPPED_ROWS
-from sktscausal._validation.levels import Levels, find_levels, read_policy
-from sktscausal._validation.parameters import check_methods
-from sktscausal._validation.warning import holding_warnings, warn, warns_once
+from sktscausal._typing import Array, CrossValidation, Data, PolicyScore
+from sktscausal._validation import check_methods, holding_warnings, warn, warns_once
 from sktscausal.model_selection._folds import warn_of_lacking_levels
 from sktscausal.model_selection._split import count_rows, dates_of, make_folds
-from sktscausal.policy._adapter import declared_levels, fit_classifier, models_policy
+from sktscausal.policy import fit_classifier, models_policy
 
 
 @warns_once
 def cross_val_predict_proba(
-    estimator: Any,
+    estimator: PolicyScore,
     X: Data,
     y: Data,
     *,
-    cv: Any = None,
-    groups: Data = None,
+    cv: CrossValidation = None,
+    groups: Data | None = None,
     n_jobs: int | None = None,
     params: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
@@ -96,7 +95,7 @@ def cross_val_predict_proba(
 
 def _predict(
     template: Any,
-    X: Data,
+    X: Any,
     levels: Levels,
     codes: Array,
     index: pd.Index | None,
@@ -123,7 +122,7 @@ def _predict(
     return fitted.predict(_take(X, test))
 
 
-def _on(data: Data, index: pd.Index | None) -> bool:
+def _on(data: Any, index: pd.Index | None) -> bool:
     """Tell whether ``data`` has this index, or none."""
     if not isinstance(data, pd.Series | pd.DataFrame):
         return True
@@ -135,7 +134,7 @@ def _is_by_row(value: Any, n_rows: int, index: pd.Index | None) -> bool:
     return is_array and count_rows(value) == n_rows and _on(value, index)
 
 
-def _take(data: Data, rows: Array) -> Data:
+def _take(data: Any, rows: Array) -> Any:
     if isinstance(data, list | tuple):
         return [data[row] for row in rows]
     return data.iloc[rows] if hasattr(data, "iloc") else data[rows]

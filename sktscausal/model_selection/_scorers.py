@@ -5,24 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from sktscausal._linalg import ratio
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import check_same_rows
-from sktscausal._validation.levels import UNSEEN, Levels, Policy, find_levels, read_policy
-from sktscausal._validation.tables import read_covariates
-from sktscausal._validation.warning import listing
-from sktscausal.policy._adapter import last_fitted_step
-from sktscausal.policy._predicts import (
-    PredictsPolicy,
-    log_likelihoods,
-    row_weights,
-    weighted_mean,
+from sktscausal._base import PolicyEstimator
+from sktscausal._data import (
+    UNSEEN,
+    Levels,
+    Policy,
+    check_same_rows,
+    find_levels,
+    read_covariates,
+    read_policy,
 )
+from sktscausal._forecast import log_likelihoods, row_weights, weighted_mean
+from sktscausal._linalg import ratio
+from sktscausal._storage import saved_under
+from sktscausal._typing import Array, Data, PolicyScore
+from sktscausal._validation import last_fitted_step, listing, result_of
 
 _LEAST_PROBABILITY = 0.025
 
 
-def log_likelihood_scorer(estimator: Any, X: Data, y: Data, sample_weight: Data = None) -> float:
+@saved_under("sktscausal.model_selection")
+def log_likelihood_scorer(
+    estimator: PolicyScore, X: Data, y: Data, sample_weight: Data | None = None
+) -> float:
     """Return the mean log likelihood of the decisions.
 
     For the estimators of this package it equals ``score``. Unlike ``"neg_log_loss"``, it takes
@@ -60,8 +65,9 @@ def log_likelihood_scorer(estimator: Any, X: Data, y: Data, sample_weight: Data 
     return weighted_mean(values, sample_weight)
 
 
+@saved_under("sktscausal.model_selection")
 def ranked_probability_scorer(
-    estimator: Any, X: Data, y: Data, sample_weight: Data = None
+    estimator: PolicyScore, X: Data, y: Data, sample_weight: Data | None = None
 ) -> float:
     """Return minus the mean ranked probability score.
 
@@ -97,7 +103,10 @@ def ranked_probability_scorer(
     return -weighted_mean(ranked_errors(forecast.probabilities, forecast.codes), sample_weight)
 
 
-def balance_scorer(estimator: Any, X: Data, y: Data, sample_weight: Data = None) -> float:
+@saved_under("sktscausal.model_selection")
+def balance_scorer(
+    estimator: PolicyScore, X: Data, y: Data, sample_weight: Data | None = None
+) -> float:
     """Return minus the imbalance of the covariates that is left after weighting.
 
     The rows of each level are weighted by 1 / max(P(level), 0.025). The imbalance is the distance
@@ -171,14 +180,14 @@ def _forecast(estimator: Any, X: Data, y: Data, in_order: bool) -> _Forecast:
     )
     if len(predicted) != len(policy.inverse):
         raise ValueError(f"X has {len(predicted)} rows and y {len(policy.inverse)}. Match them.")
-    ours = isinstance(final, PredictsPolicy)
+    ours = isinstance(final, PolicyEstimator)
     classes = np.asarray(final.classes_).tolist()
     own = final.levels_.tolist() if ours else None
     levels, codes = find_levels(policy, _all_levels(own, classes, policy, in_order))
     columns = [levels.find(label) for label in classes]
     probabilities, seen = np.zeros((len(codes), len(levels))), np.zeros(len(levels), dtype=bool)
     probabilities[:, columns] = predicted
-    seen[columns] = final._frequencies[final._levels.sorted_order] > 0 if ours else True
+    seen[columns] = result_of(final).forecaster.seen_classes if ours else True
     return _Forecast(probabilities, codes, seen, final.n_samples_ if ours else len(codes))
 
 

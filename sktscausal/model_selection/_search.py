@@ -1,48 +1,42 @@
 """Choose among named specifications of the policy score."""
 
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
+from sktscausal._base import PolicyEstimator, declared_levels
+from sktscausal._data import read_decisions
 from sktscausal._parallel import run_tasks
-from sktscausal._time.sample import sample_alone
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import read_decisions
-from sktscausal._validation.parameters import check_choice, check_methods, random_generator
-from sktscausal._validation.tables import Table, forget_fit, record_features
-from sktscausal._validation.warning import warns_once
-from sktscausal.model_selection._across import CandidateFits, fit_under
+from sktscausal._storage import stored
+from sktscausal._typing import CrossValidation, Data, Estimator, Missing, Panels, PolicyScore, Seed
+from sktscausal._validation import (
+    check_choice,
+    check_methods,
+    forget_fit,
+    keep,
+    result_of,
+    warns_once,
+)
+from sktscausal.model_selection._candidate_fits import CandidateFits, fit_under
 from sktscausal.model_selection._candidates import (
-    Candidate,
-    ColumnSelector,
+    CandidateChoice,
     entries_of,
     read_candidates,
-    reduce,
-    speaking_of,
     split_entry,
 )
-from sktscausal.model_selection._comparison import (
-    CRITERIA,
-    choose,
-    common_rows,
-    compare,
-    usable_folds,
-)
-from sktscausal.model_selection._specification import check_candidates, default_test
+from sktscausal.model_selection._comparison import CRITERIA, Criterion
+from sktscausal.model_selection._result import SearchResult, run_search
 from sktscausal.model_selection._split import make_folds
 from sktscausal.plotting import SearchDisplay
-from sktscausal.policy._adapter import declared_levels, fit_score, score_template
-from sktscausal.policy._predicts import PolicyClassifier
+from sktscausal.policy import OrderedPolicyScore, score_template
 
 
-class SpecificationSearch(PolicyClassifier):
+@stored("SpecificationSearch")
+class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
     """Compare named models of the policy on the same rows, and refit the best.
 
     The choice never sees an outcome. A fitted search predicts with the best candidate, and an
@@ -100,17 +94,24 @@ class SpecificationSearch(PolicyClassifier):
     'growth'
     """
 
+    _nested_defaults: ClassVar = {"policy_score": OrderedPolicyScore}
+    _fit_result: SearchResult
+
+    best_name_: Hashable
+    best_estimator_: Pipeline
+    best_score_: float
+
     def __init__(
         self,
-        candidates: Any,
+        candidates: Mapping[Any, CandidateChoice],
         *,
-        policy_score: Any = None,
-        cv: Any = None,
-        criterion: str = "held_out",
-        specification_test: Any = None,
-        missing: str = "drop",
+        policy_score: PolicyScore | None = None,
+        cv: CrossValidation = None,
+        criterion: Criterion = "held_out",
+        specification_test: Estimator | None = None,
+        missing: Missing = "drop",
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
     ) -> None:
         self.candidates = candidates
         self.policy_score = policy_score
@@ -122,7 +123,7 @@ class SpecificationSearch(PolicyClassifier):
         self.random_state = random_state
 
     @warns_once
-    def fit(self, X: Data, y: Data, groups: Data = None) -> Self:
+    def fit(self, X: Data, y: Data, groups: Data | None = None) -> Self:
         """Cross-validate every candidate, and refit the best.
 
         Parameters
@@ -142,28 +143,10 @@ class SpecificationSearch(PolicyClassifier):
         forget_fit(self)
         check_choice("criterion", self.criterion, CRITERIA)
         decisions = read_decisions(X, y, self._declared_levels())
-        record_features(self, decisions.X)
         default = score_template(self.policy_score)
         candidates = read_candidates(self.candidates, default, decisions.X.names)
-        used = decisions.X.select(sorted({c for one in candidates for c in one.columns}))
-        index = decisions.X.index if decisions.index is None else decisions.index
-        sample = sample_alone(replace(decisions, X=used, index=index), self.missing)
-        task = partial(reduce, decisions, np.sort(sample.rows))
-        reduced = run_tasks(task, candidates, self.n_jobs, "Preparing candidates")
-        common = common_rows(sample, reduced, len(decisions))
-        splits = make_folds(self.cv, X, y, groups)
-        folds = usable_folds(splits, replace(decisions, index=index), sample, common)
-        table = compare(decisions, sample, folds, candidates, reduced, self.n_jobs)
-        best = choose(table, self.criterion)
-        self._table = table.assign(best=table.index == best)
-        self._decisions, self._used, self._common, self._reduced = decisions, used, common, reduced
-        self._test = self._specification_test()
-        self._tested: dict[str, list[Any]] | None = None
-        self._refit(candidates[best])
-        self.best_name_: Hashable = candidates[best].name
-        self.best_score_ = float(table["held_out"][best])
-        self._record_decisions(decisions.take(common), len(decisions))
-        return self
+        split = partial(make_folds, self.cv, X, y, groups)
+        return keep(self, run_search(self, decisions, candidates, split))
 
     @warns_once
     def summary(self) -> pd.DataFrame:
@@ -193,18 +176,9 @@ class SpecificationSearch(PolicyClassifier):
             A classifier from elsewhere has no likelihood figures or test, and its overlap is that
             of the test rows.
         """
-        check_is_fitted(self)
-        if self._tested is None:  # slow, and of no use to a search that serves as a policy score
-            self._tested = check_candidates(
-                self._test, self._decisions, self._common, self._used, self._reduced, self.n_jobs
-            )
-        table = self._table.copy()
-        table.insert(1, "best", table.pop("best"))
-        for name, column in self._tested.items():
-            table.insert(table.columns.get_loc("poor_overlap_share"), name, column)
-        return table
+        return result_of(self).summary(self.n_jobs)
 
-    def plot(self, ax: Any = None) -> SearchDisplay:
+    def plot(self, ax: Panels = None) -> SearchDisplay:
         """Plot how far each candidate's held-out log likelihood falls short of the highest.
 
         Parameters
@@ -217,11 +191,10 @@ class SpecificationSearch(PolicyClassifier):
         SearchDisplay
             The numbers drawn, with ``figure_`` and ``ax_``.
         """
-        check_is_fitted(self)
-        return SearchDisplay(self._table.copy()).plot(ax)
+        return SearchDisplay(result_of(self).table.copy()).plot(ax)
 
     @warns_once
-    def fit_each(self, estimator: Any, **params: Any) -> CandidateFits:
+    def fit_each(self, estimator: Estimator, **params: Any) -> CandidateFits:
         """Fit a test or a response under every candidate, on the rows that they share.
 
         Each fit gets the candidate as ``policy_score`` and its covariates as ``X``; for a Pipeline
@@ -239,38 +212,15 @@ class SpecificationSearch(PolicyClassifier):
         CandidateFits
             With ``summary()``, ``plot()`` and the fitted ``estimators``.
         """
-        check_is_fitted(self)
+        result = result_of(self)
         check_methods("estimator", estimator, ("fit", "summary"), "IPWImpulseResponse()")
-        task = partial(fit_under, estimator, self._decisions, self._common, params)
-        fits = run_tasks(task, self._reduced, self.n_jobs, "Fitting under each candidate")
-        return CandidateFits({one.name: fit for one, fit in zip(self._reduced, fits, strict=True)})
-
-    def _defaults(self) -> dict[str, Any]:
-        return {"policy_score": score_template(None)}
+        task = partial(fit_under, estimator, result.decisions, result.common, params)
+        fits = run_tasks(task, result.candidates, self.n_jobs, "Fitting under each candidate")
+        return CandidateFits(
+            {one.name: fit for one, fit in zip(result.candidates, fits, strict=True)}
+        )
 
     def _declared_levels(self) -> Any:
         estimators = [split_entry(entry)[1] for _, entry in entries_of(self.candidates)]
         orders = (declared_levels(one) for one in [self.policy_score, *estimators])
         return next((order for order in orders if order is not None), None)
-
-    def _specification_test(self) -> Any:
-        if self.specification_test is None:
-            seed = int(random_generator(self.random_state).integers(2**31))
-            return default_test(self._decisions, seed)
-        test = self.specification_test
-        check_methods("specification_test", test, ("fit", "summary"), "SpecificationTest()")
-        return clone(test)
-
-    def _refit(self, best: Candidate) -> None:
-        given = best.given(self._decisions)
-        with speaking_of(best.name):
-            self._score = fit_score(best.template, given.take(np.flatnonzero(given.complete)))
-        self._selector = ColumnSelector(best.columns).fit(self._decisions.X.for_sklearn())
-        steps = [("columns", self._selector), ("score", self._score.estimator)]
-        self.best_estimator_ = Pipeline(steps)
-
-    def _probabilities(self, X: Table, index: pd.Index | None) -> Array:
-        return self._score.probabilities(X.select(self._selector.positions))
-
-    def _facts(self) -> list[str]:
-        return [*super()._facts(), f"best by {self.criterion}: {self.best_name_!r}"]

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from sktscausal._data import Decisions, Table, choose_baseline
 from sktscausal._parallel import run_tasks
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.levels import choose_baseline
-from sktscausal._validation.tables import Table
-from sktscausal._validation.warning import warn
+from sktscausal._typing import Array
+from sktscausal._validation import warn
 from sktscausal.exceptions import DataWarning
 from sktscausal.independence import SpecificationTest
-from sktscausal.model_selection._across import fit_under, on_dates
-from sktscausal.model_selection._candidates import Reduced
+from sktscausal.model_selection._candidate_fits import fit_under, on_dates
+from sktscausal.model_selection._candidates import ResolvedCandidate
 
 
 def default_test(decisions: Decisions, seed: int) -> Any:
@@ -32,7 +30,7 @@ def check_candidates(
     decisions: Decisions,
     rows: Array,
     used: Table,
-    candidates: list[Reduced],
+    candidates: list[ResolvedCandidate],
     n_jobs: int | None,
 ) -> dict[str, list[Any]]:
     """Return each candidate's p-value over all variables, and the variable that fits worst."""
@@ -42,7 +40,7 @@ def check_candidates(
     return {"specification_pvalue": list(pvalues), "worst_variable": list(worst)}
 
 
-def _every_feature(used: Table, candidates: list[Reduced]) -> Table:
+def _every_feature(used: Table, candidates: list[ResolvedCandidate]) -> Table:
     """Join the columns in use with those that Pipelines make under new names, such as lags."""
     columns: dict[Hashable, Array] = {}
     for table in [used] + [one.features for one in candidates if one.features.named]:
@@ -52,7 +50,7 @@ def _every_feature(used: Table, candidates: list[Reduced]) -> Table:
 
 
 def _test_one(
-    test: Any, decisions: Decisions, rows: Array, variables: Data, candidate: Reduced
+    test: Any, decisions: Decisions, rows: Array, variables: Any, candidate: ResolvedCandidate
 ) -> tuple[float, Any]:
     if not candidate.parametric:  # it would be refitted for every draw
         return np.nan, None

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
-from sktscausal._time.calendar import own_periods
-from sktscausal._time.stamps import read_stamps
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import describe_index
-from sktscausal._validation.parameters import check_integer, check_number, is_integer
+from sktscausal._data import describe_index, own_periods, read_stamps
+from sktscausal._storage import stored
+from sktscausal._typing import Array, Data, Freq
+from sktscausal._validation import check_integer, check_number, is_integer
 
 
+@stored("PurgedTimeSeriesSplit")
 class PurgedTimeSeriesSplit(BaseCrossValidator):
     """Train on the past and test on the next block of periods, with a gap between them.
 
@@ -58,7 +58,7 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
         test_size: int | None = None,
         min_train_size: float | None = None,
         max_train_size: int | None = None,
-        freq: Any = None,
+        freq: Freq = None,
     ) -> None:
         self.n_splits = n_splits
         self.gap = gap
@@ -67,7 +67,9 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
         self.max_train_size = max_train_size
         self.freq = freq
 
-    def get_n_splits(self, X: Data = None, y: Data = None, groups: Data = None) -> int:
+    def get_n_splits(
+        self, X: Data | None = None, y: Data | None = None, groups: Data | None = None
+    ) -> int:
         """Return the number of folds.
 
         Parameters
@@ -82,7 +84,9 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
         """
         return self.n_splits
 
-    def split(self, X: Data, y: Data = None, groups: Data = None) -> Iterator[tuple[Array, Array]]:
+    def split(
+        self, X: Data, y: Data | None = None, groups: Data | None = None
+    ) -> Iterator[tuple[Array, Array]]:
         """Give the positions of the training and test rows of each fold, earliest fold first.
 
         Parameters
@@ -144,7 +148,7 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
         return size
 
 
-def dates_of(X: Data, y: Data) -> pd.Index:
+def dates_of(X: Any, y: Any) -> pd.Index:
     """Return the index of ``y``, or else that of ``X``, or else row numbers."""
     indexes = [data.index for data in (y, X) if isinstance(data, pd.Series | pd.DataFrame)]
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
@@ -155,14 +159,14 @@ def dates_of(X: Data, y: Data) -> pd.Index:
     return indexes[0] if indexes else pd.RangeIndex(count_rows(X))
 
 
-def count_rows(data: Data) -> int:
+def count_rows(data: Any) -> int:
     """Return the length of a list, array, frame or sparse matrix."""
     if hasattr(data, "shape"):
         return data.shape[0]
     return len(data if hasattr(data, "__len__") else np.asarray(data))
 
 
-def make_folds(cv: Any, X: Data, y: Data, groups: Data) -> list[tuple[Array, Array]]:
+def make_folds(cv: Any, X: Any, y: Any, groups: Any) -> list[tuple[Array, Array]]:
     """Turn ``cv`` into positions of rows. A number stands for that many folds in time."""
     if cv is None or is_integer(cv):
         # Early folds of a short sample would be too small for a model with many covariates.

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sktscausal._validation.decisions import format_label
+from sktscausal._data import format_label
+from sktscausal._storage import stored
+from sktscausal._typing import Level
 from sktscausal.plotting._display import GUIDE, Display, as_text, groups, line_style
 from sktscausal.plotting._responses import GridDisplay, legend_below, policy_title
 
@@ -30,6 +32,7 @@ class _ByTreatment(Display):
         return cells
 
 
+@stored("OverlapDisplay")
 class OverlapDisplay(_ByTreatment):
     """Histograms of a treatment's probability: its own rows upward, the baseline's downward.
 
@@ -41,7 +44,7 @@ class OverlapDisplay(_ByTreatment):
         The level that responses are measured from.
     """
 
-    def __init__(self, table: pd.DataFrame, *, baseline: Any) -> None:
+    def __init__(self, table: pd.DataFrame, *, baseline: Level) -> None:
         super().__init__(table)
         self.baseline = baseline
 
@@ -71,6 +74,7 @@ class OverlapDisplay(_ByTreatment):
         legend_below(self, list(entries.values()), list(entries))
 
 
+@stored("BalanceDisplay")
 class BalanceDisplay(_ByTreatment):
     """Standardised differences before and after weighting, with guides at ±0.1.
 
@@ -97,6 +101,7 @@ class BalanceDisplay(_ByTreatment):
         legend_below(self, [before, after], ["Before weighting", "After"])
 
 
+@stored("InfluenceDisplay")
 class InfluenceDisplay(GridDisplay):
     """The decisions that move each response most, in standard errors.
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from sktscausal._typing import Array
+from sktscausal._typing import Array, Panels
 from sktscausal._validation import limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -36,10 +37,14 @@ class Display:
         The first panel.
     """
 
+    figure_: "Figure"
+    axes_: Array
+    ax_: "Axes"
+
     def __init__(self, table: pd.DataFrame) -> None:
         self.table = table
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Panels = None) -> Self:
         """Draw the figure.
 
         Parameters
@@ -99,7 +104,9 @@ def line_style(number: int) -> dict[str, Any]:
     return {"color": _COLORS[number % len(_COLORS)], "linestyle": _DASHES[number % len(_DASHES)]}
 
 
-def add_legend(ax: "Axes", handles: Sequence[Any], labels: Sequence[Any], **options: Any) -> None:
+def add_legend(
+    ax: "Axes | Figure", handles: Sequence[Any], labels: Sequence[Any], **options: Any
+) -> None:
     """Add a legend that shows every label, even one that begins with an underscore."""
     settings: dict[str, Any] = {"frameon": False, "fontsize": "small"} | options
     legend = ax.legend(handles, ["label"] * len(handles), **settings)

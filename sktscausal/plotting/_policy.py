@@ -4,9 +4,11 @@ from typing import Any
 
 import pandas as pd
 
+from sktscausal._storage import stored
 from sktscausal.plotting._display import Display, add_legend, as_text, line_style
 
 
+@stored("PolicyDisplay")
 class PolicyDisplay(Display):
     """Decisions and their expected values over time.
 

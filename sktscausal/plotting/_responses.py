@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sktscausal._storage import stored
+from sktscausal._typing import Freq, Level
 from sktscausal.plotting._display import (
     GUIDE,
     Display,
@@ -28,7 +30,7 @@ class GridDisplay(Display):
     """A display with a row of panels per outcome and a column per treatment."""
 
     def _grid(
-        self, ax: Any, baseline: Any = None, size: tuple[float, float] = (3.8, 2.6)
+        self, ax: Any, baseline: Level = None, size: tuple[float, float] = (3.8, 2.6)
     ) -> Iterator[tuple["Axes", pd.DataFrame]]:
         """Yield each panel, titled, with its rows of the table."""
         outcomes = groups(self.table, "outcome")
@@ -59,6 +61,7 @@ class GridDisplay(Display):
             panel.set_xlabel(f"{unit} {'after' if horizons.min() >= 0 else 'from'} the decision")
 
 
+@stored("ResponseDisplay")
 class ResponseDisplay(GridDisplay):
     """Impulse responses with shaded bands and a zero line.
 
@@ -79,8 +82,8 @@ class ResponseDisplay(GridDisplay):
         self,
         table: pd.DataFrame,
         *,
-        baseline: Any = None,
-        freq: Any = None,
+        baseline: Level = None,
+        freq: Freq = None,
         band: str | None = None,
     ) -> None:
         super().__init__(table)
@@ -106,6 +109,7 @@ class ResponseDisplay(GridDisplay):
             legend_below(self, handles, [f"Estimate and {self.band}"])
 
 
+@stored("SensitivityDisplay")
 class SensitivityDisplay(GridDisplay):
     """Robustness values by horizon.
 
@@ -117,7 +121,7 @@ class SensitivityDisplay(GridDisplay):
         The calendar, to name the unit of the horizons.
     """
 
-    def __init__(self, table: pd.DataFrame, *, freq: Any = None) -> None:
+    def __init__(self, table: pd.DataFrame, *, freq: Freq = None) -> None:
         super().__init__(table)
         self.freq = freq
 
@@ -139,12 +143,12 @@ class SensitivityDisplay(GridDisplay):
         legend_below(self, list(entries.values()), list(entries), title=title)
 
 
-def policy_title(level: Any, levels: list[Any], baseline: Any = None) -> str:
+def policy_title(level: Any, levels: list[Any], baseline: Level = None) -> str:
     """Return ``policy_name`` as matplotlib must be given it."""
     return as_text(policy_name(level, levels, baseline))
 
 
-def policy_name(level: Any, levels: list[Any], baseline: Any = None) -> str:
+def policy_name(level: Any, levels: list[Any], baseline: Level = None) -> str:
     """Name a treatment, with its sign if some are negative."""
     signed = any(isinstance(other, Real) and other < 0 for other in levels)
     against = "" if baseline is None else f" against {_level_text(baseline, signed)}"

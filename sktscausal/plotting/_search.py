@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from sktscausal._storage import stored
 from sktscausal.plotting._display import GUIDE, Display, as_text, line_style
 
 _WIDEST = 1.0  # a confident miss can put one candidate hundreds of times further out
 
 
+@stored("SearchDisplay")
 class SearchDisplay(Display):
     """Each candidate's shortfall in held-out log likelihood, with one standard error each way.
 

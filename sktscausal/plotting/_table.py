@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._report import without_formulas
+from sktscausal._storage import stored
 from sktscausal.plotting._display import groups
 
 _STARS = (0.10, 0.05, 0.01)
@@ -25,6 +26,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
+@stored("ResponseTable")
 class ResponseTable:
     """Estimates with stars, their standard errors beneath, and one column per model.
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sktscausal._storage import stored
 from sktscausal.plotting._display import (
     GUIDE,
     Display,
@@ -24,6 +25,7 @@ _SMALLEST_DRAWN = 1e-4
 _PVALUES = {"pvalue": "Alone", "pvalue_adjusted": "Adjusted for all tests"}
 
 
+@stored("PValueDisplay")
 class PValueDisplay(Display):
     """P-values on a log scale, with a line at 0.05. Those below 0.0001 are drawn at 0.0001.
 
@@ -82,6 +84,7 @@ class PValueDisplay(Display):
         return 0.7 * max(smallest, _SMALLEST_DRAWN), 1.3
 
 
+@stored("ProcessDisplay")
 class ProcessDisplay(Display):
     """Where in a variable's distribution the policy surprises add up.
 

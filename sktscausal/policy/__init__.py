@@ -4,4 +4,27 @@ from sktscausal.policy._all_threshold import AllThresholdPolicyScore
 from sktscausal.policy._multinomial import MultinomialPolicyScore
 from sktscausal.policy._ordered import OrderedPolicyScore
 
+# isort: split
+# For the other packages only: what __all__ does not list may change in any release.
+from sktscausal.policy._any_score import FittedScore as FittedScore
+from sktscausal.policy._any_score import LazyProbit as LazyProbit
+from sktscausal.policy._any_score import fit_classifier as fit_classifier
+from sktscausal.policy._any_score import fit_score as fit_score
+from sktscausal.policy._any_score import models_policy as models_policy
+from sktscausal.policy._any_score import score_template as score_template
+from sktscausal.policy._common_shocks import CommonShocks as CommonShocks
+from sktscausal.policy._common_shocks import (
+    warn_if_errors_ignore_them as warn_if_errors_ignore_them,
+)
+from sktscausal.policy._controls import check_controls as check_controls
+from sktscausal.policy._estimation import estimate_score as estimate_score
+from sktscausal.policy._parametric import ParametricScore as ParametricScore
+from sktscausal.policy._propensity import N_BLOCKS as N_BLOCKS
+from sktscausal.policy._propensity import Propensity as Propensity
+from sktscausal.policy._propensity import Scored as Scored
+from sktscausal.policy._propensity import cross_fit as cross_fit
+from sktscausal.policy._propensity import fit_propensity as fit_propensity
+from sktscausal.policy._propensity import refitted_probabilities as refitted_probabilities
+from sktscausal.policy._refit import Refit as Refit
+
 __all__ = ["AllThresholdPolicyScore", "MultinomialPolicyScore", "OrderedPolicyScore"]

@@ -5,16 +5,16 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from sktscausal._typing import Array
+from sktscausal._storage import record, stored
+from sktscausal._typing import Array, LevelOrder, Missing
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._newton import Evaluation
-from sktscausal.policy._ordered import ThresholdScore
 from sktscausal.policy._ordered_likelihood import OrderedLikelihood
+from sktscausal.policy._parametric import ParametricScore
 
 # Filters are shared by all threads, and overlapping contexts would restore them out of order.
 _FILTER_LOCK = threading.RLock()
@@ -28,9 +28,27 @@ def quiet_mord() -> Iterator[None]:
         yield
 
 
+@record("all-threshold likelihood")
 @dataclass(frozen=True)
 class AllThresholdLikelihood(OrderedLikelihood):
     """Ordered logit probabilities, fitted as one binary logit per threshold with shared slopes."""
+
+    def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
+        from mord import LogisticAT  # not needed to import the package
+
+        if Z.shape[1] == 0:  # which mord refuses
+            return super().start(Z, codes)
+        with quiet_mord():
+            fitted = LogisticAT(alpha=alpha).fit(Z, codes)
+        return np.concatenate([fitted.coef_, fitted.theta_])
+
+    def covariance(
+        self, params: Array, Z: Array, codes: Array, bread: Array, penalty: Array
+    ) -> Array:
+        """Return the sandwich, as the loss is not the likelihood."""
+        rows = self.row_gradients(params, Z, codes)
+        influence = (rows - rows.mean(axis=0)) @ bread
+        return influence.T @ influence
 
     def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
         signs = self._signs(codes)
@@ -61,7 +79,8 @@ class AllThresholdLikelihood(OrderedLikelihood):
         return params[Z.shape[1] :, None] - Z @ params[: Z.shape[1]]
 
 
-class AllThresholdPolicyScore(ThresholdScore):
+@stored("AllThresholdPolicyScore")
+class AllThresholdPolicyScore(ParametricScore):
     """Ordered logit fitted by ``mord.LogisticAT``.
 
     P(y <= level k) = expit(``thresholds_[k]`` - X @ ``coef_``), as in
@@ -103,23 +122,14 @@ class AllThresholdPolicyScore(ThresholdScore):
     array([-0.25,  0.  ,  0.25])
     """
 
-    def __init__(self, alpha: float = 1.0, *, levels: Any = None, missing: str = "drop") -> None:
+    thresholds_: Array
+
+    def __init__(
+        self, alpha: float = 1.0, *, levels: LevelOrder = None, missing: Missing = "drop"
+    ) -> None:
         self.alpha = alpha
         self.levels = levels
         self.missing = missing
 
     def _likelihood(self, n_levels: int) -> Likelihood:
         return AllThresholdLikelihood("logit", n_levels)
-
-    def _start(self, likelihood: Likelihood, Z: Array, codes: Array) -> Array:
-        from mord import LogisticAT  # not needed to import the package
-
-        if Z.shape[1] == 0:  # which mord refuses
-            return likelihood.start(Z, codes)
-        with quiet_mord():
-            fitted = LogisticAT(alpha=self.alpha).fit(Z, codes)
-        return np.concatenate([fitted.coef_, fitted.theta_])
-
-    def _covariance(self, Z: Array, codes: Array, penalty: Array) -> Array:
-        influence = self._model.row_gradients(Z, codes) @ self._model.bread
-        return influence.T @ influence

@@ -1,11 +1,13 @@
 """Checks of the covariates for regressions, which have no policy score to make them."""
 
+from typing import Any
+
 import numpy as np
 
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.warning import warn
-from sktscausal.exceptions import SeparationWarning
-from sktscausal.policy._design import find_design, warn_of_redundant_columns
+from sktscausal._data import Decisions
+from sktscausal._linalg import Design, find_design
+from sktscausal._validation import listing, warn
+from sktscausal.exceptions import DataWarning, SeparationWarning
 
 
 def check_controls(decisions: Decisions) -> None:
@@ -33,4 +35,15 @@ def _refuse_exact_rule(decisions: Decisions) -> None:
         raise ValueError(
             f"{column} determines the policy exactly, so no policy surprise is left to learn from. "
             "Remove it if it is the decision itself, or was not known before the decision."
+        )
+
+
+def warn_of_redundant_columns(design: Design, names: list[Any], consequence: str) -> None:
+    """Name the columns that ``design`` leaves out."""
+    if design.redundant.any():
+        redundant = listing(names[column] for column in np.flatnonzero(design.redundant))
+        warn(
+            f"Column {redundant} of X is constant or a combination of the columns before it. "
+            + consequence,
+            DataWarning,
         )

@@ -2,10 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any, ClassVar
 
-from sktscausal._linalg import slices
+from sktscausal._linalg import BLOCK_ROWS, slices
 from sktscausal._typing import Array
-from sktscausal.policy._design import BLOCK_ROWS
 from sktscausal.policy._newton import Evaluation
 
 
@@ -17,12 +17,12 @@ class Likelihood(ABC):
 
     n_levels: int
     n_equations: int
-    # 1 if the constants are thresholds, which the index is compared with; -1 if added to it.
-    constant_sign: int
+    # Whether the constants are thresholds that the index is compared with, or are added to it.
+    has_thresholds: ClassVar[bool]
 
     @abstractmethod
-    def start(self, Z: Array, codes: Array) -> Array:
-        """Return starting values."""
+    def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
+        """Return starting values, under the ridge penalty ``alpha``."""
 
     @abstractmethod
     def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
@@ -39,6 +39,20 @@ class Likelihood(ABC):
     @abstractmethod
     def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
         """Return the mean derivative of P(level) in Z, and its Jacobian in the parameters."""
+
+    @abstractmethod
+    def labels(self, names: list[Any], levels: list[Any]) -> dict[str, list[Any]]:
+        """Label the reported parameters: ``term``, and any other column of ``summary``."""
+
+    @abstractmethod
+    def attributes(self, slopes: Array, constants: Array) -> dict[str, Array]:
+        """Return the reported parameters under their public names."""
+
+    def covariance(
+        self, params: Array, Z: Array, codes: Array, bread: Array, penalty: Array
+    ) -> Array:
+        """Return the inverse observed information, in a sandwich if there is a penalty."""
+        return bread - (bread * penalty) @ bread
 
     def objective_in_blocks(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
         """Return ``objective``, added up over blocks of rows that fit the processor's cache."""

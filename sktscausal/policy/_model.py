@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktscausal._linalg import slices
+from sktscausal._data import Table
+from sktscausal._linalg import BLOCK_ROWS, Design, slices
+from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal.policy._design import BLOCK_ROWS, Design
 from sktscausal.policy._likelihood import Likelihood
 
 # Curvature per row below which a direction counts as one of perfect prediction.
-FLAT = 1e-9
+FLAT_CURVATURE = 1e-9
 
 
+@record("parametric model")
 @dataclass(frozen=True)
 class ParametricModel:
     """Probabilities, their gradient and each row's influence, in the coordinates of ``design``.
@@ -29,7 +31,14 @@ class ParametricModel:
     present: Array
     n_levels: int
 
-    def probabilities(self, Z: Array) -> Array:
+    def probabilities(self, X: Table) -> Array:
+        """Return probabilities in policy order, NaN for rows that lack a covariate."""
+        complete = ~np.isnan(X.values).any(axis=1)
+        probabilities = np.full((len(X.values), self.n_levels), np.nan)
+        probabilities[complete] = self.probabilities_at(self.design.apply(X.values[complete]))
+        return probabilities
+
+    def probabilities_at(self, Z: Array) -> Array:
         """Return each row's probability of every level."""
         probabilities = np.zeros((len(Z), self.n_levels))
         for rows in slices(len(Z), BLOCK_ROWS):
@@ -53,7 +62,7 @@ class ParametricModel:
         basis, equations = self.design.basis, self.likelihood.n_equations
         n_columns, n_slopes = basis.shape
         n_constants = len(self.present) - 1
-        shift = self.likelihood.constant_sign * self.design.mean @ basis
+        shift = (1 if self.likelihood.has_thresholds else -1) * self.design.mean @ basis
         matrix = np.zeros((equations * n_columns + n_constants, len(self.params)))
         matrix[-n_constants:, -n_constants:] = np.eye(n_constants)
         for equation in range(equations):
@@ -71,5 +80,5 @@ class ParametricModel:
 def invert_curvature(curvature: Array, n_rows: int) -> tuple[Array, Array]:
     """Return the inverse over the curved directions, and the flat directions."""
     values, vectors = np.linalg.eigh(curvature)
-    curved = values > FLAT * n_rows
+    curved = values > FLAT_CURVATURE * n_rows
     return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]

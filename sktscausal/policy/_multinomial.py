@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from sktscausal._typing import Array
+from sktscausal._storage import record, stored
+from sktscausal._typing import Array, LevelOrder, Missing
 from sktscausal._validation import limits
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._newton import Evaluation
 from sktscausal.policy._parametric import ParametricScore
 
 
+@record("multinomial likelihood")
 @dataclass(frozen=True)
 class MultinomialLikelihood(Likelihood):
     """The likelihood of an unordered response.
@@ -25,7 +27,7 @@ class MultinomialLikelihood(Likelihood):
 
     n_levels: int
     n_equations: int
-    constant_sign = -1
+    has_thresholds = False
 
     @cached_property
     def _contrasts(self) -> Array:
@@ -37,7 +39,7 @@ class MultinomialLikelihood(Likelihood):
         slopes = (log_odds @ rows[:-count].reshape(count, -1)).reshape(-1, rows.shape[1])
         return np.vstack([slopes, log_odds @ rows[-count:]])
 
-    def start(self, Z: Array, codes: Array) -> Array:
+    def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
         limits.check_limit(
             (Z.shape[1] + 1) * self.n_equations,
             limits.SCORE_PARAMETERS,
@@ -94,6 +96,16 @@ class MultinomialLikelihood(Likelihood):
         jacobian[:, : slopes.size] += np.kron(first, np.eye(Z.shape[1]))
         return first @ slopes, jacobian
 
+    def labels(self, names: list[Any], levels: list[Any]) -> dict[str, list[Any]]:
+        equations = levels[1:]
+        return {
+            "term": names * len(equations) + ["intercept"] * len(equations),
+            "level": [level for level in equations for _ in names] + equations,
+        }
+
+    def attributes(self, slopes: Array, constants: Array) -> dict[str, Array]:
+        return {"coef_": slopes.reshape(len(constants), -1), "intercept_": constants}
+
     def _slopes(self, params: Array) -> Array:
         return params[: -self.n_equations].reshape(self.n_equations, -1)
 
@@ -102,6 +114,7 @@ class MultinomialLikelihood(Likelihood):
         return special.log_softmax(self._contrasts @ indexes, axis=0).T
 
 
+@stored("MultinomialPolicyScore")
 class MultinomialPolicyScore(ParametricScore):
     """Multinomial logit model of a policy decision.
 
@@ -146,20 +159,14 @@ class MultinomialPolicyScore(ParametricScore):
            [0.25, 0.25, 0.5 ]])
     """
 
-    def __init__(self, levels: Any = None, *, alpha: float = 0.0, missing: str = "drop") -> None:
+    intercept_: Array
+
+    def __init__(
+        self, levels: LevelOrder = None, *, alpha: float = 0.0, missing: Missing = "drop"
+    ) -> None:
         self.levels = levels
         self.alpha = alpha
         self.missing = missing
 
     def _likelihood(self, n_levels: int) -> Likelihood:
         return MultinomialLikelihood(n_levels, n_levels - 1)
-
-    def _record_parameters(self, slopes: Array, constants: Array) -> None:
-        self.coef_, self.intercept_ = slopes.reshape(len(constants), -1).copy(), constants.copy()
-
-    def _terms(self) -> dict[str, list[Any]]:
-        names, levels = self._training.X.names, self.levels_[self._model.present[1:]].tolist()
-        return {
-            "term": names * len(levels) + ["intercept"] * len(levels),
-            "level": [level for level in levels for _ in names] + levels,
-        }

@@ -1,27 +1,17 @@
 """The ordered probit and logit policy score."""
 
-from itertools import pairwise
-from typing import Any
+from typing import Literal
 
-from sktscausal._typing import Array
-from sktscausal._validation.parameters import check_choice
+from sktscausal._storage import stored
+from sktscausal._typing import Array, LevelOrder, Missing
+from sktscausal._validation import check_choice
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._ordered_likelihood import LINKS, OrderedLikelihood
 from sktscausal.policy._parametric import ParametricScore
 
 
-class ThresholdScore(ParametricScore):
-    """Base of the scores that compare one index with thresholds."""
-
-    def _record_parameters(self, slopes: Array, constants: Array) -> None:
-        self.coef_, self.thresholds_ = slopes.copy(), constants.copy()
-
-    def _terms(self) -> dict[str, list[Any]]:
-        labels = self.levels_[self._model.present].tolist()
-        return {"term": self._training.X.names + [f"{a}|{b}" for a, b in pairwise(labels)]}
-
-
-class OrderedPolicyScore(ThresholdScore):
+@stored("OrderedPolicyScore")
+class OrderedPolicyScore(ParametricScore):
     """Ordered probit or logit model of a policy decision.
 
     P(y <= level k) = F(``thresholds_[k]`` - X @ ``coef_``). With two levels this is the plain
@@ -64,8 +54,15 @@ class OrderedPolicyScore(ThresholdScore):
     ['last_change', ...]
     """
 
+    thresholds_: Array
+
     def __init__(
-        self, link: str = "probit", *, levels: Any = None, alpha: float = 0.0, missing: str = "drop"
+        self,
+        link: Literal["probit", "logit"] = "probit",
+        *,
+        levels: LevelOrder = None,
+        alpha: float = 0.0,
+        missing: Missing = "drop",
     ) -> None:
         self.link = link
         self.levels = levels

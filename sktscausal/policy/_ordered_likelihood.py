@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._newton import Evaluation
@@ -55,6 +57,7 @@ def log_interval(link: Link, bounds: Array) -> Array:
         return log_cdf[1] + np.log(-np.expm1(log_cdf[0] - log_cdf[1]))
 
 
+@record("ordered likelihood")
 @dataclass(frozen=True)
 class OrderedLikelihood(Likelihood):
     """The likelihood of an ordered response."""
@@ -62,9 +65,9 @@ class OrderedLikelihood(Likelihood):
     link: str
     n_levels: int
     n_equations = 1
-    constant_sign = 1
+    has_thresholds = True
 
-    def start(self, Z: Array, codes: Array) -> Array:
+    def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
         """Solve the model as if the index were normal, which saves about two Newton steps."""
         link, shares = LINKS[self.link], np.bincount(codes) / len(codes)
         below = np.cumsum(shares)[:-1]
@@ -127,6 +130,12 @@ class OrderedLikelihood(Likelihood):
         by_param = np.concatenate([-change.sum(axis=0) @ Z / len(Z), by_threshold[1:-1]])
         jacobian = np.outer(slopes, by_param) + factor * np.eye(len(slopes), len(params))
         return factor * slopes, jacobian
+
+    def labels(self, names: list[Any], levels: list[Any]) -> dict[str, list[Any]]:
+        return {"term": names + [f"{a}|{b}" for a, b in pairwise(levels)]}
+
+    def attributes(self, slopes: Array, constants: Array) -> dict[str, Array]:
+        return {"coef_": slopes, "thresholds_": constants}
 
     def _bounds(self, params: Array, Z: Array, sides: Array) -> Array:
         """Return the thresholds numbered ``sides``, less each row's index."""

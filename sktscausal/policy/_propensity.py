@@ -1,23 +1,25 @@
 """The fitted score on its own rows: all that tests and responses know of the policy."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from sktscausal._data import Decisions, Sample, Study
+from sktscausal._forecast import Forecaster
 from sktscausal._linalg import ratio, whitener
-from sktscausal._time.sample import Sample
+from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.warning import warn
-from sktscausal.exceptions import InferenceWarning
-from sktscausal.policy._adapter import FittedScore, fit_score
-from sktscausal.policy._model import FLAT, ParametricModel
+from sktscausal._validation import last_fitted_step, warn
+from sktscausal.exceptions import DataWarning, InferenceWarning
+from sktscausal.policy._any_score import FittedScore, fit_score
+from sktscausal.policy._model import FLAT_CURVATURE, ParametricModel
 
 N_BLOCKS = 5
 _NO_SURPRISE = 1e-3
 
 
+@record("propensity")
 @dataclass(frozen=True)
 class Propensity:
     """Probabilities in policy order and the decisions made.
@@ -29,6 +31,12 @@ class Propensity:
     codes: Array
     model: ParametricModel | None = None
     Z: Array | None = None
+
+    @classmethod
+    def of(cls, model: ParametricModel, features: Array, codes: Array) -> Self:
+        """Evaluate a parametric score on complete rows."""
+        Z = model.design.apply(features)
+        return cls(model.probabilities_at(Z), codes, model, Z)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -52,7 +60,7 @@ class Propensity:
         """Return each row's influence on the parameters, and its leverage among the scores."""
         assert self.model is not None and self.Z is not None  # noqa: PT018
         rows = self.model.row_gradients(self.Z, self.codes)
-        whitened = rows @ whitener(rows.T @ rows, FLAT * len(self))
+        whitened = rows @ whitener(rows.T @ rows, FLAT_CURVATURE * len(self))
         return rows @ self.model.bread, np.einsum("td,td->t", whitened, whitened)
 
     def unit_scores(self) -> Array:
@@ -64,7 +72,9 @@ class Propensity:
         scores = np.stack([self.log_gradient(level) for level in levels], axis=1)
         flat = scores.reshape(-1, scores.shape[2])
         information = (flat.T * self.probabilities.ravel()) @ flat
-        return (flat @ whitener(information, FLAT * len(self))).reshape(*scores.shape[:2], -1)
+        return (flat @ whitener(information, FLAT_CURVATURE * len(self))).reshape(
+            *scores.shape[:2], -1
+        )
 
     def has_surprises(self, levels: list[int]) -> bool:
         """Tell whether any decision for or against ``levels`` was in doubt."""
@@ -80,18 +90,44 @@ class Propensity:
             )
 
 
-def estimate_propensity(template: Any, sample: Sample) -> tuple[FittedScore, Propensity, Sample]:
+class Scored(NamedTuple):
+    """A fitted score, its probabilities, and the rows that they are for."""
+
+    score: FittedScore
+    propensity: Propensity
+    sample: Sample
+
+    def forecaster(self, study: Study) -> Forecaster:
+        """Return the score as a model of the user's own X."""
+        return Forecaster.of(self.score, study.given, self.sample.decisions, study.effects)
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the score under its public name."""
+        return self.score.attributes()
+
+
+def fit_propensity(template: Any, study: Study) -> Scored:
+    """Fit the score to a study: the second step of a test or a response."""
+    scored = estimate_propensity(template, study.sample)
+    wrapped = last_fitted_step(scored.score.estimator) is not scored.score.estimator
+    if wrapped and scored.propensity.has_gradient:
+        _warn_if_effects_are_unused(scored, len(study.given.X.names))
+    return scored
+
+
+def estimate_propensity(template: Any, sample: Sample) -> Scored:
     """Fit the score. The sample returned lacks any rows that a Pipeline's own lags left empty."""
     fitted = fit_score(template, sample.decisions)
     parametric = fitted.parametric_part(sample.decisions.X)
     if parametric is None:
         probabilities = fitted.probabilities(sample.decisions.X)
-        return fitted, Propensity(probabilities, sample.decisions.codes), sample
+        return Scored(fitted, Propensity(probabilities, sample.decisions.codes), sample)
     score, features = parametric
     rows = np.flatnonzero(~np.isnan(features.values).any(axis=1))
     model, sample = fitted.model_of(score), sample.take(rows)
-    Z = model.design.apply(features.values[rows])
-    return fitted, Propensity(model.probabilities(Z), sample.decisions.codes, model, Z), sample
+    return Scored(
+        fitted, Propensity.of(model, features.values[rows], sample.decisions.codes), sample
+    )
 
 
 def cross_fit(template: Any, sample: Sample) -> Propensity:
@@ -112,6 +148,20 @@ def refitted_probabilities(template: Any, training: Decisions, wanted: Decisions
     if np.count_nonzero(training.counts) < 2:
         return np.tile(training.counts > 0, (len(wanted), 1)).astype(float)
     return fit_score(template, training).probabilities(wanted.X)
+
+
+def _warn_if_effects_are_unused(scored: Scored, n_own_columns: int) -> None:
+    """Warn if a Pipeline or a search selects columns, and so leaves out the unit dummies."""
+    X, predict = scored.sample.decisions.X, scored.score.probabilities
+    if len(X.names) == n_own_columns:
+        return
+    without = replace(X, values=X.values * (np.arange(len(X.names)) < n_own_columns))
+    if np.array_equal(predict(without), predict(X)):
+        warn(
+            "unit_effects=True adds unit dummies to X, but policy_score selects other columns, "
+            "so the policy model has no unit effects. Put the dummies in X and select them.",
+            DataWarning,
+        )
 
 
 def _softened(propensity: Propensity) -> Propensity:

@@ -1,29 +1,70 @@
 """Turn changes of a policy instrument into a few ordered levels."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal, Protocol, TypeAlias, get_args, overload
 
 import numpy as np
 import pandas as pd
 
-from sktscausal._time.calendar import Calendar, find_calendar
-from sktscausal._time.stamps import Stamps, read_stamps
-from sktscausal._typing import Array, Data
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import as_list, check_choice, check_number
-from sktscausal._validation.tables import read_table
+from sktscausal._data import Calendar, Stamps, find_calendar, read_stamps, read_table
+from sktscausal._typing import Array, Data, Freq, Level, LevelOrder
+from sktscausal._validation import as_list, check_choice, check_number, limits
 
 _ROUNDING_NOISE = 1e-4  # steps; keeps half a step from rounding either way by chance
 
 
+Empty: TypeAlias = Literal["hold", "drop"]
+
+
+class Labelled(Protocol):
+    """A pandas Series or DataFrame."""
+
+    @property
+    def iloc(self) -> Any: ...
+
+
+@overload
+def discretize_policy(
+    changes: Labelled,
+    *,
+    step: float | None = ...,
+    cap: float | None = ...,
+    tolerance: float = ...,
+    labels: LevelOrder = ...,
+    freq: Freq = ...,
+    empty: Empty = ...,
+) -> pd.Series: ...
+@overload
 def discretize_policy(
     changes: Data,
+    *,
+    step: float | None = ...,
+    cap: float | None = ...,
+    tolerance: float = ...,
+    labels: None = ...,
+    freq: Freq = ...,
+    empty: Empty = ...,
+) -> Array: ...
+@overload
+def discretize_policy(
+    changes: Data,
+    *,
+    step: float | None = ...,
+    cap: float | None = ...,
+    tolerance: float = ...,
+    labels: Iterable[Level],
+    freq: Freq = ...,
+    empty: Empty = ...,
+) -> pd.Categorical: ...
+def discretize_policy(
+    changes: Labelled | Data,
     *,
     step: float | None = None,
     cap: float | None = None,
     tolerance: float = 1e-6,
-    labels: Any = None,
-    freq: Any = None,
-    empty: str = "hold",
+    labels: LevelOrder = None,
+    freq: Freq = None,
+    empty: Empty = "hold",
 ) -> pd.Series | pd.Categorical | Array:
     """Turn changes of a policy instrument into ordered decisions.
 
@@ -64,7 +105,7 @@ def discretize_policy(
     """
     most_steps = _most_steps(step, cap)
     check_number("tolerance", tolerance, 0, np.inf)
-    check_choice("empty", empty, ("hold", "drop"))
+    check_choice("empty", empty, get_args(Empty))
     table = read_table(changes, "changes", "policy")
     if table.values.shape[1] != 1 or len(table.values) == 0:
         raise ValueError(f"changes must be one series of moves; got shape {table.values.shape}.")

@@ -1,18 +1,21 @@
 """Lags by date."""
 
-from collections.abc import Hashable, Sized
-from typing import Any
+from collections.abc import Hashable, Iterable, Sized
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from sktscausal._typing import Array
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import as_list, check_choice, is_integer
-from sktscausal._validation.tables import chosen_columns, column_positions
+from sktscausal._data import Calendar, chosen_columns, column_positions
+from sktscausal._storage import record, stored
+from sktscausal._typing import Array, ColumnChoice, Freq, Integer
+from sktscausal._validation import as_list, check_choice, is_integer, limits
 from sktscausal.preprocessing._base import LookBackTransformer
 from sktscausal.preprocessing._memory import Past
+from sktscausal.preprocessing._result import Rule
 
 
+@stored("LagTransformer")
 class LagTransformer(LookBackTransformer):
     """Replace columns by their earlier values, found by date and within each unit.
 
@@ -62,12 +65,12 @@ class LagTransformer(LookBackTransformer):
 
     def __init__(
         self,
-        lags: Any = 1,
+        lags: Integer | Iterable[Integer] = 1,
         *,
-        by: str = "period",
-        columns: Any = None,
-        keep_current: Any = False,
-        freq: Any = None,
+        by: Literal["period", "decision"] = "period",
+        columns: ColumnChoice = None,
+        keep_current: bool | ColumnChoice = False,
+        freq: Freq = None,
     ) -> None:
         self.lags = lags
         self.by = by
@@ -78,37 +81,51 @@ class LagTransformer(LookBackTransformer):
     def _calendar_name(self) -> Any:
         return "observation" if self.by == "decision" else self.freq
 
-    def _configure(self, names: list[Hashable]) -> None:
+    def _rule(self, names: list[Hashable]) -> Rule:
         check_choice("by", self.by, ("period", "decision"))
         lags, lagged = _read_lags(self.lags), set(chosen_columns(self.columns, names, "columns"))
         if isinstance(self.keep_current, bool | np.bool_):
             current = lagged if self.keep_current else set()
         else:
             current = set(column_positions(self.keep_current, names, "keep_current"))
-        self._terms = [
+        terms = [
             (column, lag)
             for column in range(len(names))
             for lag in (
                 [0] if column not in lagged else sorted(lags | {0} if column in current else lags)
             )
         ]
-        if not self._terms:
+        if not terms:
             raise ValueError("With lags=0 no column is left. Pass keep_current=True, or some lags.")
+        return Lags(terms)
 
-    def _compute(self, past: Past) -> Array:
-        size = len(past.asked) * len(self._terms)
+
+@record("lags")
+@dataclass(frozen=True)
+class Lags:
+    """The pairs (column, lag) of the output."""
+
+    terms: list[tuple[int, int]]
+    needs_dates: ClassVar[bool] = False
+
+    def learn(self, past: Past, calendar: Calendar) -> Self:
+        return self
+
+    def compute(self, past: Past) -> Array:
+        size = len(past.asked) * len(self.terms)
         limits.check_limit(size, limits.CELLS, "The number of lagged values", "Use fewer lags.")
-        columns, lags = np.array(self._terms).T
+        columns, lags = np.array(self.terms).T
         timeline = past.history.timeline.take(past.asked)
         output = np.empty((len(timeline), len(lags)))
         for lag in np.unique(lags):
             output[:, lags == lag] = past.history.at(timeline, -lag)[:, columns[lags == lag]]
         return output
 
-    def _output_names(self, names: list[str]) -> list[str]:
-        return [
-            f"{names[column]}_lag{lag}" if lag else names[column] for column, lag in self._terms
-        ]
+    def output_names(self, names: list[str]) -> list[str]:
+        return [f"{names[column]}_lag{lag}" if lag else names[column] for column, lag in self.terms]
+
+    def attributes(self) -> dict[str, Any]:
+        return {}
 
 
 def _read_lags(lags: Any) -> set[int]:

@@ -1,16 +1,24 @@
 """Training rows, kept so that later rows can look back at them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from sktscausal._time.calendar import find_calendar
-from sktscausal._time.stamps import Stamps, on_one_clock, read_stamps
-from sktscausal._time.timeline import History, Timeline
+from sktscausal._data import (
+    Calendar,
+    History,
+    Stamps,
+    Timeline,
+    describe_index,
+    find_calendar,
+    format_label,
+    on_one_clock,
+    read_stamps,
+)
+from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation.decisions import describe_index, format_label
 
 _SPACING_SLACK = 1.1  # months and years differ in length
 _BREAK = 2**24  # periods; further than any lag reaches
@@ -25,35 +33,44 @@ class Past:
     asked: Array
 
 
+@record("memory")
+@dataclass(frozen=True)
 class Memory:
     """The training rows and their calendar. ``remedy`` ends the messages about dates."""
 
-    def __init__(self, index: pd.Index, values: Array, freq: Any, remedy: str) -> None:
-        self._stamps, self._values, self._remedy = read_stamps(index, "X"), values, remedy
-        self._check_unique(index)
+    stamps: Stamps
+    values: Array
+    calendar: Calendar
+    remedy: str
+
+    @classmethod
+    def of(cls, index: pd.Index, values: Array, freq: Any, remedy: str) -> Self:
+        """Read the dates, and find their calendar."""
+        stamps = read_stamps(index, "X")
+        cls._check_unique(index)
         try:
-            self.calendar = find_calendar(self._stamps, freq, "X")
+            return cls(stamps, values, find_calendar(stamps, freq, "X"), remedy)
         except ValueError as error:
             raise ValueError(f"{error} {remedy}".strip()) from None
 
     @property
     def is_consecutive(self) -> bool:
         """Whether the rows were one series, in order and without gaps."""
-        periods = self.calendar.periods(self._stamps.times, self._stamps.times)
-        return self._stamps.units is None and bool((np.diff(periods) == 1).all())
+        periods = self.calendar.periods(self.stamps.times, self.stamps.times)
+        return self.stamps.units is None and bool((np.diff(periods) == 1).all())
 
     def holds(self, values: Array) -> bool:
         """Tell whether these are the training rows themselves."""
-        return np.array_equal(values, self._values, equal_nan=True)
+        return np.array_equal(values, self.values, equal_nan=True)
 
     def alone(self) -> Past:
         """Place the training rows in time."""
-        units = self._stamps.unit_codes()
-        return self._arrange(self._stamps, units, np.zeros(0, dtype=np.intp), units, self._values)
+        units = self.stamps.unit_codes()
+        return self._arrange(self.stamps, units, np.zeros(0, dtype=np.intp), units, self.values)
 
     def joined(self, index: pd.Index, values: Array) -> Past:
         """Place new rows among the training rows; of two for one period, the new one counts."""
-        old, new = on_one_clock(self._stamps, read_stamps(index, "X"))
+        old, new = on_one_clock(self.stamps, read_stamps(index, "X"))
         if old.dated != new.dated or (old.units is None) != (new.units is None):
             raise ValueError(
                 f"X has {describe_index(index)}, but the rows seen in fit had "
@@ -72,7 +89,7 @@ class Memory:
         self, new: Stamps, old_units: Array, kept: Array, new_units: Array, values: Array
     ) -> Past:
         units = np.concatenate([old_units[kept], new_units])
-        times = np.concatenate([self._stamps.times[kept], new.times])
+        times = np.concatenate([self.stamps.times[kept], new.times])
         order = np.lexsort((times, units))
         units, times = units[order], times[order]
         if self.calendar.tick == "observation":
@@ -84,9 +101,11 @@ class Memory:
             date = format_label(new.index[order[int(crowded.argmax())] - len(kept)])
             raise ValueError(
                 f"X has several rows in the period of {date} at freq={self.calendar.name!r}. "
-                f"Aggregate them with resample, or name a finer freq. {self._remedy}".strip()
+                f"Aggregate them with resample, or name a finer freq. {self.remedy}".strip()
             )
-        history = History(Timeline(units, periods), np.vstack([self._values[kept], values])[order])
+        history = History.of(
+            Timeline(units, periods), np.vstack([self.values[kept], values])[order]
+        )
         return Past(history, times, np.argsort(order)[len(kept) :])
 
     def _count_rows(self, units: Array, times: Array, is_new: Array) -> Array:
@@ -102,7 +121,7 @@ class Memory:
         return np.cumsum(steps)
 
     def _longest_pause(self) -> int:
-        units, times = self._stamps.unit_codes(), self._stamps.times.astype(np.int64)
+        units, times = self.stamps.unit_codes(), self.stamps.times.astype(np.int64)
         order = np.lexsort((times, units))
         return int(np.diff(times[order])[np.diff(units[order]) == 0].max(initial=1))
 

@@ -1,21 +1,20 @@
 """Present values of forecasts, as summaries of what a forward-looking policy maker expects."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
-from sktscausal._typing import Array
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_flag, check_integer, check_number
-from sktscausal._validation.tables import column_positions
-from sktscausal._validation.warning import warn
-from sktscausal.exceptions import DataWarning
+from sktscausal._data import column_positions
+from sktscausal._storage import stored
+from sktscausal._typing import ColumnChoice, Freq
+from sktscausal._validation import check_flag, check_integer, check_number, limits
 from sktscausal.preprocessing._base import LookBackTransformer
-from sktscausal.preprocessing._memory import Past
-from sktscausal.preprocessing._var import Autoregression, LeastSquares, present_value_weights
+from sktscausal.preprocessing._discounting import PresentValues
+from sktscausal.preprocessing._result import Rule
+from sktscausal.preprocessing._var import Autoregression
 
 
+@stored("PresentValueForecaster")
 class PresentValueForecaster(LookBackTransformer):
     """Replace series by the discounted sum of their forecasts from a vector autoregression.
 
@@ -77,8 +76,8 @@ class PresentValueForecaster(LookBackTransformer):
         self,
         lags: int = 8,
         *,
-        columns: Any = None,
-        exogenous: Any = None,
+        columns: ColumnChoice = None,
+        exogenous: ColumnChoice = None,
         exogenous_lags: int = 16,
         horizon: int = 100,
         discount_rate: float = 0.02,
@@ -86,7 +85,7 @@ class PresentValueForecaster(LookBackTransformer):
         initial_lags: int | None = 4,
         rows_per_coefficient: float = 2.0,
         max_root: float | None = None,
-        freq: Any = None,
+        freq: Freq = None,
     ) -> None:
         self.lags = lags
         self.columns = columns
@@ -112,7 +111,7 @@ class PresentValueForecaster(LookBackTransformer):
         if self.max_root is not None:
             check_number("max_root", self.max_root, 0, np.inf, "()")
 
-    def _configure(self, names: list[Hashable]) -> None:
+    def _rule(self, names: list[Hashable]) -> Rule:
         self._check_parameters()
         exogenous = (
             [] if self.exogenous is None else column_positions(self.exogenous, names, "exogenous")
@@ -123,75 +122,17 @@ class PresentValueForecaster(LookBackTransformer):
             raise ValueError("columns must name one series or more, and none that is in exogenous.")
         size = len(series) * self.lags + len(exogenous) * self.exogenous_lags
         limits.check_limit(size, limits.COVARIATES, "The number of lagged terms", "Use fewer lags.")
-        self._passed = [column for column in rest if column not in series]
-        # In order of preference.
-        self._models = [Autoregression.of(series, self.lags, exogenous, self.exogenous_lags)]
+        models = [Autoregression.of(series, self.lags, exogenous, self.exogenous_lags)]
         if self.initial_lags is not None:
             own, other = (min(lags, self.initial_lags) for lags in (self.lags, self.exogenous_lags))
             short = Autoregression.of(series, own, exogenous, other)
-            self._models += [short] if short != self._models[0] else []
-
-    def _learn(self, past: Past) -> None:
-        self._fits: dict[tuple[int, int], LeastSquares] = {}
-        if self.recursive:
-            return
-        units = past.history.timeline.units
-        for rank, model in enumerate(self._models):
-            equations = model.equations(past.history)
-            for unit in np.unique(units).tolist():
-                self._fits[rank, unit] = LeastSquares(model)
-                self._fits[rank, unit].add(equations[units == unit])
-
-    def _compute(self, past: Past) -> Array:
-        asked = np.zeros(len(past.times), dtype=bool)
-        asked[past.asked] = True
-        values = np.full((len(asked), len(self._models[0].series)), np.nan)
-        roots = np.full(len(asked), np.nan)
-        for rank in range(len(self._models)):
-            self._forecast(past, rank, asked & np.isnan(roots), values, roots)
-        self._report(roots[asked])
-        return np.hstack([values, past.history.values[:, self._passed]])[past.asked]
-
-    def _forecast(self, past: Past, rank: int, wanted: Array, values: Array, roots: Array) -> None:
-        """Fill in the wanted rows that this model has the data for."""
-        model, units = self._models[rank], past.history.timeline.units
-        equations, discount = model.equations(past.history), 1 / (1 + self.discount_rate)
-        regressors = equations[:, : model.size]
-        wanted = wanted & ~np.isnan(regressors).any(axis=1)
-        for unit in np.unique(units[wanted]).tolist():
-            fit = self._fits.get((rank, unit), LeastSquares(model))
-            start, solved_at = int(np.searchsorted(units, unit)), 0
-            for row in np.flatnonzero(wanted & (units == unit)).tolist():
-                if self.recursive:
-                    fit.add(equations[start:row])
-                    start = row
-                if fit.n_rows < self.rows_per_coefficient * model.size:
-                    continue
-                if fit.n_rows != solved_at:
-                    weights, root = present_value_weights(
-                        model, fit, discount, self.horizon, self.max_root
-                    )
-                    solved_at = fit.n_rows
-                values[row], roots[row] = weights @ regressors[row], root
-
-    def _report(self, roots: Array) -> None:
-        if np.isnan(roots).all():
-            needed = int(np.ceil(self.rows_per_coefficient * self._models[-1].size))
-            warn(
-                f"Every present value is NaN: a forecast needs all of its lags, and its VAR "
-                f"{needed} complete rows. Use a longer sample, or fewer lags or columns.",
-                DataWarning,
-            )
-        explosive = roots > 1 + self.discount_rate
-        if explosive.any():
-            warn(
-                f"For {explosive.sum()} of {len(roots)} rows the estimated VAR grows faster than "
-                f"it is discounted (largest root {np.nanmax(roots):.2f}), so distant forecasts "
-                "dominate the present value. Pass max_root=0.99, raise rows_per_coefficient, or "
-                "use fewer lags or stationary series.",
-                DataWarning,
-            )
-
-    def _output_names(self, names: list[str]) -> list[str]:
-        forecast = [f"{names[column]}_pv" for column in self._models[0].series]
-        return forecast + [names[column] for column in self._passed]
+            models += [short] if short != models[0] else []
+        return PresentValues(
+            models=models,
+            passed=[column for column in rest if column not in series],
+            horizon=self.horizon,
+            discount_rate=self.discount_rate,
+            recursive=self.recursive,
+            rows_per_coefficient=self.rows_per_coefficient,
+            max_root=self.max_root,
+        )

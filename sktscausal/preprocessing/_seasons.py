@@ -1,20 +1,22 @@
 """Seasonal adjustment that uses only the past."""
 
 from collections.abc import Hashable
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from sktscausal._time.calendar import Calendar
-from sktscausal._typing import Array
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import check_flag, check_integer
-from sktscausal._validation.tables import chosen_columns
+from sktscausal._data import Calendar, chosen_columns
+from sktscausal._storage import record, stored
+from sktscausal._typing import Array, ColumnChoice, Freq
+from sktscausal._validation import check_flag, check_integer, limits
 from sktscausal.preprocessing._base import LookBackTransformer
 from sktscausal.preprocessing._memory import Past
+from sktscausal.preprocessing._result import Rule
 
 
+@stored("RecursiveDeseasonalizer")
 class RecursiveDeseasonalizer(LookBackTransformer):
     """Subtract from each value the mean of its season in earlier years.
 
@@ -56,14 +58,16 @@ class RecursiveDeseasonalizer(LookBackTransformer):
     array([nan, nan, nan, nan,  2.,  0.,  0.,  0.,  3.])
     """
 
+    n_seasons_: int
+
     def __init__(
         self,
         n_seasons: int | None = None,
         *,
-        columns: Any = None,
+        columns: ColumnChoice = None,
         recursive: bool = True,
         min_cycles: int = 1,
-        freq: Any = None,
+        freq: Freq = None,
     ) -> None:
         self.n_seasons = n_seasons
         self.columns = columns
@@ -71,49 +75,72 @@ class RecursiveDeseasonalizer(LookBackTransformer):
         self.min_cycles = min_cycles
         self.freq = freq
 
-    def _configure(self, names: list[Hashable]) -> None:
+    def _rule(self, names: list[Hashable]) -> Rule:
         if self.n_seasons is not None:
             check_integer("n_seasons", self.n_seasons, 2)
             limits.check_limit(self.n_seasons, limits.HORIZON, "n_seasons", "Use a shorter cycle.")
         check_flag("recursive", self.recursive)
         check_integer("min_cycles", self.min_cycles, 1)
-        self._adjusted = chosen_columns(self.columns, names, "columns")
+        columns = chosen_columns(self.columns, names, "columns")
+        return SeasonalMeans(columns, self.n_seasons or 0, self.recursive, self.min_cycles)
 
-    def _learn(self, past: Past) -> None:
-        calendar = self._memory.calendar
+
+@record("seasonal means")
+@dataclass(frozen=True)
+class SeasonalMeans:
+    """Takes each season's mean from ``columns``. ``n_seasons`` is 0 until the calendar gives it.
+
+    ``means`` are those of the training rows, unless they are ``recursive``. ``weekmask`` is that
+    of a calendar of business days.
+    """
+
+    columns: list[int]
+    n_seasons: int
+    recursive: bool
+    min_cycles: int
+    weekmask: str | None = None
+    means: pd.DataFrame | None = None
+
+    @property
+    def needs_dates(self) -> bool:
+        return not self.recursive
+
+    def learn(self, past: Past, calendar: Calendar) -> Self:
         if calendar.tick == "observation":
             raise ValueError("Seasons need a calendar; freq='observation' has none. Name one.")
-        self.n_seasons_ = self.n_seasons or _natural_cycle(calendar)
-        self._means = None
-        if not self.recursive:
-            values = pd.DataFrame(past.history.values[:, self._adjusted])
-            groups = values.groupby(self._groups(past))
-            self._means = groups.mean().where(groups.count() >= self.min_cycles)
+        weekmask = calendar.weekmask if calendar.tick == "B" else None
+        rule = replace(
+            self, n_seasons=self.n_seasons or _natural_cycle(calendar), weekmask=weekmask
+        )
+        if self.recursive:
+            return rule
+        groups = pd.DataFrame(past.history.values[:, self.columns]).groupby(rule._groups(past))
+        return replace(rule, means=groups.mean().where(groups.count() >= self.min_cycles))
 
-    def _needs_dates(self) -> bool:
-        return self._means is not None
+    def attributes(self) -> dict[str, Any]:
+        return {"n_seasons_": self.n_seasons}
+
+    def compute(self, past: Past) -> Array:
+        output, groups = past.history.values.copy(), self._groups(past)
+        if self.means is None:
+            means = _earlier_means(output[:, self.columns], groups, self.min_cycles)
+        else:
+            means = self.means.reindex(groups).to_numpy()
+        output[:, self.columns] -= means
+        return output[past.asked]
+
+    def output_names(self, names: list[str]) -> list[str]:
+        return names
 
     def _groups(self, past: Past) -> Array:
         """Number each row's pair of unit and season."""
-        timeline, calendar = past.history.timeline, self._memory.calendar
+        timeline = past.history.timeline
         periods = timeline.periods
-        if calendar.tick == "B" and past.times.dtype.kind == "M":
+        if self.weekmask is not None and past.times.dtype.kind == "M":
             # Count holidays too, or each would shift the days of the week.
             days = past.times.astype("datetime64[D]")
-            periods = np.busday_count(np.datetime64("0001-01-01"), days, calendar.weekmask)
-        return timeline.units * self.n_seasons_ + periods % self.n_seasons_
-
-    def _compute(self, past: Past) -> Array:
-        output, groups = past.history.values.copy(), self._groups(past)
-        if self._means is None:
-            means = _earlier_means(output[:, self._adjusted], groups, self.min_cycles)
-        else:
-            means = self._means.reindex(groups).to_numpy()
-        output[:, self._adjusted] -= means
-        return output[past.asked]
-
-    def _output_names(self, names: list[str]) -> list[str]:
-        return names
+            periods = np.busday_count(np.datetime64("0001-01-01"), days, self.weekmask)
+        return timeline.units * self.n_seasons + periods % self.n_seasons
 
 
 def _natural_cycle(calendar: Calendar) -> int:

@@ -1,13 +1,17 @@
 """Vector autoregressions on arrays, estimated row by row, and their discounted forecasts."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from sktscausal._time.timeline import History
+from sktscausal._data import History
+from sktscausal._linalg import pseudo_inverse
+from sktscausal._storage import record
 from sktscausal._typing import Array
 
 
+@record("autoregression")
 @dataclass(frozen=True)
 class Autoregression:
     """The shape of a VAR: pairs (column, lag) that follow a constant, for the given series."""
@@ -48,41 +52,43 @@ class Autoregression:
         return matrix
 
 
-class LeastSquares:
-    """A regression that takes in rows as they come, keeping only their triangular factor."""
+@record("equations")
+@dataclass(frozen=True)
+class Equations:
+    """The rows of a VAR so far, kept as their triangular factor."""
 
-    def __init__(self, model: Autoregression) -> None:
-        self.n_rows = 0
-        self._size = model.size
-        self._factor: Array = np.zeros((0, model.size + len(model.series)))
+    factor: Array
+    n_rows: int
 
-    def add(self, equations: Array) -> None:
-        """Take in the complete rows of ``equations``."""
-        complete = equations[~np.isnan(equations).any(axis=1)]
-        if len(complete):
-            stacked = np.vstack([self._factor, complete])
-            self._factor = np.asarray(np.linalg.qr(stacked, mode="r"))
-            self.n_rows += len(complete)
+    @classmethod
+    def empty(cls, model: Autoregression) -> Self:
+        """Start with no rows."""
+        return cls(np.zeros((0, model.size + len(model.series))), 0)
 
-    def solve(self) -> tuple[Array, Array]:
-        """Return the slopes, one row per series, and the means of all columns.
+    def extended(self, rows: Array) -> "Equations":
+        """Take in the complete ones among ``rows``."""
+        complete = rows[~np.isnan(rows).any(axis=1)]
+        if not len(complete):
+            return self
+        factor = np.asarray(np.linalg.qr(np.vstack([self.factor, complete]), mode="r"))
+        return Equations(factor, self.n_rows + len(complete))
+
+    def solve(self, size: int) -> tuple[Array, Array]:
+        """Return the slopes on the first ``size`` columns, a row per series, and all the means.
 
         A regressor that has not varied yet, such as a dummy before its first event, gets zero.
         """
-        size = self._size
         # The constant comes first, so the factor's other rows are those of the centred data.
-        means, centred = self._factor[0] / self._factor[0, 0], self._factor[1:]
-        spread = np.linalg.norm(centred[:, 1:size], axis=0)
-        spread[spread <= 1e-12 * np.abs(self._factor[0, 1:size])] = np.inf
-        slopes = np.linalg.lstsq(centred[:, 1:size] / spread, centred[:, size:], rcond=1e-10)[0]
-        return slopes.T / spread, means
+        means, centred = self.factor[0] / self.factor[0, 0], self.factor[1:]
+        varies = np.linalg.norm(centred[:, 1:size], axis=0) > 1e-12 * np.abs(self.factor[0, 1:size])
+        return (pseudo_inverse(centred[:, 1:size] * varies, 1e-10) @ centred[:, size:]).T, means
 
 
 def present_value_weights(
-    model: Autoregression, fit: LeastSquares, discount: float, horizon: int, max_root: float | None
+    model: Autoregression, fit: Equations, discount: float, horizon: int, max_root: float | None
 ) -> tuple[Array, float]:
     """Return the map from regressors to discounted sums of forecasts, and the largest root."""
-    slopes, means = fit.solve()
+    slopes, means = fit.solve(model.size)
     count, size = len(model.series), model.size
     own = np.array([column in model.series for column, _ in model.terms])
     step = model.shift_matrix()

@@ -1,7 +1,22 @@
 """Impulse responses to policy decisions."""
 
 from sktscausal.response._compare import plot_responses, response_table
-from sktscausal.response._ipw import IPWImpulseResponse
+from sktscausal.response._impulse_response import IPWImpulseResponse
 from sktscausal.response._local_projection import LocalProjection
+from sktscausal.response._methods.aipw import AIPW
+from sktscausal.response._methods.innovation import Innovation
+from sktscausal.response._methods.ipw import IPW
 
-__all__ = ["IPWImpulseResponse", "LocalProjection", "plot_responses", "response_table"]
+# isort: split
+# For the other packages only: what __all__ does not list may change in any release.
+from sktscausal.response._overlap import POOR_OVERLAP as POOR_OVERLAP
+
+__all__ = [
+    "AIPW",
+    "IPW",
+    "IPWImpulseResponse",
+    "Innovation",
+    "LocalProjection",
+    "plot_responses",
+    "response_table",
+]

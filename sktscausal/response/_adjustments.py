@@ -5,17 +5,16 @@ from typing import Protocol
 
 import numpy as np
 
-from sktscausal._linalg import ratio
+from sktscausal._linalg import FLAT, SPARE_ROWS, Basis, Regressors, dot, ratio, total
 from sktscausal._typing import Array
-from sktscausal._validation.warning import warn
+from sktscausal._validation import warn
 from sktscausal.exceptions import DataWarning
-from sktscausal.response._least_squares import FLAT, SPARE_ROWS, Regressors, dot, total
 from sktscausal.response._outcome_models import (
-    Basis,
     Effect,
     LearnedEffect,
     LearnedModel,
     LinearEffect,
+    LinearModel,
     OutcomeModel,
     linear_model,
 )
@@ -26,7 +25,7 @@ _EXACT_FIT = 0.99
 
 
 @dataclass(frozen=True)
-class Fit:
+class OutcomeFit:
     """Predictions under the baseline, and how much higher they are under the treatment.
 
     The predictions of linear models by level are weighted sums of the outcome: ``weights`` is what
@@ -44,51 +43,70 @@ class Fit:
 class Adjustment(Protocol):
     """``loadings`` are what the estimate multiplies the predictions of each arm by."""
 
-    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit: ...
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> OutcomeFit: ...
 
 
-def make_adjustment(model: OutcomeModel, arms: Arms, by_level: bool, label: str) -> Adjustment:
-    """Choose how ``model`` is fitted to these rows."""
+def pooled_adjustment(model: OutcomeModel, arms: Arms, label: str) -> Adjustment:
+    """Fit one ``model`` to all kept rows, whatever was decided."""
     if isinstance(model, LearnedModel):
-        return _Learned(model, arms, by_level)
-    regressors = Regressors(model.regressors, arms.either if by_level else arms.rows)
-    if not regressors.has_spare_rows():
-        warn(
-            f"For {label}, only {np.count_nonzero(regressors.rows)} rows are left for the outcome "
-            "model, so it is a constant and the weights alone remove confounding. Name fewer "
-            "outcome_covariates, or merge rare levels.",
-            DataWarning,
-        )
-        model = linear_model(model.regressors[:, :0])
-        regressors = Regressors(model.regressors, regressors.rows)
-    return _LinearByLevel(model.basis, regressors, arms, label) if by_level else _Pooled(regressors)
+        return _LearnedPooled(model, arms)
+    return _LinearPooled(_affordable(model, arms.rows, label)[1])
+
+
+def adjustment_by_level(model: OutcomeModel, arms: Arms, label: str) -> Adjustment:
+    """Fit ``model`` to the treated rows and to those of the baseline."""
+    if isinstance(model, LearnedModel):
+        return _LearnedByLevel(model, arms)
+    return _LinearByLevel(*_affordable(model, arms.either, label), arms, label)
+
+
+def _affordable(model: LinearModel, rows: Array, label: str) -> tuple[Basis, Regressors]:
+    """Return the model's regressors on ``rows``, or a constant if those are too few."""
+    regressors = Regressors(model.regressors, rows)
+    if regressors.has_spare_rows():
+        return model.basis, regressors
+    warn(
+        f"For {label}, only {np.count_nonzero(rows)} rows are left for the outcome "
+        "model, so it is a constant and the weights alone remove confounding. Name fewer "
+        "outcome_covariates, or merge rare levels.",
+        DataWarning,
+    )
+    constant = linear_model(model.regressors[:, :0])
+    return constant.basis, Regressors(constant.regressors, rows)
 
 
 @dataclass(frozen=True)
-class _Learned:
+class _LearnedPooled:
     model: LearnedModel
     arms: Arms
-    by_level: bool
 
-    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> OutcomeFit:
         usable = self.arms.enough(known)
-        if not self.by_level:
-            return Fit(self.model.fit(values, known & self.arms.rows & usable)[0], 0.0, usable)
+        return OutcomeFit(self.model.fit(values, known & self.arms.rows & usable)[0], 0.0, usable)
+
+
+@dataclass(frozen=True)
+class _LearnedByLevel:
+    model: LearnedModel
+    arms: Arms
+
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> OutcomeFit:
+        usable = self.arms.enough(known)
         (treated, of_treated), (control, of_control) = (
             self.model.fit(values, known & arm & usable)
             for arm in (self.arms.treated, self.arms.control)
         )
         effects: list[Effect | None] = list(map(LearnedEffect, of_treated, of_control))
-        return Fit(control, treated - control, usable, effects=effects)
+        return OutcomeFit(control, treated - control, usable, effects=effects)
 
 
 @dataclass(frozen=True)
-class _Pooled:
+class _LinearPooled:
     regressors: Regressors
 
-    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> OutcomeFit:
         solver = self.regressors.on(known)
-        return Fit(solver.predict(solver.coefficients(values)), 0.0, solver.has_spare_rows)
+        return OutcomeFit(solver.predict(solver.coefficients(values)), 0.0, solver.has_spare_rows)
 
 
 class _LinearByLevel:
@@ -98,7 +116,7 @@ class _LinearByLevel:
             Regressors(either.values, rows) for rows in (arms.rows, arms.treated, arms.control)
         )
 
-    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+    def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> OutcomeFit:
         fit, slopes = self._own_slopes(values, known, loadings)
         own = fit.usable
         has_slopes = slopes.shape[-1] > 1
@@ -121,7 +139,7 @@ class _LinearByLevel:
 
     def _own_slopes(
         self, values: Array, known: Array, loadings: tuple[Array, Array]
-    ) -> tuple[Fit, Array]:
+    ) -> tuple[OutcomeFit, Array]:
         treated, control = self.treated.on(known), self.control.on(known)
         leverage = treated.leverage() + control.leverage()
         # Each model must predict every kept row, and leave residuals that show its errors.
@@ -136,9 +154,11 @@ class _LinearByLevel:
         slopes = treated.coefficients(values) - base
         weights = treated.implied_weights(loadings[0]) + control.implied_weights(loadings[1])
         gap = control.predict(slopes)
-        return Fit(control.predict(base), gap, usable, weights, leverage), slopes
+        return OutcomeFit(control.predict(base), gap, usable, weights, leverage), slopes
 
-    def _shared_slopes(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> Fit:
+    def _shared_slopes(
+        self, values: Array, known: Array, loadings: tuple[Array, Array]
+    ) -> OutcomeFit:
         """Regress on the covariates and the treatment's dummy, by partialling out."""
         solver, dummy = self.either.on(known), self.arms.treated
         surprise = solver.residuals(dummy)
@@ -146,7 +166,7 @@ class _LinearByLevel:
         gap_weights = ratio(surprise, variation)
         gap = dot(gap_weights, values)
         weights = solver.implied_weights(loadings[0] + loadings[1])
-        return Fit(
+        return OutcomeFit(
             control=solver.predict(solver.coefficients(values - gap * dummy)),
             gap=gap,
             usable=solver.has_spare_rows & (variation > FLAT * len(dummy)),
@@ -155,7 +175,7 @@ class _LinearByLevel:
         )
 
 
-def _where(condition: Array, chosen: Fit, other: Fit) -> Fit:
-    names = [item.name for item in fields(Fit) if item.name != "effects"]
+def _where(condition: Array, chosen: OutcomeFit, other: OutcomeFit) -> OutcomeFit:
+    names = [item.name for item in fields(OutcomeFit) if item.name != "effects"]
     parts = (np.where(condition, getattr(chosen, name), getattr(other, name)) for name in names)
-    return Fit(*parts)
+    return OutcomeFit(*parts)

@@ -1,94 +1,47 @@
-"""What the estimators of impulse responses share: tables, plots and joint tests."""
+"""The methods that all estimators of responses have. Each is a function of the result."""
 
-from itertools import combinations
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_is_fitted
 
-from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
-from sktscausal._time.alignment import Outcomes
-from sktscausal._time.sample import Sample
-from sktscausal._typing import Array, Data
-from sktscausal._validation.decisions import Decisions
-from sktscausal._validation.parameters import check_flag
-from sktscausal._validation.tables import read_new_covariates
-from sktscausal.plotting import ResponseDisplay
-from sktscausal.policy._based import BuiltOnScore, UsesOutcomes
-from sktscausal.response._contrasts import Contrast
-from sktscausal.response._inference import Estimates, choose_inference
-from sktscausal.response._responses import Responses, estimate_responses
-from sktscausal.response._restrictions import mirrored_pairs
-from sktscausal.response._states import States, read_states
+from sktscausal._base import PolicyEstimator
+from sktscausal._data import read_new_covariates
+from sktscausal._typing import Array, Data, Panels
+from sktscausal._validation import result_of, warns_once
+from sktscausal.plotting import InfluenceDisplay, ResponseDisplay, SensitivityDisplay
+from sktscausal.response._diagnostics import influential_rows, placebo_table, sensitivity_table
+from sktscausal.response._joint_tests import no_effect_test, state_difference_test, symmetry_test
+from sktscausal.response._result import (
+    ResponseResult,
+    influence_table,
+    joint_covariance,
+    response_display,
+    responses_by_row,
+    summary_table,
+)
 
 
-class ResponseEstimator(UsesOutcomes, BuiltOnScore):
+class ResponseEstimator(PolicyEstimator):
     """Base of the estimators of impulse responses."""
 
     __metadata_request__fit: ClassVar = {"outcomes": True, "states": True}
+    _fit_result: ResponseResult
 
-    covariance: Any
-    small_sample: bool
-    _responses: Responses
-    _unrestricted: Responses
-
-    def _contrasts(self) -> list[list[Contrast | None]]:
-        """Return the estimator of each treatment's effect in each state."""
-        raise NotImplementedError
-
-    def _choose_comparisons(self, decisions: Decisions) -> None:
-        """Choose the baseline and the treatments among the rows used."""
-        self._baseline, self._treatments = self._choose_levels(decisions)
-        levels = decisions.levels
-        if self._baseline in self._treatments:
-            raise ValueError(
-                f"treatments includes the baseline {self.baseline_!r}, which responses are "
-                "measured from. Leave it out, or choose another baseline."
-            )
-        if not decisions.counts[self._baseline]:
-            raise ValueError(
-                f"The baseline {self.baseline_!r} never occurs: the levels are "
-                f"{levels.describe(decisions.codes)}. Choose another baseline."
-            )
-        self._sizes = levels.sizes[self._treatments] - levels.sizes[self._baseline]
-
-    def _keep_rows(self, sample: Sample, series: Outcomes, states: Data, given: Decisions) -> None:
-        self._sample, self._series = sample, series
-        self._states: States = read_states(states, given, sample, self.freq)
-        self._inference = choose_inference(self.covariance, sample, self.small_sample)
-        self.states_ = None if self._states.labels is None else self._states.labels.to_numpy()
-
-    def _estimate(
-        self, contrasts: list[list[Contrast | None]], horizons: Array, response: str
-    ) -> Responses:
-        timeline = self._sample.timeline
-        return estimate_responses(contrasts, self._series, timeline, horizons, response)
-
-    def _finish(self, responses: Responses, n_given: int) -> None:
-        self._responses, self._errors = responses, self._errors_of(responses)
-        self._record_decisions(self._sample.decisions, n_given)
-
-    def _errors_of(self, responses: Responses) -> Array:
-        errors = self._inference.errors(responses.influence)
-        return np.where(np.isnan(responses.estimate), np.nan, errors)
+    baseline_: Any
+    treatments_: Array
+    horizons_: Array
+    states_: Array | None
+    freq_: str | int
 
     @property
     def influence_(self) -> pd.DataFrame:
         """Each decision's part in the error of each response; a column per row of ``summary``."""
-        check_is_fitted(self)
-        responses = self._responses
-        values = np.where(np.isnan(responses.estimate), np.nan, responses.influence.T)
-        return pd.DataFrame(values, index=self._sample.decisions.labels, copy=False)
+        return influence_table(result_of(self))
 
     @property
     def covariance_(self) -> Array:
         """The joint covariance of the responses, in the order of ``summary``."""
-        check_is_fitted(self)
-        covariance = self._inference.covariance(self._responses.influence)
-        missing = np.isnan(self._responses.estimate)
-        covariance[missing] = covariance[:, missing] = np.nan
-        return covariance
+        return joint_covariance(result_of(self))
 
     def summary(self, confidence_level: float = 0.95, simultaneous: bool = False) -> pd.DataFrame:
         """Return the responses with their errors and bands.
@@ -107,11 +60,13 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
             Columns ``outcome treatment horizon estimate std_error ci_lower ci_upper pvalue
             n_obs``, and ``state`` if there are states.
         """
-        check_is_fitted(self)
-        return self._table(self._responses, self._errors, confidence_level, simultaneous)
+        result = result_of(self)
+        return summary_table(
+            result.setup, result.responses, result.errors, confidence_level, simultaneous
+        )
 
     def plot(
-        self, ax: Any = None, *, confidence_level: float = 0.95, simultaneous: bool = False
+        self, ax: Panels = None, *, confidence_level: float = 0.95, simultaneous: bool = False
     ) -> ResponseDisplay:
         """Plot the responses, with a row of panels per outcome and a column per treatment.
 
@@ -130,7 +85,9 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
         table = self.summary(confidence_level, simultaneous)
-        return self._display(table, confidence_level, simultaneous).plot(ax)
+        return response_display(
+            table, self.baseline_, self.freq_, confidence_level, simultaneous
+        ).plot(ax)
 
     def predict(self, X: Data) -> Array:
         """Return the response to each treatment for each row of ``X``.
@@ -149,14 +106,8 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
         ndarray of shape (n_samples, n_responses)
             One column per row of ``summary``.
         """
-        table = read_new_covariates(self, X)
-        paths = np.tile(self._responses.estimate, (len(table.values), 1))
-        if self._responses.effects:
-            table = self._with_unit_dummies(table, table.index).select(self._outcome_columns())
-            rows = np.flatnonzero(~np.isnan(table.values).any(axis=1))
-            for column, (effect, offset) in self._responses.effects.items() if len(rows) else ():
-                paths[rows, column] = effect.predict(table.take(rows)) + offset
-        return paths
+        result = result_of(self)
+        return responses_by_row(result, read_new_covariates(self, result.forecaster.columns, X))
 
     def test_no_effect(self) -> pd.DataFrame:
         """Test that an outcome responds to no treatment at any horizon.
@@ -167,9 +118,7 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
             Columns ``outcome statistic pvalue``, and ``state`` if there are states. The statistic
             is the largest absolute t, and its p-value allows for their number and correlation.
         """
-        check_is_fitted(self)
-        responses = self._responses
-        return self._test_each(responses.estimates, responses.positions)
+        return no_effect_test(result_of(self))
 
     def test_symmetry(self) -> pd.DataFrame:
         """Test that equal and opposite moves have equal and opposite responses.
@@ -180,13 +129,7 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
             Columns ``outcome statistic pvalue``, and ``state`` if there are states. The statistic
             is the largest absolute t among the sums of the unrestricted responses.
         """
-        check_is_fitted(self)
-        responses = self._unrestricted
-        first, second = (
-            responses.positions[:, :, list(side)]
-            for side in zip(*mirrored_pairs(self._sizes), strict=True)
-        )
-        return self._test_pairs(responses, first, second, 1.0)
+        return symmetry_test(result_of(self))
 
     def test_state_difference(self) -> pd.DataFrame:
         """Test that an outcome's responses are the same in all states.
@@ -197,78 +140,143 @@ class ResponseEstimator(UsesOutcomes, BuiltOnScore):
             Columns ``outcome statistic pvalue``. The statistic is the largest absolute t among the
             differences between any two states.
         """
-        check_is_fitted(self)
-        responses = self._responses
-        if self.states_ is None:
-            raise ValueError("There are no states to compare. Pass states= to fit.")
-        first, second = (
-            responses.positions[list(side)].swapaxes(0, 1)[None]
-            for side in zip(*combinations(range(len(self.states_)), 2), strict=True)
-        )
-        return self._test_pairs(responses, first, second, -1.0).drop(columns="state")
+        return state_difference_test(result_of(self))
 
-    def _test_pairs(
-        self, responses: Responses, first: Array, second: Array, sign: float
+    @warns_once
+    def placebo(
+        self, periods: int = 6, confidence_level: float = 0.95, simultaneous: bool = False
     ) -> pd.DataFrame:
-        one, other = (responses.estimates.take(side.ravel()) for side in (first, second))
-        return self._test_each(one.plus(other, sign), np.arange(first.size).reshape(first.shape))
+        """Estimate responses before the decision, which are zero if the covariates suffice.
 
-    def _test_each(self, estimates: Estimates, positions: Array) -> pd.DataFrame:
-        """Test the estimates of each state and outcome, the first two axes of ``positions``."""
-        state, outcome = np.indices(positions.shape[:2]).reshape(2, -1)
-        groups = positions.reshape(len(state), -1)
-        results = [self._inference.joint_test(estimates.take(rows)) for rows in groups]
-        statistic, pvalue = np.transpose(results)
-        labels = {"outcome": self._outcome_names().take(outcome), **self._state_column(state)}
-        return pd.DataFrame({**labels, "statistic": statistic, "pvalue": pvalue})
+        The outcome is Y[t-k] - Y[t-1], so horizon -1 is the reference; under ``response="level"``
+        or ``"sum"`` it is Y[t-k]. A lag that is among the covariates passes by construction. No
+        restriction is imposed.
 
-    def _table(
-        self, responses: Responses, errors: Array, confidence_level: float, simultaneous: bool
-    ) -> pd.DataFrame:
-        check_flag("simultaneous", simultaneous)
-        estimate, inference = responses.estimate, self._inference
-        margin = two_sided_quantile(confidence_level, inference.df) * errors
-        for path in responses.positions.reshape(-1, responses.shape[3]) if simultaneous else ():
-            width = inference.joint_quantile(responses.estimates.take(path), confidence_level)
-            margin[path] = width * errors[path]
-        pvalue = two_sided_pvalue(t_statistic(estimate, errors), inference.df)
-        return pd.DataFrame(
-            {
-                **self._labels(responses),
-                "estimate": estimate,
-                "std_error": errors,
-                "ci_lower": estimate - margin,
-                "ci_upper": estimate + margin,
-                "pvalue": np.where(responses.reference, np.nan, pvalue),
-                "n_obs": responses.n_obs,
-            }
-        )
+        Parameters
+        ----------
+        periods : int, default=6
+            How many periods to look back.
+        confidence_level : float, default=0.95
+            Level of the bands.
+        simultaneous : bool, default=False
+            Widen each band so that it covers all these horizons at once.
 
-    def _labels(self, responses: Responses) -> dict[str, Any]:
-        state, outcome, treatment, horizon = np.indices(responses.shape).reshape(4, -1)
-        return {
-            "outcome": self._outcome_names().take(outcome),
-            "treatment": self.treatments_[treatment],
-            **self._state_column(state),
-            "horizon": responses.horizons[horizon],
-        }
+        Returns
+        -------
+        DataFrame
+            The columns of ``summary``, for horizons -``periods`` to -1.
+        """
+        return placebo_table(result_of(self), periods, confidence_level, simultaneous)
 
-    def _outcome_names(self) -> pd.Index:
-        return pd.Index(self._series.names, tupleize_cols=False)
-
-    def _state_column(self, numbers: Any) -> dict[str, Any]:
-        return {} if self.states_ is None else {"state": self.states_[numbers]}
-
-    def _outcome_columns(self) -> list[int]:
-        """Return the columns that the outcome model sees, unit dummies included."""
-        return list(range(len(self._sample.decisions.X.names)))
-
-    def _display(
-        self, table: pd.DataFrame, confidence_level: float, simultaneous: bool
+    def plot_placebo(
+        self,
+        ax: Panels = None,
+        *,
+        periods: int = 6,
+        confidence_level: float = 0.95,
+        simultaneous: bool = False,
     ) -> ResponseDisplay:
-        band = f"{100 * confidence_level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
-        return ResponseDisplay(table, baseline=self.baseline_, freq=self.freq_, band=band)
+        """Plot the responses before the decision.
 
-    def _facts(self) -> list[str]:
-        errors = f"errors by {self._inference.strategy!r}"
-        return [*super()._facts(), f"baseline {self.baseline_!r}", errors]
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, default=None
+            Where to draw; by default, a new figure.
+        periods : int, default=6
+            How many periods to look back.
+        confidence_level : float, default=0.95
+            Level of the bands.
+        simultaneous : bool, default=False
+            Draw bands that cover all these horizons at once.
+
+        Returns
+        -------
+        ResponseDisplay
+            The numbers drawn, with ``figure_`` and ``axes_``.
+        """
+        table = self.placebo(periods, confidence_level, simultaneous)
+        return response_display(
+            table, self.baseline_, self.freq_, confidence_level, simultaneous
+        ).plot(ax)
+
+    def influential_dates(self, n_dates: int = 5, horizon: int | None = None) -> pd.DataFrame:
+        """List the decisions that move each response most.
+
+        Parameters
+        ----------
+        n_dates : int, default=5
+            Decisions to list for each outcome and treatment.
+        horizon : int, default=None
+            The horizon to look at. By default each decision is judged at the horizon where it
+            matters most, relative to the standard error.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``outcome treatment horizon date decision influence in_std_errors``, with
+            ``state`` and ``unit`` where they apply. Leaving the decision out would lower the
+            estimate by about ``influence``.
+        """
+        return influential_rows(result_of(self), n_dates, horizon)
+
+    def plot_influential_dates(
+        self, ax: Panels = None, *, n_dates: int = 5, horizon: int | None = None
+    ) -> InfluenceDisplay:
+        """Plot the decisions that move each response most.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, default=None
+            Where to draw; by default, a new figure.
+        n_dates : int, default=5
+            Decisions to show for each outcome and treatment.
+        horizon : int, default=None
+            The horizon to look at; by default, the one where each decision matters most.
+
+        Returns
+        -------
+        InfluenceDisplay
+            The numbers drawn, with ``figure_`` and ``axes_``.
+        """
+        return InfluenceDisplay(self.influential_dates(n_dates, horizon)).plot(ax)
+
+    def sensitivity(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """Say how strong an unobserved confounder must be to remove each response.
+
+        The robustness value (Cinelli and Hazlett, 2020) is the share of the residual variation,
+        of both the outcome and the policy, that a confounder must explain. For weighting, the
+        policy's share is that of the weights' variation (Chernozhukov, Cinelli, Newey, Sharma and
+        Syrgkanis, 2022). It is computed for the unrestricted responses.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Level of the band in ``robustness_value_ci``.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``outcome treatment horizon estimate robustness_value robustness_value_ci``,
+            and ``state`` if there are states. The first value brings the estimate to zero; the
+            second brings the near end of its band there, at an unchanged standard error.
+        """
+        return sensitivity_table(result_of(self), confidence_level)
+
+    def plot_sensitivity(
+        self, ax: Panels = None, *, confidence_level: float = 0.95
+    ) -> SensitivityDisplay:
+        """Plot the robustness values by horizon.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, default=None
+            Where to draw; by default, a new figure.
+        confidence_level : float, default=0.95
+            Level of the band that a confounder must bring to zero.
+
+        Returns
+        -------
+        SensitivityDisplay
+            The numbers drawn, with ``figure_`` and ``axes_``.
+        """
+        return SensitivityDisplay(self.sensitivity(confidence_level), freq=self.freq_).plot(ax)

@@ -6,15 +6,15 @@ from typing import Any
 import pandas as pd
 
 from sktscausal._report import stack_models
-from sktscausal._validation.parameters import as_list, check_integer, check_methods
-from sktscausal._validation.warning import listing
+from sktscausal._typing import Estimator, Horizons, Panels
+from sktscausal._validation import as_list, check_integer, check_methods, last_fitted_step, listing
 from sktscausal.plotting import ResponseDisplay, ResponseTable
-from sktscausal.policy._adapter import last_fitted_step
+from sktscausal.response._result import response_display
 
 
 def plot_responses(
-    fits: Mapping[Hashable, Any],
-    ax: Any = None,
+    fits: Mapping[Any, Estimator],
+    ax: Panels = None,
     *,
     confidence_level: float = 0.95,
     simultaneous: bool = False,
@@ -53,16 +53,13 @@ def plot_responses(
     estimators = _estimators(fits)
     table = _stack(estimators, confidence_level, simultaneous)
     first, *others = estimators.values()
-    display = first._display(table, confidence_level, simultaneous)
-    if any(other.baseline_ != first.baseline_ for other in others):
-        display.baseline = None
-    if any(other.freq_ != first.freq_ for other in others):
-        display.freq = None
-    return display.plot(ax)
+    baseline = first.baseline_ if all(one.baseline_ == first.baseline_ for one in others) else None
+    freq = first.freq_ if all(one.freq_ == first.freq_ for one in others) else None
+    return response_display(table, baseline, freq, confidence_level, simultaneous).plot(ax)
 
 
 def response_table(
-    fits: Mapping[Hashable, Any], *, horizons: Any = None, digits: int = 3
+    fits: Mapping[Any, Estimator], *, horizons: Horizons | None = None, digits: int = 3
 ) -> ResponseTable:
     """Lay out several fits as journals do, with errors in brackets and stars.
 

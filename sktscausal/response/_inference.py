@@ -12,16 +12,14 @@ import numpy as np
 from scipy import special
 from sklearn.base import clone
 
-from sktscausal._linalg import eigen_power, slices
+from sktscausal._data import Sample, Timeline
+from sktscausal._linalg import dot, eigen_power, slices, total
 from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
-from sktscausal._time.sample import Sample
-from sktscausal._time.timeline import Timeline
+from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation import limits
-from sktscausal._validation.warning import warn
+from sktscausal._validation import limits, warn
 from sktscausal.covariance import Clustered, Covariance, NeweyWest
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.response._least_squares import dot, total
 
 _BATCH_CELLS = 2**17
 _FEWEST_COLUMNS = 4
@@ -32,26 +30,27 @@ _FEWEST_DEGREES = 9
 
 
 @dataclass(frozen=True)
-class Estimates:
+class JointEstimates:
     """``excess`` is the factor by which the small-sample correction overstates each variance."""
 
     value: Array
     influence: Array
     excess: Array
 
-    def take(self, chosen: Array) -> "Estimates":
+    def take(self, chosen: Array) -> "JointEstimates":
         """Keep the given estimates, in the given order."""
-        return Estimates(self.value[chosen], self.influence[chosen], self.excess[chosen])
+        return JointEstimates(self.value[chosen], self.influence[chosen], self.excess[chosen])
 
-    def plus(self, other: "Estimates", sign: float) -> "Estimates":
+    def plus(self, other: "JointEstimates", sign: float) -> "JointEstimates":
         """Add or subtract other estimates."""
-        return Estimates(
+        return JointEstimates(
             self.value + sign * other.value,
             self.influence + sign * other.influence,
             (self.excess + other.excess) / 2,
         )
 
 
+@record("inference")
 @dataclass(frozen=True)
 class Inference:
     """A covariance strategy on the rows of a fit. Influence comes as one row per estimate."""
@@ -76,7 +75,7 @@ class Inference:
         root = self.strategy.root(influence.T, self.timeline)
         return root.T @ root
 
-    def joint_quantile(self, estimates: Estimates, confidence_level: float) -> float:
+    def joint_quantile(self, estimates: JointEstimates, confidence_level: float) -> float:
         """Return the half-width, in standard errors, of a band that covers all estimates."""
         pointwise = two_sided_quantile(confidence_level, self.df)
         errors, maxima = self._null_maxima(estimates.influence)
@@ -89,7 +88,7 @@ class Inference:
         scale, df = self._reference(estimates.take(errors > 0))
         return max(scale * two_sided_quantile(1 - tail, df), pointwise)
 
-    def joint_test(self, estimates: Estimates) -> tuple[float, float]:
+    def joint_test(self, estimates: JointEstimates) -> tuple[float, float]:
         """Test that all estimates are zero: return the largest |t| and its p-value."""
         estimates = estimates.take(~np.isnan(estimates.value))
         if not len(estimates.value):
@@ -115,7 +114,7 @@ class Inference:
         draws = eigen_power(correlation, 0.5, 1e-10) @ _normals(len(correlation))
         return errors, np.abs(draws, out=draws).max(axis=0, initial=0.0)
 
-    def _reference(self, estimates: Estimates) -> tuple[float, float]:
+    def _reference(self, estimates: JointEstimates) -> tuple[float, float]:
         """Approximate a t statistic by a scale times Student's t: return the scale and the df.
 
         The largest of many statistics lies far out, where the noise in a standard error counts.
@@ -127,7 +126,7 @@ class Inference:
         concentration = np.mean(dot(squares, squares) / total(squares) ** 2)
         # For n normal rows of equal weight the concentration is about 3 / (n + 2).
         of_rows = 1 / max(3 / concentration - 2, 2)
-        of_strategy = 1 / self.df + self.strategy._kernel_noise(self.timeline)
+        of_strategy = 1 / self.df + self.strategy.variance_noise(self.timeline)
         return float(estimates.excess.mean() ** -0.5), float(1 / (of_rows + of_strategy))
 
 

@@ -1,27 +1,40 @@
 """Impulse responses by linear regression."""
 
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import numpy as np
-import pandas as pd
 
-from sktscausal._typing import Array, Data
-from sktscausal._validation.parameters import check_choice, check_flag
-from sktscausal._validation.tables import Table
-from sktscausal._validation.warning import warn, warns_once
-from sktscausal.critical_values._common_shocks import warn_if_errors_ignore_them
+from sktscausal._data import OutcomeStudy, Table, prepare_with_outcomes
+from sktscausal._forecast import Forecaster
+from sktscausal._linalg import Regressors
+from sktscausal._storage import record, stored
+from sktscausal._typing import (
+    Array,
+    Data,
+    Freq,
+    Horizons,
+    Level,
+    LevelOrder,
+    Missing,
+    Response,
+    Treatments,
+)
+from sktscausal._validation import check_choice, check_flag, forget_fit, keep, warn, warns_once
+from sktscausal.covariance import Covariance
 from sktscausal.exceptions import DataWarning
-from sktscausal.policy._adapter import LazyProbit
-from sktscausal.policy._controls import check_controls
-from sktscausal.response._contrasts import Contrast, Regression
-from sktscausal.response._diagnostics import DiagnosedResponse
-from sktscausal.response._least_squares import Regressors
+from sktscausal.policy import LazyProbit, check_controls, warn_if_errors_ignore_them
+from sktscausal.response._base import ResponseEstimator
+from sktscausal.response._contrasts import Contrast, Contrasts, recovered_share
 from sktscausal.response._outcome_models import linear_model
-from sktscausal.response._responses import recovered_share
+from sktscausal.response._regression import Regression
+from sktscausal.response._result import ResponseResult
+from sktscausal.response._setup import Setup, set_up
 from sktscausal.response._weights import Arms
 
 
-class LocalProjection(DiagnosedResponse):
+@stored("LocalProjection")
+class LocalProjection(ResponseEstimator):
     """Impulse responses by one least-squares regression per horizon (Jordà, 2005).
 
     The outcome is regressed on the policy, a constant and ``X``. This is the benchmark for
@@ -81,18 +94,18 @@ class LocalProjection(DiagnosedResponse):
 
     def __init__(
         self,
-        horizons: Any = 12,
+        horizons: Horizons = 12,
         *,
-        response: str = "change",
-        policy_terms: str = "dummies",
-        baseline: Any = None,
-        treatments: Any = None,
-        levels: Any = None,
-        covariance: Any = None,
+        response: Response = "change",
+        policy_terms: Literal["dummies", "linear"] = "dummies",
+        baseline: Level = None,
+        treatments: Treatments = None,
+        levels: LevelOrder = None,
+        covariance: Covariance | None = None,
         small_sample: bool = True,
         unit_effects: bool = False,
-        freq: Any = None,
-        missing: str = "drop",
+        freq: Freq = None,
+        missing: Missing = "drop",
     ) -> None:
         self.horizons = horizons
         self.response = response
@@ -107,7 +120,9 @@ class LocalProjection(DiagnosedResponse):
         self.missing = missing
 
     @warns_once
-    def fit(self, X: Data, y: Data, outcomes: Data = None, states: Data = None) -> Self:
+    def fit(
+        self, X: Data, y: Data, outcomes: Data | None = None, states: Data | None = None
+    ) -> Self:
         """Estimate the responses.
 
         Parameters
@@ -127,53 +142,50 @@ class LocalProjection(DiagnosedResponse):
         self
             The fitted estimator.
         """
-        decisions = self._read(X, y)
+        forget_fit(self)
         check_choice("policy_terms", self.policy_terms, ("dummies", "linear"))
         check_flag("small_sample", self.small_sample)
-        sample, series = self._align(decisions, outcomes)
-        sample = self._add_unit_effects(sample)
-        self._choose_comparisons(sample.decisions)
-        check_controls(sample.decisions)
-        self._keep_rows(sample, series, states, decisions)
-        warn_if_errors_ignore_them(self._inference.strategy, sample)
-        self._probit = LazyProbit(sample.decisions)
-        self._unrestricted = self._estimate(self._contrasts(), self.horizons_, self.response)
-        self._finish(self._unrestricted, len(decisions))
-        return self
+        study = prepare_with_outcomes(self, X, y, outcomes, self.levels)
+        setup = set_up(self, study, study.sample, states)
+        return keep(self, _project(Projection(self.policy_terms == "linear"), study, setup), study)
 
-    def _declared_levels(self) -> Any:
-        return self.levels
 
-    def _probabilities(self, X: Table, index: pd.Index | None) -> Array:
-        return self._probit.score.probabilities(self._with_unit_dummies(X, index))
+@record("projection")
+@dataclass(frozen=True)
+class Projection:
+    """Regressions on a dummy for each level or, if ``linear``, on the size of the move."""
 
-    def _contrasts(self) -> list[list[Contrast | None]]:
-        covariates = linear_model(self._sample.decisions.X.values).regressors
+    linear: bool
+
+    def contrasts(self, setup: Setup) -> Contrasts:
+        """Return the estimator of each treatment's effect in each state."""
+        covariates = linear_model(setup.sample.decisions.X.values).regressors
         return [
-            [self._contrast(covariates, state, level) for level in self._treatments]
-            for state in range(len(self._states.masks))
+            [self._contrast(setup, covariates, state, level) for level in setup.moves.treatments]
+            for state in range(len(setup.states.masks))
         ]
 
-    def _contrast(self, covariates: Array, state: int, level: int) -> Contrast | None:
-        decisions, rows = self._sample.decisions, self._states.masks[state]
-        codes, sizes = decisions.codes, decisions.levels.sizes
+    def outcome_covariates(self, X: Table) -> Table:
+        """Keep every column."""
+        return X
+
+    def _contrast(self, setup: Setup, covariates: Array, state: int, level: int) -> Contrast | None:
+        decisions, rows = setup.sample.decisions, setup.states.masks[state]
+        codes, sizes, baseline = decisions.codes, decisions.levels.sizes, setup.moves.baseline
         if not decisions.counts[level]:
             return None
-        arms = Arms(rows, rows & (codes == level), rows & (codes == self._baseline))
-        if self.policy_terms == "linear":
-            policy, size = (
-                sizes[codes] - sizes[self._baseline],
-                sizes[level] - sizes[self._baseline],
-            )
+        arms = Arms(rows, rows & (codes == level), rows & (codes == baseline))
+        if self.linear:
+            policy, size = sizes[codes] - sizes[baseline], sizes[level] - sizes[baseline]
         else:
-            others = np.setdiff1d(np.flatnonzero(decisions.counts), [level, self._baseline])
+            others = np.setdiff1d(np.flatnonzero(decisions.counts), [level, baseline])
             covariates = np.hstack([covariates, codes[:, None] == others])
             policy, size = arms.treated.astype(float), 1.0
         controls = Regressors(covariates, rows)
-        contrast = Regression(arms, policy, controls, self.small_sample, size=size)
+        contrast = Regression(arms, policy, controls, setup.inference.small_sample, size=size)
         if not np.isnan(recovered_share(contrast)):
             return contrast
-        label = self._states.describe(state, decisions.levels.labels[level])
+        label = setup.describe(state, level)
         if controls.has_spare_rows() and arms.enough(rows).item():
             raise ValueError(
                 f"The covariates determine {label} exactly, so no policy surprise is left to "
@@ -185,3 +197,14 @@ class LocalProjection(DiagnosedResponse):
             DataWarning,
         )
         return None
+
+
+def _project(projection: Projection, study: OutcomeStudy, setup: Setup) -> ResponseResult:
+    used = setup.sample.decisions
+    check_controls(used)
+    warn_if_errors_ignore_them(setup.inference.strategy, setup.sample)
+    responses = setup.estimate(projection.contrasts(setup), study.horizons)
+    forecaster = Forecaster.of(LazyProbit(used), study.given, used, study.effects)
+    return ResponseResult(
+        forecaster, setup, projection, responses, responses, setup.errors(responses)
+    )

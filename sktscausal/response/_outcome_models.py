@@ -1,43 +1,18 @@
 """Models of the outcome given the covariates, which take predictable movements out of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import LinearRegression
 
-from sktscausal._linalg import ratio, whitener
-from sktscausal._time.timeline import Timeline
+from sktscausal._data import Table, Timeline
+from sktscausal._linalg import Basis
+from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation.parameters import check_choice, check_methods
-from sktscausal._validation.tables import Table
-from sktscausal.policy._adapter import _final_step
-from sktscausal.policy._design import Design, find_design
-from sktscausal.policy._propensity import N_BLOCKS
-
-
-@dataclass(frozen=True)
-class Basis:
-    """The map from covariates to whitened regressors, the first being a constant if any is."""
-
-    design: Design
-    intercept: bool
-
-    @classmethod
-    def of(cls, X: Array, intercept: bool = True) -> "Basis":
-        """Find the map for these rows."""
-        if intercept:
-            return cls(find_design(X), True)
-        scale = np.sqrt(np.mean(X**2, axis=0))
-        scaled = ratio(X, scale)
-        basis = ratio(whitener(scaled.T @ scaled / len(X), 1e-13), scale[:, None])
-        return cls(Design(np.zeros(len(scale)), scale, basis), False)
-
-    def apply(self, X: Array) -> Array:
-        """Return the regressors."""
-        whitened = self.design.apply(X)
-        return np.column_stack([np.ones(len(X)), whitened]) if self.intercept else whitened
+from sktscausal._validation import check_choice, check_methods
+from sktscausal.policy import N_BLOCKS
 
 
 class Effect(Protocol):
@@ -46,6 +21,7 @@ class Effect(Protocol):
     def predict(self, X: Table) -> Array: ...
 
 
+@record("linear effect")
 @dataclass(frozen=True)
 class LinearEffect:
     """The difference between two linear models."""
@@ -57,6 +33,7 @@ class LinearEffect:
         return self.basis.apply(X.values) @ self.coefficients
 
 
+@record("learned effect")
 @dataclass(frozen=True)
 class LearnedEffect:
     """The difference between two regressors, each averaged over its cross-fitted copies."""
@@ -116,17 +93,18 @@ class LearnedModel:
 OutcomeModel = LinearModel | LearnedModel
 
 
-def check_outcome_model(choice: Any) -> None:
-    """Refuse what is neither ``"linear"``, ``None`` nor a regressor."""
+def read_outcome_model(choice: Any) -> Any:
+    """Return ``"linear"``, ``None``, or a clone of a regressor; refuse anything else."""
     if isinstance(choice, str | None):
         check_choice("outcome_model", choice, ("linear", None))
-        return
+        return choice
     check_methods("outcome_model", choice, ("fit", "predict"), "RandomForestRegressor()")
     if hasattr(choice, "__sklearn_tags__") and is_classifier(choice):
         raise TypeError(
             f"outcome_model must be a regressor; got the classifier {choice!r}. A model of the "
             "decision goes in policy_score."
         )
+    return clone(choice)
 
 
 def linear_model(X: Array, intercept: bool = True) -> LinearModel:
@@ -135,18 +113,17 @@ def linear_model(X: Array, intercept: bool = True) -> LinearModel:
     return LinearModel(basis, basis.apply(X))
 
 
-def make_outcome_model(choice: Any, X: Table, timeline: Timeline, method: str) -> OutcomeModel:
-    """Set up the ``outcome_model`` that the user chose."""
+def make_outcome_model(
+    choice: Any, X: Table, timeline: Timeline, *, with_constant: bool = False
+) -> OutcomeModel:
+    """Set up the ``outcome_model`` that the user chose, adding a constant if one is needed."""
     if choice is None:
-        return linear_model(X.values[:, :0], intercept=method == "innovation")
+        return linear_model(X.values[:, :0], intercept=with_constant)
     if isinstance(choice, str):
         return linear_model(X.values)
     if type(choice) is LinearRegression and not choice.positive:
-        return linear_model(X.values, choice.fit_intercept or method == "innovation")
-    model = LearnedModel(choice, X, timeline.time_blocks(N_BLOCKS))
-    # A flexible model would fit each row's own response, and so hide it; a linear one hardly can.
-    is_linear = type(_final_step(choice)).__module__.startswith("sklearn.linear_model")
-    return replace(model, blocks=None) if is_linear and method == "ipw" else model
+        return linear_model(X.values, choice.fit_intercept or with_constant)
+    return LearnedModel(choice, X, timeline.time_blocks(N_BLOCKS))
 
 
 def _predict(regressor: Any, X: Table) -> Array:

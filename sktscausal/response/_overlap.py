@@ -7,8 +7,9 @@ import numpy as np
 
 from sktscausal._linalg import ratio
 from sktscausal._typing import Array
-from sktscausal._validation.warning import warn
+from sktscausal._validation import warn
 from sktscausal.exceptions import OverlapWarning
+from sktscausal.response._options import Options
 from sktscausal.response._weights import Comparison
 
 POOR_OVERLAP = 0.025
@@ -40,27 +41,20 @@ def overlap_figures(comparison: Comparison, recovered_share: float) -> dict[str,
     }
 
 
-def warn_of_weak_overlap(
-    figures: dict[str, dict[str, Any]], method: str, estimand: str, realized: bool
-) -> None:
+def warn_of_weak_overlap(figures: dict[str, dict[str, Any]], options: Options, remedy: str) -> None:
     """Raise one warning with the figures of each weak comparison, and the remedies."""
     findings = [
         f"For {label}, {_describe(row)}."
         for label, row in figures.items()
-        if _is_weak(row, estimand)
+        if _is_weak(row, options.estimand)
     ]
     if findings:
-        remedies = {
-            "ipw": "Use method='aipw' or method='innovation', which do not shrink the response",
-            "aipw": "Use method='innovation' or estimand='overlap', whose weights are bounded",
-            "innovation": "Use a longer sample",
-        }
         findings = [
             "Weak overlap.",
             *findings,
-            f"{remedies[method]}; or merge rare levels, or use fewer covariates. See overlap().",
+            f"{remedy}; or merge rare levels, or use fewer covariates. See overlap().",
         ]
-    if realized:
+    if options.trim and options.trim_rule == "realized":
         findings.append(
             "trim_rule='realized' drops rows by what was decided, which biases the responses "
             "wherever a level is unlikely. Use trim_rule='covariates' unless you are replicating."

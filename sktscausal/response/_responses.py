@@ -7,15 +7,13 @@ from math import prod
 
 import numpy as np
 
-from sktscausal._linalg import slices
-from sktscausal._time.alignment import Outcomes
-from sktscausal._time.leads import Leads, make_leads, warn_of_short_horizons
-from sktscausal._time.timeline import Timeline
+from sktscausal._data import Leads, Outcomes, Timeline, make_leads, warn_of_short_horizons
+from sktscausal._linalg import dot, slices
+from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import limits
-from sktscausal.response._contrasts import Contrast, Estimate
-from sktscausal.response._inference import Estimates
-from sktscausal.response._least_squares import dot
+from sktscausal.response._contrasts import ContrastEstimate, Contrasts
+from sktscausal.response._inference import JointEstimates
 from sktscausal.response._outcome_models import Effect
 
 _LEAD_CELLS = 2**23
@@ -24,6 +22,7 @@ _FEWEST_COLUMNS = 4  # with fewer, a long sample spends its time reading the des
 _ROUNDING = 1e-9  # of a regression that fits exactly, relative to the outcome's range
 
 
+@record("responses")
 @dataclass(frozen=True)
 class Responses:
     """Estimates in the order of ``summary``: ``shape`` is (states, outcomes, treatments, horizons).
@@ -48,20 +47,13 @@ class Responses:
         return np.arange(len(self.estimate)).reshape(self.shape)
 
     @property
-    def estimates(self) -> Estimates:
+    def estimates(self) -> JointEstimates:
         """What joint statements need."""
-        return Estimates(self.estimate, self.influence, self.excess)
-
-
-def recovered_share(contrast: Contrast) -> float:
-    """Estimate the treatment's effect on its own indicator, which is 1; NaN without enough rows."""
-    indicator = contrast.arms.treated[None, None].astype(float)
-    estimate = contrast.estimate(indicator, np.ones(indicator.shape, dtype=bool))
-    return estimate.value.item() if estimate.usable.item() else np.nan
+        return JointEstimates(self.estimate, self.influence, self.excess)
 
 
 def estimate_responses(
-    contrasts: list[list[Contrast | None]],
+    contrasts: Contrasts,
     series: Outcomes,
     timeline: Timeline,
     horizons: Array,
@@ -99,9 +91,7 @@ def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Re
     )
 
 
-def _fill(
-    responses: Responses, positions: Array, contrasts: list[list[Contrast | None]], leads: Leads
-) -> Array:
+def _fill(responses: Responses, positions: Array, contrasts: Contrasts, leads: Leads) -> Array:
     """Estimate the responses of these leads, and tell which of them have too few rows."""
     too_short = np.zeros(len(leads.horizons), dtype=bool)
     for columns in _batches(leads.values.T):
@@ -135,7 +125,9 @@ def _batches(columns: Array) -> Iterator[Array]:
             yield np.array(groups[part])
 
 
-def _record(responses: Responses, where: Array, estimate: Estimate, negligible: Array) -> None:
+def _record(
+    responses: Responses, where: Array, estimate: ContrastEstimate, negligible: Array
+) -> None:
     value, usable = estimate.value[..., 0], estimate.usable[..., 0]
     error = np.sqrt(dot(estimate.influence, estimate.influence))[..., 0]
     real = usable & (np.maximum(np.abs(value), error) > negligible)

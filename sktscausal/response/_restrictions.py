@@ -7,21 +7,24 @@ valid for any weights.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from scipy import optimize
 
-from sktscausal._linalg import ratio
-from sktscausal._typing import Array
-from sktscausal._validation.parameters import check_choice
-from sktscausal._validation.warning import warn
+from sktscausal._linalg import pseudo_inverse, ratio
+from sktscausal._typing import Array, Matrix
+from sktscausal._validation import check_choice, warn
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.response._inference import Inference, check_joint_size
 from sktscausal.response._responses import Responses
 
 _SMALLEST_EIGENVALUE = 0.01  # of a correlation matrix that is inverted
+_REDUNDANT = 1e-8  # singular value of a direction of α that moves no response
 _STEP = 1e-6
+RestrictionChoice: TypeAlias = (
+    Literal["symmetric", "linear"] | Matrix | Callable[[Array], Any] | None
+)
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ def restrict(
         alpha, fitted, jacobian = _minimize(restriction, np.nan_to_num(estimate[block]), whitener)
         # Missing responses stay missing, and those known without error stay as they are.
         free = whitener.any(axis=0)
-        projection = jacobian[free] @ _least_squares(whitener @ jacobian) @ whitener
+        projection = jacobian[free] @ pseudo_inverse(whitener @ jacobian, _REDUNDANT) @ whitener
         estimate[block[free]] = fitted[free]
         influence[block[free]] = projection @ responses.influence[block]
         parameters.append(alpha if not np.isnan(estimate[block]).all() else alpha * np.nan)
@@ -167,19 +170,13 @@ def _whitener(covariance: Array) -> Array:
     return root * inverse_errors
 
 
-def _least_squares(design: Array) -> Array:
-    """Return the pseudo-inverse, unaffected by the scale of the columns."""
-    norms = np.linalg.norm(design, axis=0)
-    return ratio(np.linalg.pinv(ratio(design, norms), 1e-8), norms[:, None])
-
-
 def _minimize(
     restriction: Restriction, estimate: Array, whitener: Array
 ) -> tuple[Array, Array, Array]:
     """Return the best α, θ(α) and its Jacobian."""
     form = restriction.form
     if not callable(form):
-        alpha = _least_squares(whitener @ form) @ whitener @ estimate
+        alpha = pseudo_inverse(whitener @ form, _REDUNDANT) @ whitener @ estimate
         return alpha, form @ alpha, form
     searches = [
         optimize.least_squares(

@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sktscausal._data import Decisions, Sample, counts_rows, format_label, match
 from sktscausal._linalg import whitener
-from sktscausal._time.alignment import counts_rows, match
-from sktscausal._time.sample import Sample
-from sktscausal._typing import Array, Data
-from sktscausal._validation import limits
-from sktscausal._validation.decisions import Decisions, format_label
-from sktscausal._validation.warning import warn
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import limits, warn
 from sktscausal.exceptions import DataWarning, InferenceWarning
-from sktscausal.policy._propensity import Propensity
+from sktscausal.policy import Propensity
 
 _SIGNIFICANCE = 0.01
 
 
+@record("states")
 @dataclass(frozen=True)
 class States:
     """``masks`` has one row per state. Without states it is all the rows, and has no labels."""
@@ -33,7 +32,7 @@ class States:
         return f"treatment {treatment!r}{where}"
 
 
-def read_states(states: Data, decisions: Decisions, sample: Sample, freq: Any) -> States:
+def read_states(states: Any, decisions: Decisions, sample: Sample, freq: Any) -> States:
     """Find the state of each row of ``sample``; ``decisions`` are the rows as given."""
     if states is None:
         return States(None, np.ones((1, len(sample)), dtype=bool))
@@ -96,7 +95,7 @@ def dependence_pvalue(masks: Array, propensity: Propensity) -> float:
     return float(special.chdtrc(len(standard), standard @ standard)) if len(standard) else 1.0
 
 
-def _as_series(states: Data) -> pd.Series:
+def _as_series(states: Any) -> pd.Series:
     if hasattr(states, "columns") and len(states.columns) == 1:
         states = states[states.columns[0]]
     if isinstance(states, pd.Series | pd.Categorical):
@@ -109,7 +108,7 @@ def _as_series(states: Data) -> pd.Series:
     return pd.Series(values.ravel()).infer_objects()
 
 
-def _row_by_row(states: Data, series: pd.Series, decisions: Decisions) -> bool:
+def _row_by_row(states: Any, series: pd.Series, decisions: Decisions) -> bool:
     """Tell whether the states go with the rows of ``y``, as opposed to being looked up by date."""
     labelled = isinstance(states, pd.Series | pd.DataFrame)
     if labelled and decisions.index is not None:

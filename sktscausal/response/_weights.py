@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktscausal._linalg import ratio
+from sktscausal._linalg import SPARE_ROWS, ratio, total
+from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal.policy._propensity import Propensity
-from sktscausal.response._least_squares import SPARE_ROWS, total
-
-ESTIMANDS = ("ate", "att", "overlap")
-TRIM_RULES = ("covariates", "realized")
+from sktscausal.policy import Propensity
+from sktscausal.response._options import Options
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Arms:
         return (in_smaller_arm >= 2) & (total(known & self.rows) > SPARE_ROWS)
 
 
+@record("comparison")
 @dataclass(frozen=True)
 class Comparison:
     """One treatment against the baseline, on the ``eligible`` rows less those trimmed.
@@ -87,12 +86,12 @@ class Comparison:
         return np.subtract(of_p if self.estimand == "att" else 0, own, out=own), None
 
 
-def rows_to_trim(
-    propensity: Propensity, treatment: int, baseline: int, trim: float, rule: str
-) -> Array:
+def rows_to_trim(propensity: Propensity, treatment: int, baseline: int, options: Options) -> Array:
     """Mark the rows where one of the two levels, or the realised one, was too unlikely."""
+    if options.trim is None:
+        return np.zeros(len(propensity), dtype=bool)
     levels = [treatment, baseline]
-    unlikely = propensity.probabilities[:, levels] <= trim
-    if rule == "realized":
+    unlikely = propensity.probabilities[:, levels] <= options.trim
+    if options.trim_rule == "realized":
         unlikely &= propensity.codes[:, None] == levels
     return unlikely[:, 0] | unlikely[:, 1]

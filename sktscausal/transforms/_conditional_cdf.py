@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sktscausal._linalg import slices
+from sktscausal._storage import record
 from sktscausal._typing import Array
 
 _BLOCK_CELLS = 2**21
@@ -14,6 +15,7 @@ _CANCELLED = 1e-3
 _ROUNDING = 1e-12
 
 
+@record("conditional cdf")
 @dataclass(frozen=True)
 class ConditionalCdf:
     """The distribution of the last column of ``sample``, which is sorted by it.

@@ -1,35 +1,51 @@
 """The Rosenblatt transform."""
 
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from sktscausal._typing import Array, Data
-from sktscausal._validation import limits
-from sktscausal._validation.parameters import (
-    check_choice,
-    check_flag,
-    check_number,
-    is_integer,
-    random_generator,
-)
-from sktscausal._validation.tables import (
+from sktscausal._data import (
+    Columns,
     chosen_columns,
-    forget_fit,
     read_covariates,
     read_new_covariates,
     read_table,
-    record_features,
 )
-from sktscausal.policy._design import find_design
-from sktscausal.transforms._conditional_cdf import ConditionalCdf
+from sktscausal._storage import record, stored
+from sktscausal._typing import Array, ColumnChoice, Data, Seed
+from sktscausal._validation import (
+    check_choice,
+    check_flag,
+    check_number,
+    forget_fit,
+    is_integer,
+    keep,
+    result_of,
+)
+from sktscausal.transforms._uniform_map import Smoothing, UniformMap
 
 _KERNEL_ORDERS = (2, 4, 6, 8)
 
 
+@record("Rosenblatt result")
+@dataclass(frozen=True)
+class RosenblattResult:
+    """The map of the columns at ``positions``."""
+
+    columns: Columns
+    positions: list[int]
+    uniform: UniformMap
+    passthrough: bool
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the public attributes."""
+        return self.columns.attributes() | {"n_samples_": len(self.uniform.cdfs[0].sample)}
+
+
+@stored("RosenblattTransformer")
 class RosenblattTransformer(TransformerMixin, BaseEstimator):
     """Map columns to independent uniform ones (Rosenblatt, 1952).
 
@@ -70,15 +86,19 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
     [1.0, 0.25, 0.75, 0.75]
     """
 
+    _fit_result: RosenblattResult
+
+    n_samples_: int
+
     def __init__(
         self,
-        bandwidth: str | float = "auto",
+        bandwidth: Literal["auto", "papers"] | float = "auto",
         *,
         kernel_order: int = 2,
-        columns: Any = None,
+        columns: ColumnChoice = None,
         passthrough: bool = False,
-        ties: str = "upper",
-        random_state: Any = None,
+        ties: Literal["upper", "random"] = "upper",
+        random_state: Seed = None,
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel_order = kernel_order
@@ -87,7 +107,7 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         self.ties = ties
         self.random_state = random_state
 
-    def fit(self, X: Data, y: Data = None) -> Self:
+    def fit(self, X: Data, y: Data | None = None) -> Self:
         """Learn the conditional distributions.
 
         Parameters
@@ -110,10 +130,8 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         sample = sample[~np.isnan(sample).any(axis=1)]
         if sample.size == 0:
             raise ValueError("No row of X has all of the columns to transform. Choose others.")
-        self._fit(sample)
-        self._positions = positions
-        record_features(self, table)
-        return self
+        uniform = read_smoothing(self).fit(sample)
+        return keep(self, RosenblattResult(Columns.of(table), positions, uniform, self.passthrough))
 
     def transform(self, X: Data) -> Array:
         """Return each value's conditional probability.
@@ -128,9 +146,10 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         ndarray
             Numbers in [0, 1], followed by ``X`` if ``passthrough``.
         """
-        values = read_new_covariates(self, X).values
-        uniform = self._transform(values[:, self._positions])
-        return np.hstack([uniform, values]) if self.passthrough else uniform
+        result = result_of(self)
+        values = read_new_covariates(self, result.columns, X).values
+        uniform = result.uniform.probabilities(values[:, result.positions])
+        return np.hstack([uniform, values]) if result.passthrough else uniform
 
     def inverse_transform(self, X: Data) -> Array:
         """Map probabilities back, to values seen in ``fit``.
@@ -145,20 +164,16 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         ndarray
             The transformed columns, or with ``passthrough`` all the original ones.
         """
-        check_is_fitted(self)
-        values, count = read_table(X, "X", "x").values, len(self._cdfs)
-        width = count + self.passthrough * self.n_features_in_
+        result = result_of(self)
+        values, count = read_table(X, "X", "x").values, len(result.positions)
+        width = count + result.passthrough * result.columns.count
         if values.shape[1] != width:
             raise ValueError(f"X has {values.shape[1]} columns, but transform gives {width}.")
         if ((values[:, :count] < 0) | (values[:, :count] > 1)).any():
             raise ValueError("inverse_transform takes probabilities, but X leaves [0, 1].")
-        restored = np.full((len(values), count), np.nan)
-        for column, rows in enumerate(_complete_so_far(values[:, :count])):
-            given = restored[rows, :column]
-            restored[rows, column] = self._cdfs[column].quantiles(given, values[rows, column])
-        return values[:, count:] if self.passthrough else restored
+        return values[:, count:] if result.passthrough else result.uniform.quantiles(values)
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
+    def get_feature_names_out(self, input_features: Data | None = None) -> Array:
         """Name the output: ``rosenblatt_`` and the column's name, then any original names.
 
         Parameters
@@ -171,64 +186,10 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         ndarray of str
             One name per column of the output.
         """
+        result = result_of(self)
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features).tolist()
-        new = [f"rosenblatt_{names[position]}" for position in self._positions]
-        return np.array(new + (names if self.passthrough else []), dtype=object)
-
-    def _fit(self, sample: Array) -> Self:
-        """Learn from complete, validated rows."""
-        self._check_settings()
-        if sample.shape[1] > 1:
-            limits.check_limit(
-                len(sample),
-                limits.PAIRWISE_ROWS,
-                "The number of rows for a kernel estimate",
-                "Transform one column, or fit on a sample.",
-            )
-        self._cdfs = [
-            ConditionalCdf(
-                sample[np.argsort(sample[:, column], kind="stable"), : column + 1],
-                self._metric(sample, column),
-                self.kernel_order,
-            )
-            for column in range(sample.shape[1])
-        ]
-        self._seed = int(random_generator(self.random_state).integers(2**63))
-        self.n_samples_ = len(sample)
-        return self
-
-    def _transform(self, values: Array) -> Array:
-        uniform = np.full(values.shape, np.nan)
-        depth = np.zeros(values.shape)
-        if self.ties == "random":
-            depth = np.random.default_rng(self._seed).random(values.shape)
-        for column, rows in enumerate(_complete_so_far(values)):
-            low, high = self._cdfs[column].probabilities(
-                values[rows, :column], values[rows, column]
-            )
-            uniform[rows, column] = high - depth[rows, column] * (high - low)
-        return uniform
-
-    def _check_settings(self) -> None:
-        if isinstance(self.bandwidth, str | None):
-            check_choice("bandwidth", self.bandwidth, ("auto", "papers"))
-        else:
-            check_number("bandwidth", self.bandwidth, 0, np.inf, "()")
-        if not is_integer(self.kernel_order) or self.kernel_order not in _KERNEL_ORDERS:
-            raise ValueError(f"kernel_order must be 2, 4, 6 or 8; got {self.kernel_order!r}.")
-        check_choice("ties", self.ties, ("upper", "random"))
-
-    def _metric(self, sample: Array, n_given: int) -> Array:
-        n_rows, n_columns = sample.shape
-        given = sample[:, :n_given]
-        if self.bandwidth == "papers":
-            return np.eye(n_given) / (10 * n_rows ** (-1 / (2 + n_columns)))
-        if self.bandwidth == "auto":
-            # Smoothing correlated columns one by one would blur their differences away.
-            basis = find_design(given).basis
-            return basis * n_rows ** (1 / (2 * self.kernel_order + basis.shape[1]))
-        varies = np.ptp(given, axis=0) > 0
-        return np.eye(n_given)[:, varies] / (given.std(axis=0)[varies] * self.bandwidth)
+        new = [f"rosenblatt_{names[position]}" for position in result.positions]
+        return np.array(new + (names if result.passthrough else []), dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -237,6 +198,14 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         return tags
 
 
-def _complete_so_far(values: Array) -> Array:
-    """For each column, tell which rows have it and all the columns before it."""
-    return np.logical_and.accumulate(~np.isnan(values), axis=1).T
+def read_smoothing(settings: RosenblattTransformer) -> Smoothing:
+    """Check the settings that a test also uses."""
+    if isinstance(settings.bandwidth, str | None):
+        check_choice("bandwidth", settings.bandwidth, ("auto", "papers"))
+    else:
+        check_number("bandwidth", settings.bandwidth, 0, np.inf, "()")
+    order = settings.kernel_order
+    if not is_integer(order) or order not in _KERNEL_ORDERS:
+        raise ValueError(f"kernel_order must be 2, 4, 6 or 8; got {order!r}.")
+    check_choice("ties", settings.ties, ("upper", "random"))
+    return Smoothing(settings.bandwidth, order, settings.ties == "random", settings.random_state)

@@ -5,6 +5,9 @@ from sklearn.base import is_classifier
 
 from tests.compatibility import releases, signatures
 
+# Their constructors take private objects, and their docstrings say that users do not call them.
+BUILT_BY_THE_PACKAGE = {"Problem", "Limit"}
+
 
 @pytest.mark.parametrize(("release", "path"), releases.entries(releases.SIGNATURES))
 def test_public_name_is_as_it_was(release, path):
@@ -14,7 +17,7 @@ def test_public_name_is_as_it_was(release, path):
         assert signatures.resolve(other) is thing
     for base in old.get("bases", []):
         assert issubclass(thing, signatures.resolve(base))
-    if "parameters" in old:
+    if "parameters" in old and thing.__name__ not in BUILT_BY_THE_PACKAGE:
         assert not signatures.broken_parameters(old["parameters"], signatures.parameters(thing))
     for name, parameters in old.get("methods", {}).items():
         now = signatures.parameters(getattr(thing, name))

@@ -6,16 +6,15 @@ from sklearn.base import BaseEstimator, clone
 from statsmodels.stats.multitest import multipletests
 
 from sktscausal import ConditionalIndependenceTest, KhmaladzeTransformer, RosenblattTransformer
+from sktscausal._process import sums, surprises
 from sktscausal.critical_values import (
     Asymptotic,
     ConditionalMonteCarlo,
     PolicyRedraw,
     SimulatedNull,
     WildBootstrap,
-    _norms,
     _problem,
     _resampling,
-    _surprises,
 )
 from sktscausal.critical_values._brownian import BrownianIntegral
 from sktscausal.critical_values._distributions import holm
@@ -147,14 +146,14 @@ def test_batches_and_blocks_do_not_change_the_draws(strategy, monkeypatch):
     settings = KHMALADZE | {"conditioning": "a", "horizons": 2}
     expected = fit(strategy, **settings).null_distribution_.draws
     monkeypatch.setattr(_problem, "_PAIRWISE_BATCH_CELLS", 1)
-    monkeypatch.setattr(_norms, "_BLOCK_CELLS", 5000)
+    monkeypatch.setattr(sums, "_BLOCK_CELLS", 5000)
     assert_allclose(fit(strategy, **settings).null_distribution_.draws, expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("norm", ["vm", "ks"])
 def test_long_samples_are_cumulated_in_parts(norm, monkeypatch):
     expected = fit(PolicyRedraw(20), statistic=norm).null_distribution_.draws
-    for module in (_norms, _surprises):
+    for module in (sums, surprises):
         monkeypatch.setattr(module, "CACHED_ROWS", 37)
     assert_allclose(fit(PolicyRedraw(20), statistic=norm).null_distribution_.draws, expected)
 
@@ -162,7 +161,7 @@ def test_long_samples_are_cumulated_in_parts(norm, monkeypatch):
 @pytest.mark.parametrize("length", [1, 3, 4, 17, 250, 1024, 2500])
 def test_running_sums(length):
     values = np.random.default_rng(0).normal(size=(length, 2, 9))
-    assert_allclose(_norms.running_sums(values.copy()), values.cumsum(axis=0), atol=1e-10)
+    assert_allclose(sums.running_sums(values.copy()), values.cumsum(axis=0), atol=1e-10)
 
 
 def test_step_down_against_a_loop():

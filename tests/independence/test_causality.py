@@ -24,6 +24,7 @@ from sktscausal.critical_values import Asymptotic, PolicyRedraw, WildBootstrap
 from sktscausal.datasets import load_fomc, make_dynamic_logit, make_policy_economy
 from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.preprocessing import LagTransformer
+from sktscausal.transforms._uniform_map import UniformMap
 
 BOTH = {"rosenblatt": RosenblattTransformer(), "khmaladze": KhmaladzeTransformer()}
 
@@ -272,12 +273,12 @@ def test_a_score_that_memorises_its_rows_is_cross_fitted(data):
 
 def test_threads_do_not_share_a_fitted_transformer(data, monkeypatch):
     expected = fit(data, horizons=2, **BOTH).summary()
-    both_fitted, transform = threading.Barrier(2, timeout=30), RosenblattTransformer._transform
+    both_fitted, transform = threading.Barrier(2, timeout=30), UniformMap.probabilities
 
     def after_the_other_fit(self, values):
         both_fitted.wait()
         return transform(self, values)
 
-    monkeypatch.setattr(RosenblattTransformer, "_transform", after_the_other_fit)
+    monkeypatch.setattr(UniformMap, "probabilities", after_the_other_fit)
     with parallel_config("threading"):
         assert_frame_equal(fit(data, horizons=2, n_jobs=2, **BOTH).summary(), expected)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 from sklearn.base import clone
 
-from sktscausal._time.sample import sample_alone
-from sktscausal._validation.decisions import read_decisions
+from sktscausal._data.decisions import read_decisions
+from sktscausal._data.sample import sample_alone
 from sktscausal.policy._all_threshold import AllThresholdLikelihood
 from sktscausal.policy._multinomial import MultinomialLikelihood
 from sktscausal.policy._newton import maximize

@@ -14,10 +14,11 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from sktscausal import AllThresholdPolicyScore, MultinomialPolicyScore, OrderedPolicyScore
-from sktscausal._time.sample import sample_alone
-from sktscausal._validation.decisions import read_decisions
+from sktscausal._base import declared_levels
+from sktscausal._data.decisions import read_decisions
+from sktscausal._data.sample import sample_alone
 from sktscausal.exceptions import DataWarning
-from sktscausal.policy._adapter import declared_levels, score_template
+from sktscausal.policy import score_template
 from sktscausal.policy._propensity import cross_fit, estimate_propensity
 from tests.policy.samples import SCORES, codes_of, ordered_sample
 

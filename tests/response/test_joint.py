@@ -218,7 +218,8 @@ def test_the_check_of_states_has_uniform_pvalues():
     pvalues = []
     for seed in range(100):
         data = economy(horizons=None, random_state=seed)
-        propensity = fit(data, method="innovation", horizons=1)._comparisons[0][0].propensity
+        result = fit(data, method="innovation", horizons=1)._fit_result
+        propensity = result.procedure.comparisons[0][0].propensity
         boom = (data.states == "boom").to_numpy()
         pvalues.append(dependence_pvalue(np.array([boom, ~boom]), propensity))
     assert kstest(pvalues, "uniform").pvalue > 0.01

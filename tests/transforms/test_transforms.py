@@ -6,9 +6,10 @@ from scipy import stats
 from sklearn.linear_model import LogisticRegression
 
 from sktscausal import KhmaladzeTransformer, RosenblattTransformer
+from sktscausal._process import martingale
 from sktscausal.datasets import make_policy_economy
 from sktscausal.exceptions import DataWarning
-from sktscausal.transforms import _conditional_cdf, _martingale
+from sktscausal.transforms import _conditional_cdf
 from tests.independence import literal
 
 MIXING = np.array([[1.0, 0.8, 0.5], [0, 0.6, -0.5], [0, 0, 0.7]])
@@ -120,8 +121,8 @@ def khmaladze_table(n_levels=3, n=60):
 @pytest.mark.parametrize("rescale", [False, True])
 @pytest.mark.parametrize(("direction", "sign"), [("ascending", 1), ("descending", -1)])
 def test_khmaladze_follows_its_formula(n_levels, rescale, direction, sign, monkeypatch):
-    monkeypatch.setattr(_martingale, "_SEARCH_ROWS", 13)
-    monkeypatch.setattr(_martingale, "_BLOCK_CELLS", 100)
+    monkeypatch.setattr(martingale, "_SEARCH_ROWS", 13)
+    monkeypatch.setattr(martingale, "_BLOCK_CELLS", 100)
     table, score = khmaladze_table(n_levels)
     table["outcome"] = table["outcome"].round(1)
     expected = literal.khmaladze(score, sign * table["outcome"].to_numpy(), 0.8, True, rescale)

@@ -1,0 +1,157 @@
+"""The one base of the estimators that hold a model of the policy."""
+
+from collections.abc import Callable, Mapping
+from html import escape
+from typing import Any, ClassVar, Protocol, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+from sktscausal._data import read_new_covariates
+from sktscausal._forecast import Forecaster
+from sktscausal._report import notebook_table
+from sktscausal._typing import Array, Data, Missing
+from sktscausal._validation import final_step, has_result, result_of, warns_once, with_defaults
+
+
+class PolicyResult(Protocol):
+    """What such an estimator keeps."""
+
+    @property
+    def forecaster(self) -> Forecaster: ...
+
+    def facts(self) -> list[str]:
+        """Return the phrases that head the table in a notebook."""
+
+
+class PolicyEstimator(BaseEstimator):
+    """Predicts the policy, is scored on it, and shows its ``summary()`` in a notebook.
+
+    A classifier lists ``ClassifierMixin, BaseEstimator`` after this base, so that ``score`` stays
+    the log likelihood.
+    """
+
+    # By argument, the class that None stands for.
+    _nested_defaults: ClassVar[Mapping[str, Callable[[], Any]]] = {}
+    _fit_result: PolicyResult
+
+    missing: Missing
+    levels_: Array
+    classes_: Array
+    n_samples_: int
+    n_dropped_: int
+    n_features_in_: int
+    feature_names_in_: Array
+
+    def predict_proba(self, X: Data) -> Array:
+        """Return the probability of each decision.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates. A row with a missing value gets the training frequencies.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_levels)
+            One column per level, in the sorted order of ``classes_``.
+        """
+        forecaster = result_of(self).forecaster
+        table = read_new_covariates(self, forecaster.columns, X)
+        probabilities = forecaster.filled(forecaster.probabilities(table, table.index))
+        return probabilities[:, forecaster.levels.sorted_order]
+
+    def predict(self, X: Data) -> Array:
+        """Return the most probable decision.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            One of ``classes_`` for each row.
+        """
+        most_probable = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[most_probable]
+
+    @warns_once
+    def score(self, X: Data, y: Data, sample_weight: Data | None = None) -> float:
+        """Return the mean log likelihood of ``y`` under the policy score.
+
+        A row with missing covariates is scored at the training frequencies, and a level that
+        training never saw at 1 / (2 n). Rows with missing ``y`` are left out.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Covariates.
+        y : array-like of shape (n_samples,)
+            Decisions.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights of the mean.
+
+        Returns
+        -------
+        float
+            At most 0; higher is better.
+        """
+        forecaster = result_of(self).forecaster
+        table = read_new_covariates(self, forecaster.columns, X)
+        return forecaster.mean_log_likelihood(table, y, sample_weight)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, including those of nested estimators, as in scikit-learn.
+
+        Parameters
+        ----------
+        **params
+            By name, or as ``argument__name``. An argument that is ``None`` is first given its
+            default, such as ``OrderedPolicyScore()`` or ``PolicyRedraw()``.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        return super().set_params(**with_defaults(self, params, self._nested_defaults))
+
+    def _declared_levels(self) -> Any:
+        """Return the order of levels that the user gave as a setting, if any."""
+        if hasattr(self, "policy_score"):
+            return declared_levels(self.policy_score)
+        return self.levels
+
+    def _repr_html_(self) -> str:
+        if not has_result(self):
+            from sklearn.utils import estimator_html_repr
+
+            return estimator_html_repr(self)
+        result = result_of(self)
+        rows = (
+            f"{result.forecaster.n_samples} decisions used, {result.forecaster.n_dropped} dropped"
+        )
+        facts = escape("; ".join([rows, *result.facts()]))
+        return notebook_table(f"<code>{escape(repr(self))}</code><br>{facts}", self.summary())
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return has_result(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.missing == "drop"
+        if tags.classifier_tags is not None:
+            tags.classifier_tags.poor_score = True  # the checks' classes have no order
+        return tags
+
+
+def declared_levels(template: Any) -> Any:
+    """Return the order of levels set on a policy score, however it is wrapped."""
+    final = final_step(template)
+    return final._declared_levels() if isinstance(final, PolicyEstimator) else None

@@ -1,0 +1,82 @@
+"""Read users' data into frozen records. No other package moves rows in time."""
+
+from sktscausal._data.alignment import Outcomes, align, counts_rows, match
+from sktscausal._data.calendar import NOWHERE, Calendar, find_calendar, own_periods
+from sktscausal._data.decisions import (
+    DROPPED_ROWS,
+    Decisions,
+    check_same_rows,
+    describe_index,
+    format_label,
+    read_decisions,
+    usable_rows,
+)
+from sktscausal._data.effects import NO_EFFECTS, Effects
+from sktscausal._data.leads import Leads, make_leads, read_horizons, warn_of_short_horizons
+from sktscausal._data.levels import MISSING, UNSEEN, Levels, Policy, find_levels, read_policy
+from sktscausal._data.moves import Moves, choose_baseline, choose_moves
+from sktscausal._data.sample import Sample, sample_alone
+from sktscausal._data.stamps import Stamps, on_one_clock, read_stamps, readable_times
+from sktscausal._data.study import OutcomeStudy, Study, prepare, prepare_with_outcomes
+from sktscausal._data.tables import (
+    Columns,
+    Table,
+    chosen_columns,
+    column_positions,
+    read_covariates,
+    read_new_covariates,
+    read_table,
+)
+from sktscausal._data.timeline import History, Timeline
+
+__all__ = [
+    "DROPPED_ROWS",
+    "MISSING",
+    "NOWHERE",
+    "NO_EFFECTS",
+    "UNSEEN",
+    "Calendar",
+    "Columns",
+    "Decisions",
+    "Effects",
+    "History",
+    "Leads",
+    "Levels",
+    "Moves",
+    "OutcomeStudy",
+    "Outcomes",
+    "Policy",
+    "Sample",
+    "Stamps",
+    "Study",
+    "Table",
+    "Timeline",
+    "align",
+    "check_same_rows",
+    "choose_baseline",
+    "choose_moves",
+    "chosen_columns",
+    "column_positions",
+    "counts_rows",
+    "describe_index",
+    "find_calendar",
+    "find_levels",
+    "format_label",
+    "make_leads",
+    "match",
+    "on_one_clock",
+    "own_periods",
+    "prepare",
+    "prepare_with_outcomes",
+    "read_covariates",
+    "read_decisions",
+    "read_horizons",
+    "read_new_covariates",
+    "read_policy",
+    "read_stamps",
+    "read_table",
+    "readable_times",
+    "sample_alone",
+    "usable_rows",
+    "warn_of_short_horizons",
+]

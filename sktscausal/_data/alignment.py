@@ -1,0 +1,204 @@
+"""Match decisions to the periods of the outcomes, by date."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._data.calendar import Calendar, ending_on_stamps, find_calendar
+from sktscausal._data.decisions import Decisions, describe_index, format_label
+from sktscausal._data.stamps import Stamps, on_one_clock, read_stamps
+from sktscausal._data.tables import read_table
+from sktscausal._data.timeline import History, Timeline
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import is_integer, listing, warn
+from sktscausal.exceptions import DataWarning
+
+_RUNS_ON = 1.25  # outcomes this much longer than y are more than the leads need
+
+
+@record("outcomes")
+@dataclass(frozen=True)
+class Outcomes:
+    """The series that may respond, on their calendar."""
+
+    history: History
+    names: list[Hashable]
+    freq: str | int
+
+
+def align(decisions: Decisions, outcomes: Any, freq: Any) -> tuple[pd.Index, Timeline, Outcomes]:
+    """Return the decisions' labels, their place on the outcomes' calendar, and the outcomes."""
+    if outcomes is None:
+        raise ValueError(
+            "outcomes is required: call fit(X, y, outcomes=...) with the series that may respond. "
+            "In a Pipeline it is <step>__outcomes=, or outcomes= with metadata routing on."
+        )
+    table = read_table(outcomes, "outcomes", "y")
+    if table.values.size == 0:
+        raise ValueError(
+            f"outcomes is empty (shape {table.values.shape}). Pass one series or more."
+        )
+    policy_index, outcome_index = _label_both(decisions, table.index, len(table.values), freq)
+    timeline, history, calendar = match(policy_index, outcome_index, table.values, freq, "outcomes")
+    _check_own_calendar(history, table.names, calendar)
+    return policy_index, timeline, Outcomes(history, table.names, calendar.name)
+
+
+def match(
+    policy_index: pd.Index, series_index: pd.Index, values: Array, freq: Any, what: str
+) -> tuple[Timeline, History, Calendar]:
+    """Place decisions in the periods of a series that has one row per period."""
+    policy, series = on_one_clock(read_stamps(policy_index, "y"), read_stamps(series_index, what))
+
+    def refuse(problem: str, remedy: str) -> ValueError:
+        return ValueError(
+            f"{problem}: y has {describe_index(policy_index)}; {what} has "
+            f"{describe_index(series_index)}. {remedy}"
+        )
+
+    if (policy.units is None) != (series.units is None):
+        raise refuse("Only one side is a panel", "Index both by (unit, time).")
+    if policy.dated != series.dated:
+        raise refuse("One side has dates and the other integers", "Give both dates, by set_index.")
+    if not series_index.is_unique:
+        repeated = format_label(series_index[series_index.duplicated()][0])
+        raise refuse(
+            f"{what} has the duplicate date {repeated}",
+            "Keep one row per date, or index stacked units by (unit, time).",
+        )
+    calendar = find_calendar(series, freq, what)
+    policy_units, series_units = _number_units(policy, series)
+    timeline = Timeline(policy_units, calendar.periods(policy.times, series.times))
+    ends = None if calendar.tick == "observation" else policy.ends
+    if ends is not None and (calendar.periods(ends, series.times) != timeline.periods).any():
+        raise refuse(
+            f"The periods of y ({policy.freq}) do not fit inside those of {what}",
+            f"Date each decision, or aggregate {what} to the periods of y.",
+        )
+    history = one_row_per_period(series, series_units, values, calendar, what)
+    if (history.rows(timeline) < 0).all():
+        raise refuse("No date is in common", "Check the years, the units and the date format.")
+    if freq is None:
+        _warn_if_stamps_are_ends(policy, series, calendar, what)
+    if policy.units is not None:
+        strangers = policy.units[~np.isin(policy_units, series_units)].unique()
+        if len(strangers):
+            warn(f"The units {listing(strangers)} of y have no rows in {what}.", DataWarning)
+    return timeline, history, calendar
+
+
+def one_row_per_period(
+    stamps: Stamps, units: Array, values: Array, calendar: Calendar, what: str
+) -> History:
+    """Put series on their calendar, refusing two rows in one period."""
+    periods = calendar.periods(stamps.times, stamps.times)
+    order = np.lexsort((periods, units))
+    crowded = (np.diff(periods[order]) == 0) & (np.diff(units[order]) == 0)
+    if crowded.any():
+        date = format_label(stamps.index[order[int(crowded.argmax())]])
+        raise ValueError(
+            f"{what} has several rows in the period of {date} at freq={calendar.name!r}. "
+            "Aggregate them with resample, or name a finer freq."
+        )
+    return History.of(Timeline(units, periods), values)
+
+
+def _warn_if_stamps_are_ends(policy: Stamps, series: Stamps, calendar: Calendar, what: str) -> None:
+    """Warn where a row dated June 30 would be matched to decisions made both before and after."""
+    other = ending_on_stamps(series, calendar)
+    if other is None:
+        return
+    shift = other.periods(policy.times, series.times) - calendar.periods(policy.times, series.times)
+    if np.ptp(shift) > 0:
+        warn(
+            f"The dates of {what}, such as {format_label(series.index[0])}, are taken to lie "
+            "inside calendar periods, but may be the last days of their own, as in a fiscal year. "
+            f"If so, pass freq={other.name!r}; if not, freq={calendar.name!r} confirms it.",
+            DataWarning,
+        )
+
+
+def _number_units(policy: Stamps, series: Stamps) -> tuple[Array, Array]:
+    if policy.units is None or series.units is None:
+        return policy.unit_codes(), series.unit_codes()
+    codes = pd.factorize(policy.units.append(series.units), sort=True)[0]
+    return codes[: len(policy.units)], codes[len(policy.units) :]
+
+
+def counts_rows(index: pd.Index | None) -> bool:
+    """Tell whether an index is absent or is 0..n-1, as in a file just read."""
+    return index is None or (index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index))))
+
+
+def _row_numbers(index: pd.Index | None) -> bool:
+    """Tell whether an index is absent or is 0..n-1 in any order, as after sorting such a file."""
+    if index is None or index.dtype.kind not in "iu" or index.hasnans or not len(index):
+        return counts_rows(index)
+    return bool(index.min() == 0 and index.max() == len(index) - 1 and index.is_unique)
+
+
+def _label_both(
+    decisions: Decisions, outcome_index: pd.Index | None, n_outcomes: int, freq: Any
+) -> tuple[pd.Index, pd.Index]:
+    """Lend an index to the side that has none, where something shows that the rows line up."""
+    index, n_rows = decisions.index, len(decisions)
+    confirmed = is_integer(freq) and freq == 1
+    if n_rows != n_outcomes and not confirmed and (_row_numbers(index) or outcome_index is None):
+        raise ValueError(
+            f"y has {n_rows} rows and outcomes {n_outcomes}, and they do not both have dates, so "
+            "nothing shows how they line up. Give both a date index, or pass freq=1 if the rows "
+            "of both are consecutive periods from the same start."
+            + (" Dates come from y, not from X." if not counts_rows(decisions.X.index) else "")
+        )
+    if freq is None and index is not None and outcome_index is not None:
+        _warn_if_row_numbers(index, outcome_index)
+    if index is None and outcome_index is None and not confirmed:
+        warn(
+            "Neither y nor outcomes has an index, so rows are taken as consecutive periods, which "
+            "is false inside most cross-validation folds. Give y a date index, or pass freq=1.",
+            DataWarning,
+        )
+    if outcome_index is None:
+        outcome_index = decisions.labels if n_rows == n_outcomes else pd.RangeIndex(n_outcomes)
+    if index is None:
+        index = outcome_index[:n_rows] if n_rows <= n_outcomes else pd.RangeIndex(n_rows)
+        own = decisions.X.index
+        if not (counts_rows(own) or counts_rows(index) or index.equals(own)):
+            raise ValueError(
+                f"y has no index, and those of X ({describe_index(own)}) and outcomes "
+                f"({describe_index(outcome_index)}) differ. Pass pd.Series(y, index=X.index)."
+            )
+    return index, outcome_index
+
+
+def _warn_if_row_numbers(index: pd.Index, outcome_index: pd.Index) -> None:
+    """Warn of two files as read, where dropping rows has hidden that y was indexed 0..n-1."""
+    if index.dtype.kind not in "iu" or index.name is not None or index.hasnans:
+        return
+    if _row_numbers(outcome_index) and len(outcome_index) > _RUNS_ON * (index.max() + 1):
+        warn(
+            f"y has {describe_index(index)} and outcomes {describe_index(outcome_index)}. These "
+            "look like row numbers of different tables, but are matched as periods. Give both a "
+            "date index, or pass freq=1 to confirm.",
+            DataWarning,
+        )
+
+
+def _check_own_calendar(history: History, names: list[Hashable], calendar: Calendar) -> None:
+    """Refuse a series that is empty, or is never seen in two periods running."""
+    seen = ~np.isnan(history.values)
+    running = seen & ~np.isnan(history.at(history.timeline, 1))
+    for name, ever, often in zip(names, seen.sum(axis=0), running.sum(axis=0), strict=True):
+        if ever == 0:
+            raise ValueError(f"The outcome {name!r} has only missing values. Leave it out.")
+        if ever > 2 and not often:
+            raise ValueError(
+                f"The outcome {name!r} never has values in two consecutive periods at "
+                f"freq={calendar.name!r}, so it follows another calendar. Pass series of different "
+                "frequencies apart, each after dropna(); give integers that stand for dates as "
+                "dates, or their step as freq."
+            )

@@ -1,0 +1,125 @@
+"""Read ``X`` and ``y`` together, and account for the rows that cannot be used."""
+
+from dataclasses import dataclass, replace
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._data.levels import Levels, Policy, find_levels, read_policy
+from sktscausal._data.tables import Table, read_covariates
+from sktscausal._storage import record
+from sktscausal._typing import Array, Missing
+from sktscausal._validation import check_choice, limits, listing, warn
+from sktscausal.exceptions import DataWarning
+
+DROPPED_ROWS = "dropped rows: "  # how the topic of that warning begins
+
+
+@record("decisions")
+@dataclass(frozen=True)
+class Decisions:
+    """Covariates and decisions, row by row. ``index`` is that of ``y``, if it has one."""
+
+    X: Table
+    levels: Levels
+    codes: Array
+    index: pd.Index | None
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def complete(self) -> Array:
+        """Which rows have their decision and every covariate."""
+        return (self.codes >= 0) & ~np.isnan(self.X.values).any(axis=1)
+
+    @property
+    def counts(self) -> Array:
+        """How often each level was chosen."""
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
+
+    @property
+    def labels(self) -> pd.Index:
+        """The rows' dates, or their positions if ``y`` had no index."""
+        return pd.RangeIndex(len(self)) if self.index is None else self.index
+
+    def take(self, rows: Array) -> "Decisions":
+        """Keep the given rows, in the given order."""
+        if len(rows) == len(self) and (rows[1:] > rows[:-1]).all():
+            return self
+        return replace(self, X=self.X.take(rows), codes=self.codes[rows], index=self.labels[rows])
+
+
+def read_decisions(X: Any, y: Any, declared_levels: Any) -> Decisions:
+    """Validate ``X`` and ``y``, keeping every row."""
+    table, policy = read_covariates(X), read_policy(y)
+    limits.check_limit(
+        len(table.names),
+        limits.COVARIATES,
+        "The number of columns in X",
+        "Select columns or extract factors first.",
+    )
+    check_same_rows(table, policy)
+    levels, codes = find_levels(policy, declared_levels)
+    return Decisions(table, levels, codes, policy.index)
+
+
+def check_same_rows(table: Table, policy: Policy, what: str = "X") -> None:
+    """Refuse a table whose rows are not those of ``y``."""
+    if len(table.values) != len(policy.inverse):
+        raise ValueError(
+            f"{what} and y have inconsistent numbers of samples: {len(table.values)} and "
+            f"{len(policy.inverse)}. Give each one row per decision, as {what}.loc[y.index] does."
+        )
+    if not (table.index is None or policy.index is None or table.index.equals(policy.index)):
+        raise ValueError(
+            f"{what} and y have different indexes: {what} has {describe_index(table.index)}; y has "
+            f"{describe_index(policy.index)}. Match them with {what}.loc[y.index], or with "
+            f"{what}.set_axis(y.index) if the rows already correspond."
+        )
+
+
+def usable_rows(decisions: Decisions, missing: str) -> Array:
+    """Return the positions of the complete rows, reporting or refusing the others."""
+    check_choice("missing", missing, get_args(Missing))
+    complete = decisions.complete
+    if not complete.all():
+        _report_missing(decisions, complete, missing)
+    codes = decisions.codes[complete]
+    if codes.min() == codes.max():
+        raise ValueError(
+            f"y takes one level only (1 class) on its {len(codes)} complete rows: "
+            f"{decisions.levels.describe(codes)}. The policy must vary; use a longer sample."
+        )
+    return np.flatnonzero(complete)
+
+
+def describe_index(index: pd.Index) -> str:
+    """Show an index in a message."""
+    span = f" from {format_label(index[0])} to {format_label(index[-1])}" if len(index) else ""
+    return f"{type(index).__name__} of {len(index)} rows{span}"
+
+
+def format_label(label: Any) -> str:
+    """Write a row's label, leaving out a time of day that is midnight."""
+    if isinstance(label, tuple):
+        return f"({', '.join(map(format_label, label))})"
+    return str(label).removesuffix(" 00:00:00")
+
+
+def _report_missing(decisions: Decisions, complete: Array, missing: str) -> None:
+    gaps = np.isnan(decisions.X.values).sum(axis=0)
+    sources = [decisions.X.names[i] for i in np.argsort(-gaps, kind="stable") if gaps[i]]
+    where = [f"column {listing(sources)} of X"] if sources else []
+    where += ["y"] if (decisions.codes < 0).any() else []
+    first = format_label(decisions.labels[int(complete.argmin())])
+    problem = (
+        f"{np.count_nonzero(~complete)} of {len(decisions)} rows have missing values (NaN) in "
+        f"{' or '.join(where)}, the first at {first}."
+    )
+    if not complete.any():
+        raise ValueError(f"{problem} No row is left; leave out the emptiest columns.")
+    if missing == "raise":
+        raise ValueError(f"{problem} Fill them, or pass missing='drop'.")
+    warn(f"{problem} They are dropped.", DataWarning, topic=DROPPED_ROWS + problem)

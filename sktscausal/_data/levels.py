@@ -1,0 +1,222 @@
+"""The levels of a policy: how they are read, and their order."""
+
+from collections.abc import Set
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import column_or_1d
+
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import as_list, limits, listing
+
+MISSING, UNSEEN = -1, -2
+# Relative to the largest level; wide enough for differences of single-precision rates.
+_FLOAT_NOISE = 2e-5
+
+
+@record("levels")
+@dataclass(frozen=True)
+class Levels:
+    """The levels of a policy, in policy order."""
+
+    values: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def labels(self) -> list[Any]:
+        """The levels as Python objects."""
+        return self.values.tolist()
+
+    @property
+    def numeric(self) -> bool:
+        """Whether the levels are numbers or booleans."""
+        return self.values.dtype.kind in "biuf"
+
+    @property
+    def sizes(self) -> Array:
+        """Each level as a quantity: its value, or its position if levels are text."""
+        return self.values.astype(float) if self.numeric else np.arange(len(self), dtype=float)
+
+    @property
+    def sorted_order(self) -> Array:
+        """Positions of the levels in scikit-learn's sorted order."""
+        return np.argsort(self.values, kind="stable")
+
+    def find(self, label: Any) -> int:
+        """Return the position of ``label``, or ``UNSEEN``."""
+        if not self.numeric:
+            return self.labels.index(label) if label in self.labels else UNSEEN
+        if not isinstance(label, Real | np.bool_):
+            return UNSEEN
+        distance = np.abs(self.sizes - float(label))
+        return int(distance.argmin()) if distance.min() <= _noise(self.values) else UNSEEN
+
+    def encode(self, policy: "Policy") -> Array:
+        """Return each decision's position among these levels, ``MISSING`` or ``UNSEEN``."""
+        positions = [self.find(label) for label in policy.distinct.tolist()]
+        return np.array([*positions, MISSING])[policy.inverse]
+
+    def as_target(self, codes: Array, index: pd.Index | None) -> Any:
+        """Write decisions as a ``y`` that carries all the levels and their order."""
+        y = pd.Categorical.from_codes(codes, self.labels, ordered=True)
+        return y if index is None else pd.Series(y, index)
+
+    def describe(self, codes: Array) -> str:
+        """List the levels with their counts, for a message."""
+        counts = np.bincount(codes[codes >= 0], minlength=len(self))
+        return ", ".join(f"{a!r} ({b} rows)" for a, b in zip(self.labels, counts, strict=True))
+
+    def position(self, label: Any, argument: str, codes: Array | None = None) -> int:
+        """Return the position of a level that the user named in ``argument``."""
+        found = self.find(label)
+        if found == UNSEEN:
+            known = listing(self.labels, limits.LEVELS) if codes is None else self.describe(codes)
+            raise ValueError(f"{argument} has {label!r}, which is not one of the levels: {known}.")
+        return found
+
+
+@dataclass(frozen=True)
+class Policy:
+    """``y`` as given: its distinct values, each row's pointer to them, and any declared order."""
+
+    distinct: Array
+    inverse: Array
+    categories: list[Any] | None
+    index: pd.Index | None
+
+
+def read_policy(y: Any) -> Policy:
+    """Read ``y`` from any container."""
+    if y is None:
+        raise ValueError(
+            "This estimator requires y to be passed, but the target y is None. y is the policy "
+            "decision."
+        )
+    if len(getattr(y, "shape", ())) == 2 and hasattr(y, "columns") and y.shape[1] == 1:
+        y = y[y.columns[0]]
+    index = y.index if isinstance(y, pd.Series) else None
+    categories = _declared_order(getattr(y, "dtype", None))
+    if np.ma.isMaskedArray(y):
+        y = y.tolist()
+    if not isinstance(y, pd.Series | pd.Categorical):
+        y = _one_column(np.asarray(y, dtype=object if isinstance(y, list | tuple) else None))
+    if isinstance(y, pd.Series):
+        y = y.to_numpy() if isinstance(y.dtype, np.dtype) else y.array
+    inverse, distinct = pd.factorize(y)
+    return Policy(_plain(np.asarray(distinct), "y"), inverse, categories, index)
+
+
+def find_levels(policy: Policy, declared: Any) -> tuple[Levels, Array]:
+    """Put the levels in policy order, and return them with each row's position among them."""
+    declared = policy.categories if declared is None else declared
+    levels = _observed_levels(policy) if declared is None else _declared_levels(declared)
+    codes = levels.encode(policy)
+    if (codes == UNSEEN).any():
+        strangers = policy.distinct[np.unique(policy.inverse[codes == UNSEEN])]
+        raise ValueError(
+            f"y has {listing(strangers.tolist())}, but the declared levels are "
+            f"{listing(levels.labels, limits.LEVELS)}. Add them to levels, or recode y."
+        )
+    return levels, codes
+
+
+def _one_column(array: Array) -> Array:
+    if array.ndim == 2 and array.shape[1] == 1:
+        return column_or_1d(array, warn=True)
+    if array.ndim != 1:
+        raise ValueError(
+            f"y should be a 1d array, the policy decision; got shape {array.shape}. The series "
+            "that may respond go in outcomes=."
+        )
+    return array
+
+
+def _declared_order(dtype: Any) -> list[Any] | None:
+    if isinstance(dtype, pd.CategoricalDtype):
+        categories = dtype.categories
+        if len(categories) == 1 and categories.dtype.kind in "biuf":
+            return None  # to be refused as a policy that never varies
+        if dtype.ordered:
+            return categories.tolist()
+        return sorted(categories) if categories.dtype.kind in "biuf" else None
+    return dtype.categories.to_list() if type(dtype).__name__ == "Enum" else None  # polars
+
+
+def _plain(labels: Array, what: str) -> Array:
+    """Give labels a NumPy numeric dtype if they are numbers, and object dtype otherwise."""
+    if labels.dtype.kind not in "biuf":
+        labels = labels.astype(object)
+        kind = pd.api.types.infer_dtype(labels)
+        if kind in ("integer", "boolean", "empty"):
+            labels = np.array(labels.tolist())
+        elif kind in ("floating", "mixed-integer-float", "decimal"):
+            labels = labels.astype(float)
+        elif kind not in ("string", "interval"):
+            raise ValueError(
+                f"Unknown label type: {what} must be all numbers or all text, but has "
+                f"{listing(labels)}. y is the policy decision."
+            )
+    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+        raise ValueError(f"{what} has infinity or NaN as a level. Correct those values.")
+    return labels
+
+
+def _noise(values: Array) -> float:
+    if values.dtype.kind != "f":
+        return 0.0
+    return min(_FLOAT_NOISE * float(np.abs(values).max()), 0.01)
+
+
+def _declared_levels(declared: Any) -> Levels:
+    if isinstance(declared, Set):
+        raise ValueError("levels is a set, which has no order. Pass a list, lowest level first.")
+    declared = declared if isinstance(declared, range) else as_list(declared)
+    limits.check_limit(len(declared), limits.LEVELS, "The number of levels", "Merge rare ones.")
+    if len(declared) < 2 or len(set(declared)) < len(declared):
+        raise ValueError(f"levels must be two or more distinct values; got {declared!r}.")
+    values = _plain(np.array(declared, dtype=object), "levels")
+    if values.dtype.kind == "f":  # categories made from differences carry their noise
+        values = pd.unique(_without_noise(values))
+    return Levels(values)
+
+
+def _observed_levels(policy: Policy) -> Levels:
+    values = policy.distinct
+    if values.dtype == object:
+        raise ValueError(
+            f"y has the text levels {listing(values)} in no stated order. Give the order with "
+            "levels=[...] on the policy score, or with pd.Categorical(y, [...], ordered=True)."
+        )
+    if len(values) == 0:
+        raise ValueError("y has no values that are not missing.")
+    values = np.unique(_without_noise(values) if values.dtype.kind == "f" else values)
+    hardly_repeats = len(values) > max(5, 0.8 * np.count_nonzero(policy.inverse >= 0))
+    if len(values) > limits.UNDECLARED_LEVELS or hardly_repeats:
+        raise ValueError(
+            f"y looks continuous: it has {len(values)} distinct values. y is the policy decision, "
+            "a few ordered levels; the series that may respond go in outcomes=. Use "
+            "sktscausal.preprocessing.discretize_policy to turn rate changes into levels, or "
+            "declare them with levels=."
+        )
+    return Levels(values)
+
+
+def _without_noise(values: Array) -> Array:
+    """Give floats that differ only by rounding error one value, a short decimal if one is near."""
+    noise = _noise(values)
+    order = np.argsort(values)
+    ascending = values[order].astype(float)
+    starts = np.diff(ascending, prepend=-np.inf) > noise
+    group = np.cumsum(starts) - 1
+    if noise == 0 or (ascending - ascending[starts][group]).max() > noise:
+        return values + 0.0  # a continuum, which has no groups
+    merged = np.empty(len(values))
+    merged[order] = ascending[starts][group]
+    short = np.round(merged, int(-np.log10(noise)) - 1)
+    return np.where(np.abs(short - merged) <= noise, short, merged) + 0.0

@@ -1,0 +1,61 @@
+"""The rows that an estimator works on: complete, dated and in time order."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sktscausal._data.alignment import Outcomes, align
+from sktscausal._data.decisions import Decisions, usable_rows
+from sktscausal._data.stamps import read_stamps
+from sktscausal._data.timeline import Timeline
+from sktscausal._storage import record
+from sktscausal._typing import Array
+
+
+@record("sample")
+@dataclass(frozen=True)
+class Sample:
+    """Decisions with their place in time. ``rows`` are their positions in the user's data."""
+
+    decisions: Decisions
+    timeline: Timeline
+    rows: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def is_panel(self) -> bool:
+        """Whether the rows are indexed by (unit, time)."""
+        return self.decisions.labels.nlevels == 2
+
+    def take(self, rows: Array) -> "Sample":
+        """Keep the given rows, in the given order."""
+        return Sample(self.decisions.take(rows), self.timeline.take(rows), self.rows[rows])
+
+
+def sample_with_outcomes(
+    decisions: Decisions, outcomes: Any, freq: Any, missing: str
+) -> tuple[Sample, Outcomes]:
+    """Put the decisions on the calendar of the outcomes."""
+    index, timeline, series = align(decisions, outcomes, freq)
+    return _in_time_order(replace(decisions, index=index), timeline, missing), series
+
+
+def sample_alone(decisions: Decisions, missing: str) -> Sample:
+    """Order the decisions by their own dates, for estimators that need no calendar."""
+    stamps = read_stamps(decisions.labels, "y")
+    ranks = np.unique(stamps.times, return_inverse=True)[1]
+    return _in_time_order(decisions, Timeline(stamps.unit_codes(), ranks), missing)
+
+
+def _in_time_order(decisions: Decisions, timeline: Timeline, missing: str) -> Sample:
+    """Sort the complete rows, so that random draws do not depend on how they were given."""
+    rows = usable_rows(decisions, missing)
+    keys = [timeline.periods[rows], timeline.units[rows]]
+    order = np.lexsort(keys)
+    if ((np.diff(keys[0][order]) == 0) & (np.diff(keys[1][order]) == 0)).any():
+        # Within a period only the rows' contents survive every spelling of the dates.
+        order = np.lexsort([*decisions.X.values[rows].T[::-1], decisions.codes[rows], *keys])
+    return Sample(decisions, timeline, np.arange(len(decisions))).take(rows[order])

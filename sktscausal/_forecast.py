@@ -1,0 +1,128 @@
+"""Forecasts of the policy for new rows, and how they are scored."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._data import (
+    MISSING,
+    NO_EFFECTS,
+    Columns,
+    Decisions,
+    Effects,
+    Levels,
+    Table,
+    check_same_rows,
+    describe_index,
+    read_policy,
+)
+from sktscausal._storage import record
+from sktscausal._typing import Array, Data
+from sktscausal._validation import listing, warn
+from sktscausal.exceptions import DataWarning
+
+_TINY = 1e-300
+
+
+class LevelModel(Protocol):
+    """A fitted model of P(policy | X)."""
+
+    def probabilities(self, X: Table) -> Array:
+        """Return probabilities in policy order, NaN for rows that lack a covariate."""
+
+
+@record("forecaster")
+@dataclass(frozen=True)
+class Forecaster:
+    """A model of the policy that takes the user's own X, with what it was trained on."""
+
+    model: LevelModel
+    effects: Effects
+    columns: Columns
+    levels: Levels
+    frequencies: Array
+    n_samples: int
+    n_dropped: int
+
+    @classmethod
+    def of(
+        cls, model: LevelModel, given: Decisions, used: Decisions, effects: Effects = NO_EFFECTS
+    ) -> Self:
+        """Describe a model that was fitted to the rows ``used`` out of those ``given``."""
+        frequencies, n_dropped = used.counts / len(used), len(given) - len(used)
+        columns = Columns.of(given.X)
+        return cls(model, effects, columns, used.levels, frequencies, len(used), n_dropped)
+
+    @property
+    def seen_classes(self) -> Array:
+        """Whether training had each level, in scikit-learn's sorted order."""
+        return self.frequencies[self.levels.sorted_order] > 0
+
+    def probabilities(self, X: Table, index: pd.Index | None) -> Array:
+        """Return probabilities in policy order, NaN for rows that lack a covariate."""
+        return self.model.probabilities(self.effects.extend(X, index))
+
+    def filled(self, probabilities: Array) -> Array:
+        """Give the rows that lack a covariate the training frequencies."""
+        return np.where(np.isnan(probabilities), self.frequencies, probabilities)
+
+    def compare(self, X: Table, y: Data) -> tuple[Array, Array, pd.Index | None]:
+        """Return probabilities in policy order, the position of each decision, and the index."""
+        policy = read_policy(y)
+        check_same_rows(X, policy)
+        index = X.index if policy.index is None else policy.index
+        codes = self.levels.encode(policy)
+        unseen = (codes != MISSING) & ~np.isin(codes, np.flatnonzero(self.frequencies))
+        if unseen.any():
+            labels = policy.distinct[np.unique(policy.inverse[unseen])].tolist()
+            where = "" if index is None else f" ({describe_index(index)})"
+            warn(
+                f"These rows{where} have the level {listing(labels)}, which the training rows "
+                "lacked. It is scored at probability 1 / (2 n).",
+                DataWarning,
+            )
+        return self.probabilities(X, index), codes, index
+
+    def mean_log_likelihood(self, X: Table, y: Data, sample_weight: Data | None) -> float:
+        """Score the decisions ``y``."""
+        probabilities, codes, _ = self.compare(X, y)
+        seen = self.frequencies > 0
+        values = log_likelihoods(self.filled(probabilities), codes, seen, self.n_samples)
+        return weighted_mean(values, sample_weight)
+
+    def attributes(self) -> dict[str, Any]:
+        """Return what every estimator says of its columns, levels and rows."""
+        return self.columns.attributes() | {
+            "levels_": self.levels.values,
+            "classes_": self.levels.values[self.levels.sorted_order],
+            "n_dropped_": self.n_dropped,
+            "n_samples_": self.n_samples,
+        }
+
+
+def log_likelihoods(probabilities: Array, codes: Array, seen: Array, n_training: int) -> Array:
+    """Return each row's log probability of its decision, NaN where that is missing."""
+    known = np.maximum(codes, 0)
+    chosen = np.maximum(probabilities[np.arange(len(codes)), known], _TINY)
+    chosen = np.where((codes >= 0) & seen[known], chosen, 0.5 / n_training)
+    return np.where(codes == MISSING, np.nan, np.log(chosen))
+
+
+def weighted_mean(values: Array, sample_weight: Data | None) -> float:
+    """Average over the rows that have a decision."""
+    scored = ~np.isnan(values)
+    return float(np.average(values[scored], weights=row_weights(sample_weight, scored)[scored]))
+
+
+def row_weights(sample_weight: Data | None, scored: Array) -> Array:
+    """Check the weights, and set those of the rows not ``scored`` to 0."""
+    weights = np.ones(len(scored)) if sample_weight is None else np.asarray(sample_weight, float)
+    if weights.shape != scored.shape or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError(
+            f"sample_weight must be {len(scored)} finite, non-negative numbers, one per row."
+        )
+    if not weights[scored].any():
+        raise ValueError("No row has both a decision and a positive weight, so none can be scored.")
+    return weights * scored

@@ -1,0 +1,57 @@
+"""Small operations on arrays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from sktscausal._typing import Array
+
+
+def standardize(values: Array) -> Array:
+    """Give each column mean 0 and variance 1; a constant column becomes 0."""
+    varies = values.max(axis=0) > values.min(axis=0)
+    centred = values - values.mean(axis=0)
+    return varies * centred / np.where(varies, centred.std(axis=0), 1.0)
+
+
+def column_dots(left: Array, right: Array) -> Array:
+    """Return the inner product of each column of ``left`` with the same column of ``right``."""
+    return np.einsum("tc,tc->c", left, right)
+
+
+def total(values: Array) -> Array:
+    """Sum over rows, keeping the axis."""
+    return values.sum(axis=-1, keepdims=True)
+
+
+def dot(left: Array, right: Array) -> Array:
+    """Sum products over rows, keeping the axis."""
+    return (left[..., None, :] @ right[..., None])[..., 0]
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """Divide, giving 0 where the denominator is 0."""
+    out = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
+    return np.divide(numerator, denominator, out=out, where=denominator != 0)
+
+
+def slices(length: int, size: int) -> Iterator[slice]:
+    """Cut ``range(length)`` into consecutive slices of at most ``size``."""
+    size = max(size, 1)
+    return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+
+def sum_of_rows(values: Array, weights: Array) -> Array:
+    """Return a weighted sum over the first axis, by one fast matrix product."""
+    return (weights @ values.reshape(len(values), -1)).reshape(values.shape[1:])
+
+
+def normal_quantiles(uniform: Array) -> Array:
+    """Turn numbers in [0, 1) into standard normal ones."""
+    return special.ndtri(np.maximum(uniform, 2.0**-54))
+
+
+def normal_density(x: Array) -> Array:
+    """Evaluate the standard normal density."""
+    return np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi)

@@ -1,0 +1,90 @@
+"""Well-conditioned coordinates for covariates of any scale, without the redundant columns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sktscausal._linalg.arrays import ratio, slices
+from sktscausal._linalg.symmetric import whitener
+from sktscausal._storage import record
+from sktscausal._typing import Array
+
+BLOCK_ROWS = 8192
+_COLLINEAR = 1e-7
+_CONSTANT = 1e-13
+
+
+@record("design")
+@dataclass(frozen=True)
+class Design:
+    """The map ``Z = (X - mean) @ basis``. Redundant columns of X have zero rows in ``basis``."""
+
+    mean: Array
+    scale: Array
+    basis: Array
+
+    @property
+    def redundant(self) -> Array:
+        """Which columns are constant, or combinations of those before them."""
+        return np.count_nonzero(self.basis, axis=1) == 0
+
+    def apply(self, X: Array) -> Array:
+        """Return Z."""
+        return (X - self.mean) @ self.basis
+
+
+@record("basis")
+@dataclass(frozen=True)
+class Basis:
+    """The map from covariates to whitened regressors, the first being a constant if any is."""
+
+    design: Design
+    intercept: bool
+
+    @classmethod
+    def of(cls, X: Array, intercept: bool = True) -> "Basis":
+        """Find the map for these rows."""
+        if intercept:
+            return cls(find_design(X), True)
+        scale = np.sqrt(np.mean(X**2, axis=0))
+        scaled = ratio(X, scale)
+        basis = ratio(whitener(scaled.T @ scaled / len(X), 1e-13), scale[:, None])
+        return cls(Design(np.zeros(len(scale)), scale, basis), False)
+
+    def apply(self, X: Array) -> Array:
+        """Return the regressors."""
+        whitened = self.design.apply(X)
+        return np.column_stack([np.ones(len(X)), whitened]) if self.intercept else whitened
+
+
+def find_design(X: Array, orthonormal: bool = True) -> Design:
+    """Standardise the columns and, unless a penalty needs them as they are, decorrelate them."""
+    n_rows, n_columns = X.shape
+    mean = X.mean(axis=0)
+    centred = X - mean
+    scale = np.sqrt(np.einsum("tc,tc->c", centred, centred) / n_rows)
+    kept = np.flatnonzero(scale > _CONSTANT * np.abs(mean))
+    mixing = np.eye(len(kept))
+    if len(kept) and (orthonormal or len(kept) < n_rows):
+        kept, triangle = _independent(centred, scale * np.sqrt(n_rows), kept)
+        mixing = lapack.dtrtri(triangle)[0] if orthonormal else np.eye(len(kept))
+    basis = np.zeros((n_columns, len(kept)))
+    basis[kept] = mixing / scale[kept, None]
+    return Design(mean, scale, basis)
+
+
+def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:
+    """Drop columns that those before them explain; return the rest and their QR triangle."""
+    triangle: Any = np.empty((0, len(columns)))
+    for rows in slices(len(centred), BLOCK_ROWS):
+        triangle = np.linalg.qr(np.vstack([triangle, centred[rows, columns]]), mode="r")
+    triangle /= norms[columns]
+    while True:
+        explained = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
+        if not len(explained):
+            return columns[: len(triangle)], triangle[:, : len(triangle)]
+        # Past the first such column the factor is arbitrary, so take them out one at a time.
+        columns = np.delete(columns, explained[0])
+        triangle = np.linalg.qr(np.delete(triangle, explained[0], axis=1), mode="r")

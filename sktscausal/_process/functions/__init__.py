@@ -1,0 +1,40 @@
+"""The test functions that ``test_function=`` names, one to a file."""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+from sktscausal._process.functions.exponential import Exponential
+from sktscausal._process.functions.indicator import Indicator
+from sktscausal._process.functions.moment import Moment
+from sktscausal._process.functions.protocol import TestFunction
+from sktscausal._process.functions.users import UsersFunction
+from sktscausal._typing import Array, Integer
+from sktscausal._validation import is_integer, limits, listing
+
+FunctionName: TypeAlias = Literal[
+    "indicator", "mean", "variance", "skewness", "kurtosis", "exponential"
+]
+FunctionChoice: TypeAlias = FunctionName | Integer | Callable[[Array, Array], Any]
+_FUNCTIONS: dict[str, TestFunction] = {
+    "indicator": Indicator(),
+    "mean": Moment(1),
+    "variance": Moment(2),
+    "skewness": Moment(3),
+    "kurtosis": Moment(4),
+    "exponential": Exponential(),
+}
+
+
+def read_test_function(choice: Any) -> TestFunction:
+    """Return the test function that a name, the order of a moment or a callable stands for."""
+    if isinstance(choice, str) and choice in _FUNCTIONS:
+        return _FUNCTIONS[choice]
+    if callable(choice):
+        return UsersFunction(choice)
+    if is_integer(choice) and choice >= 1:
+        limits.check_limit(choice, limits.POWER, "The order of the moment", "Use a lower one.")
+        return Moment(int(choice))
+    raise ValueError(
+        f"test_function must be {listing(_FUNCTIONS, len(_FUNCTIONS))}, the order of a moment, or "
+        f"a callable f(U, v); got {choice!r}."
+    )

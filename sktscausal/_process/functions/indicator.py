@@ -1,0 +1,69 @@
+"""The indicator 1{U ≤ v}."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from sktscausal._process.functions.protocol import BoundFunction, Domain
+from sktscausal._process.sums import AtPoints, Cumulative, Quadratic, Sums, check_pairwise
+from sktscausal._storage import record
+from sktscausal._typing import Array
+
+
+@record("indicator")
+@dataclass(frozen=True)
+class Indicator:
+    """The papers' test function, which sees any change in the distribution of U."""
+
+    built_in: ClassVar[bool] = True
+    brownian: ClassVar[bool] = True
+
+    def indicator_columns(self, n_columns: int, n_outcomes: int) -> slice:
+        return slice(0, n_columns)
+
+    def bind(self, domain: Domain) -> BoundFunction:
+        return BoundFunction(indicator_sums(domain, slice(None)))
+
+
+def indicator_sums(domain: Domain, columns: slice) -> Sums:
+    """Return the sums of the indicator of some columns of U; of none, it is a constant."""
+    points = domain.points[:, columns]
+    tops = domain.tops[columns] if domain.tops is not None and domain.mean_square else None
+    if points.shape[1] == 0:
+        return Cumulative.along(np.zeros(len(points)))
+    if points.shape[1] == 1:
+        return Cumulative.along(points[:, 0], None if tops is None else tops[0])
+    check_pairwise(points)
+    if tops is None:
+        return AtPoints(_Below(points), points)
+    return Quadratic(_VolumeAbove(), np.maximum(tops - points, 0))
+
+
+def lies_below(rows: Array, points: Array) -> Array:
+    """Return 1{row ≤ point in every column}, with the shape (points, rows)."""
+    below = np.ones((len(points), len(rows)), dtype=bool)
+    for column in range(rows.shape[1]):
+        below &= rows[:, column] <= points[:, column, None]
+    return below.astype(float)
+
+
+@record("rows below")
+@dataclass(frozen=True)
+class _Below:
+    rows: Array
+
+    def __call__(self, points: Array) -> Array:
+        return lies_below(self.rows, points)
+
+
+@record("volume above")
+@dataclass(frozen=True)
+class _VolumeAbove:
+    """The volume above two rows, given each row's distances to the top."""
+
+    def __call__(self, some: Array, every: Array) -> Array:
+        volume = np.ones((len(some), len(every)))
+        for column in range(every.shape[1]):
+            volume *= np.minimum(some[:, column, None], every[:, column])
+        return volume

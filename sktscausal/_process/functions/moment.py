@@ -1,0 +1,31 @@
+"""A power of the outcome."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from sktscausal._linalg import standardize
+from sktscausal._process.functions.indicator import indicator_sums
+from sktscausal._process.functions.protocol import BoundFunction, Domain
+from sktscausal._storage import record
+
+
+@record("moment")
+@dataclass(frozen=True)
+class Moment:
+    """A power of each standardised outcome, times the indicator of the conditioning columns."""
+
+    order: int
+    built_in: ClassVar[bool] = True
+    brownian: ClassVar[bool] = False
+
+    def indicator_columns(self, n_columns: int, n_outcomes: int) -> slice:
+        return slice(n_outcomes, n_columns)
+
+    def bind(self, domain: Domain) -> BoundFunction:
+        factors = domain.points[:, : domain.n_outcomes]
+        if self.order > 1 or not domain.as_printed:
+            factors = standardize(standardize(factors) ** self.order)
+        sums = indicator_sums(domain, slice(domain.n_outcomes, None))
+        return BoundFunction(sums, factors, float(np.sqrt(np.mean(factors**2))))

@@ -1,0 +1,49 @@
+"""What a test function must supply."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+from sktscausal._process.sums import Sums
+from sktscausal._storage import record
+from sktscausal._typing import Array
+
+
+@dataclass(frozen=True)
+class Domain:
+    """U, whose first ``n_outcomes`` columns are outcomes, and how the process over it is used.
+
+    With ``tops``, U lies in the unit cube and is integrated up to these limits. ``mean_square`` is
+    the norm's. ``as_printed`` says that the marks are neither centred nor transformed.
+    """
+
+    points: Array
+    n_outcomes: int
+    n_levels: int
+    tops: Array | None
+    mean_square: bool
+    as_printed: bool
+
+
+@record("bound test function")
+@dataclass(frozen=True)
+class BoundFunction:
+    """The test function is that of ``sums`` times each column of ``factors``, of scale ``size``."""
+
+    sums: Sums
+    factors: Array | None = None
+    size: float = 1.0
+
+
+class TestFunction(Protocol):
+    """φ(U, v). It must be hashable, as simulated limits are kept by it."""
+
+    # A user's function sees U as it is in a descending scan, and its limit is not kept.
+    built_in: ClassVar[bool]
+    # Whether the doubly transformed process tends to a Brownian sheet.
+    brownian: ClassVar[bool]
+
+    def indicator_columns(self, n_columns: int, n_outcomes: int) -> slice:
+        """Return the columns of U that enter through an indicator."""
+
+    def bind(self, domain: Domain) -> BoundFunction:
+        """Prepare the sums over these rows."""

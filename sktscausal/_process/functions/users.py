@@ -1,0 +1,60 @@
+"""A test function that the user wrote."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sktscausal._process.functions.protocol import BoundFunction, Domain
+from sktscausal._process.sums import AtPoints
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import limits
+
+
+@record("user's function")
+@dataclass(frozen=True)
+class UsersFunction:
+    """``function(U, v)``, with each row of U in turn as v."""
+
+    function: Callable[[Array, Array], Any]
+    built_in: ClassVar[bool] = False
+    brownian: ClassVar[bool] = False
+
+    def indicator_columns(self, n_columns: int, n_outcomes: int) -> slice:
+        return slice(0, 0)
+
+    def bind(self, domain: Domain) -> BoundFunction:
+        points = domain.points
+        limits.check_limit(
+            len(points),
+            limits.CALLABLE_ROWS,
+            "The number of rows for a callable test_function",
+            "Use a built-in one.",
+        )
+        phi = _CheckedValues(self.function, points, domain.n_levels)
+        size = np.median(np.abs(phi(points[:: -(-len(points) // 20)])))
+        return BoundFunction(AtPoints(phi, points), size=float(size))
+
+
+@record("user's values")
+@dataclass(frozen=True)
+class _CheckedValues:
+    function: Callable[[Array, Array], Any]
+    rows: Array
+    n_levels: int
+
+    def __call__(self, points: Array) -> Array:
+        values = np.array([self.function(self.rows.copy(), point.copy()) for point in points])
+        n_rows = len(self.rows)
+        if values.shape[1:] not in ((n_rows,), (n_rows, self.n_levels)):
+            raise ValueError(
+                "test_function(U, v) must return one number per row of U, or one per row and "
+                f"treatment: shape ({n_rows},) or ({n_rows}, {self.n_levels}); "
+                f"got {values.shape[1:]}."
+            )
+        if values.dtype.kind not in "biufc" or not np.isfinite(values).all():
+            raise ValueError("test_function(U, v) must return finite numbers; check its scale.")
+        values = values if np.iscomplexobj(values) else values.astype(float)
+        return values if values.ndim == 2 else np.moveaxis(values, 2, 0)

@@ -1,0 +1,126 @@
+"""The limit of a statistic that has had both transforms."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import permutations
+
+import numpy as np
+from scipy import special
+
+from sktscausal._process.statistic import Statistic
+from sktscausal._storage import stored
+from sktscausal._typing import Array
+from sktscausal._validation import check_draws, limits
+
+_DRAWS_PER_DESIGN = 50
+_ROWS_FOR_INTEGRALS = 256
+
+
+@stored("Limit")
+@dataclass(frozen=True)
+class Limit:
+    """The limit of a statistic after both transforms. Tests build it; users do not.
+
+    Equal limits compare and hash equal, so that several tests can share one law.
+
+    Attributes
+    ----------
+    dimension : int
+        Columns of U.
+    n_treatments : int
+        Policy levels in the process.
+    """
+
+    dimension: int
+    n_treatments: int
+    _statistic: Statistic
+    _n_outcomes: int
+    _scan: int | None  # the scanning column; None for the largest over all orderings
+    _n_rows: int
+
+    @property
+    def cutoff(self) -> float:
+        """Where the scan ends."""
+        return self._statistic.cutoff or 1.0
+
+    @property
+    def is_brownian_integral(self) -> bool:
+        """Whether it is the integral of a squared Brownian sheet, up to ``cutoff`` on one axis."""
+        statistic = self._statistic
+        return statistic.function.brownian and statistic.norm.mean_square and self._scan is not None
+
+    def simulate(self, n_draws: int) -> Array:
+        """Draw from the limit, with a fixed seed.
+
+        Parameters
+        ----------
+        n_draws : int
+            Number of draws.
+
+        Returns
+        -------
+        ndarray of shape (n_draws,)
+            Read-only, and kept for later calls unless the test function is a callable.
+        """
+        check_draws(n_draws)
+        # A callable may close over something that changes.
+        return (_draws if self._statistic.function.built_in else _draws.__wrapped__)(self, n_draws)
+
+
+def simplest_limit(limit: Limit, all_orderings: bool) -> Limit:
+    """Drop the details that do not matter, so that tests can share a simulation."""
+    limits.check_limit(limit.dimension, limits.LIMIT_COLUMNS, "The dimension of U", "Use fewer.")
+    if all_orderings:
+        limits.check_limit(limit.dimension, limits.PERMUTED_COLUMNS, "The dimension", "Use fewer.")
+    n_rows = _ROWS_FOR_INTEGRALS
+    if not limit._statistic.norm.mean_square:  # a supremum grows with the number of points
+        if limit.dimension > 1:
+            limits.check_limit(
+                limit._n_rows,
+                limits.SIMULATED_LIMIT_ROWS,
+                "The number of rows for the limit of KS in several dimensions",
+                "Use statistic='vm' or PolicyRedraw().",
+            )
+        half_octaves = round(2 * np.log2(min(limit._n_rows, limits.SIMULATED_LIMIT_ROWS)))
+        n_rows = round(2 ** (half_octaves / 2))
+    return replace(limit, _n_rows=n_rows, _scan=None if all_orderings else limit._scan)
+
+
+@lru_cache(maxsize=128)
+def _draws(limit: Limit, n_draws: int) -> Array:
+    rng = np.random.default_rng(0)
+    designs = [_draw_limit(limit, rng) for _ in range(-(-n_draws // _DRAWS_PER_DESIGN))]
+    draws = np.concatenate(designs)[:n_draws]
+    draws.flags.writeable = False
+    return draws
+
+
+def _draw_limit(limit: Limit, rng: np.random.Generator) -> Array:
+    """Draw uniform points once, and normal marks at them many times."""
+    marks = rng.normal(size=(limit._n_rows, limit.n_treatments, _DRAWS_PER_DESIGN))
+    if limit._scan is None:
+        designs = _every_ordering(limit, rng)
+    else:
+        designs = [(rng.random((limit._n_rows, limit.dimension)), limit._scan)]
+    largest = np.zeros(_DRAWS_PER_DESIGN)
+    for points, scan in designs:
+        points[:, scan] = (np.argsort(np.argsort(points[:, scan])) + 1) / limit._n_rows
+        functional = limit._statistic.functional(
+            points, limit._n_outcomes, scan, limit.n_treatments
+        )
+        inside = points[:, scan] <= limit.cutoff
+        largest = np.maximum(largest, functional(marks * inside[:, None, None]))
+    return largest
+
+
+def _every_ordering(limit: Limit, rng: np.random.Generator) -> list[tuple[Array, int]]:
+    """Transform one normal sample exactly, in every order of its columns."""
+    mixing = rng.normal(size=(limit.dimension, limit.dimension))
+    sample = rng.normal(size=(limit._n_rows, limit.dimension)) @ mixing
+    designs = []
+    for order in map(list, permutations(range(limit.dimension))):
+        root = np.linalg.cholesky(mixing[:, order].T @ mixing[:, order])
+        points = np.empty_like(sample)
+        points[:, order] = special.ndtr(np.linalg.solve(root, sample[:, order].T).T)
+        designs.append((points, order[0]))
+    return designs

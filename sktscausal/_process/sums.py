@@ -1,0 +1,143 @@
+"""Three ways to take a norm, over v, of the process Σ_t φ(U_t, v) marks[t].
+
+``marks`` has the shape (rows, levels, draws), and each way gives one number per draw. Matrices
+over pairs of rows are made block by block, so memory stays linear in the rows.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+
+from sktscausal._linalg import column_dots, slices
+from sktscausal._process.norms.protocol import Norm
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import limits
+
+_BLOCK_CELLS = 2**22
+CACHED_ROWS = 1024  # rows of a batch of draws that stay in the processor's cache
+_RUN = 8
+_TRIANGLE = np.tri(_RUN)
+
+
+class Sums(Protocol):
+    """A test function bound to the rows of U."""
+
+    # Whether the work grows with the square of the rows.
+    pairwise: ClassVar[bool]
+
+    def total(self, marks: Array, norm: Norm) -> Array:
+        """Return the norm's total for each draw. ``marks`` may be overwritten."""
+
+
+@record("cumulative sums")
+@dataclass(frozen=True)
+class Cumulative:
+    """φ = 1{U ≤ v} in one dimension: running sums, looked at where each run of ties ends.
+
+    ``weights`` are the measure of each sorted row, and zero inside a run.
+    """
+
+    order: Array | None
+    weights: Array
+    pairwise: ClassVar[bool] = False
+
+    @classmethod
+    def along(cls, values: Array, top: float | None = None) -> Self:
+        """Integrate over the sample, or with ``top`` over the interval [0, top]."""
+        order = None if (values[1:] >= values[:-1]).all() else np.argsort(values, kind="stable")
+        ascending = values if order is None else values[order]
+        ends = np.flatnonzero(np.append(ascending[1:] > ascending[:-1], True))
+        weights = np.zeros(len(values))
+        if top is None:
+            weights[ends] = np.diff(ends, prepend=-1) / len(values)
+        else:
+            weights[ends] = np.diff(np.minimum(ascending[ends], top), append=top)
+        return cls(order, weights)
+
+    def total(self, marks: Array, norm: Norm) -> Array:
+        marks = marks if self.order is None else marks[self.order]
+        so_far, before = np.zeros(marks.shape[2]), np.zeros(marks.shape[1:])
+        for part in slices(len(marks), CACHED_ROWS):
+            marks[part.start] += before
+            sums = running_sums(marks[part])
+            before = sums[-1].copy()
+            so_far = norm.add(so_far, np.square(sums, out=sums), self.weights[part])
+        return so_far
+
+
+@record("sums at points")
+@dataclass(frozen=True)
+class AtPoints:
+    """The process at each of ``points``, which weigh the same.
+
+    ``phi(some points)`` has the shape (points, rows) or (levels, points, rows), and may be complex.
+    """
+
+    phi: Callable[[Array], Array]
+    points: Array
+    pairwise: ClassVar[bool] = True
+
+    def total(self, marks: Array, norm: Norm) -> Array:
+        so_far = np.zeros(marks.shape[2])
+        for block in slices(len(self.points), _BLOCK_CELLS // len(marks)):
+            squares = _squared_process(self.phi(self.points[block]), marks)
+            so_far = norm.add(so_far, squares[:, None], np.full(len(squares), 1 / len(self.points)))
+        return so_far
+
+
+@record("quadratic form")
+@dataclass(frozen=True)
+class Quadratic:
+    """The mean square in closed form: Σ_st marks[s]' marks[t] kernel(U_s, U_t)."""
+
+    kernel: Callable[[Array, Array], Array]
+    points: Array
+    pairwise: ClassVar[bool] = True
+
+    def total(self, marks: Array, norm: Norm) -> Array:
+        flat = marks.reshape(len(marks), -1)
+        so_far = np.zeros(flat.shape[1])
+        for block in slices(len(marks), _BLOCK_CELLS // len(marks)):
+            so_far += column_dots(flat[block], self.kernel(self.points[block], self.points) @ flat)
+        return so_far.reshape(marks.shape[1:]).sum(axis=0)
+
+
+def check_pairwise(points: Array) -> None:
+    """Refuse more rows than a statistic over all pairs can take."""
+    limits.check_limit(
+        len(points),
+        limits.PAIRWISE_ROWS,
+        "The number of rows for a statistic over all pairs",
+        "Use the indicator or a moment of one outcome, with conditioning=None and joint=False.",
+    )
+
+
+def running_sums(values: Array) -> Array:
+    """Cumulate over the first axis, overwriting ``values``.
+
+    np.cumsum walks down one column at a time. For many columns it is several times faster to add
+    to each run's first row the total before it, and multiply the runs by a triangle of ones.
+    """
+    flat = np.ascontiguousarray(values).reshape(len(values), -1)
+    if flat.shape[1] < _RUN or len(flat) <= _RUN:
+        return np.cumsum(values, axis=0)
+    whole = (len(flat) - 1) // _RUN * _RUN
+    runs, rest = flat[:whole].reshape(-1, _RUN, flat.shape[1]), len(flat) - whole
+    flat[_RUN::_RUN] += running_sums(_TRIANGLE[-1] @ runs)
+    sums = np.empty(flat.shape)
+    np.matmul(_TRIANGLE, runs, out=sums[:whole].reshape(runs.shape))
+    np.matmul(_TRIANGLE[:rest, :rest], flat[whole:], out=sums[whole:])
+    return sums.reshape(values.shape)
+
+
+def _squared_process(phi: Array, marks: Array) -> Array:
+    if np.iscomplexobj(phi):
+        return _squared_process(phi.real.copy(), marks) + _squared_process(phi.imag.copy(), marks)
+    if phi.ndim == 3:
+        process = np.swapaxes(phi @ np.swapaxes(marks, 0, 1), 0, 1)
+    else:
+        process = (phi @ marks.reshape(len(marks), -1)).reshape(len(phi), *marks.shape[1:])
+    return np.einsum("vmb,vmb->vb", process, process)

@@ -1,0 +1,94 @@
+"""Policy innovations that allow for the estimation of the score."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sktscausal._linalg import ratio, slices, sum_of_rows
+from sktscausal._process.sums import CACHED_ROWS
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal.policy import Propensity
+
+
+@record("surprises")
+@dataclass(frozen=True)
+class Surprises:
+    """Innovations of the ``treatments``, with the shape (rows, treatments, draws).
+
+    ``refit`` fits the score anew to other decisions.
+    """
+
+    propensity: Propensity
+    treatments: list[int]
+    refit: Callable[[Array], Propensity]
+
+    def observed(self, transformed: bool) -> Array:
+        """Return the innovations of the actual decisions. A transform needs no correction."""
+        return self._plain if transformed or not self.propensity.has_gradient else self._corrected
+
+    def corrected(self, decisions: Array) -> Array:
+        """Return u - G I⁻¹ Σ score, which is to first order what a refit would give."""
+        levels, scores, offset, gradient = self._linearization
+        by_row = np.ascontiguousarray(decisions.T, dtype=np.int8)[:, None]
+        chosen = (by_row == levels[:, None]).astype(float)
+        step = np.ones((gradient.shape[2], len(decisions)))
+        step[:-1] = scores.T @ chosen.reshape(len(scores), -1) + offset[:, None]
+        innovations = chosen[:, : len(self.treatments)]
+        for part in slices(len(innovations), CACHED_ROWS):
+            expected = gradient[part].reshape(-1, len(step)) @ step
+            innovations[part] -= expected.reshape(innovations[part].shape)
+        return innovations
+
+    def refitted(self, decisions: Array) -> Array:
+        """Refit the score to each draw, and return its innovations."""
+        draws = [
+            Surprises(self.refit(codes), self.treatments, self.refit).observed(False)
+            for codes in decisions
+        ]
+        return np.concatenate(draws, axis=2)
+
+    def variance_ratios(self, innovations: Array) -> Array:
+        """Return the observed sum of squared innovations over that of each draw.
+
+        A fitted score is surer than the true one, so its own draws surprise it less than the data
+        did. Without this studentising, observed statistics would look too large.
+        """
+        squares = np.zeros(innovations.shape[1:])
+        for part in slices(len(innovations), CACHED_ROWS):
+            squares += sum_of_rows(innovations[part] ** 2, np.ones(part.stop - part.start))
+        return ratio(np.sum(self.observed(False) ** 2), squares.sum(axis=0))
+
+    @cached_property
+    def _plain(self) -> Array:
+        return self.propensity.innovations[:, self.treatments, None]
+
+    @cached_property
+    def _corrected(self) -> Array:
+        """Equal to the plain ones at a maximum of the likelihood, but not under a penalty."""
+        return self.corrected(self.propensity.codes[None])
+
+    @cached_property
+    def _linearization(self) -> tuple[Array, Array, Array, Array]:
+        """Return the pieces of ``corrected``.
+
+        The sum of the scores is an offset plus a product with the dummies of some levels: the
+        treatments, then all others but one. The gradient has p itself as its last column.
+        """
+        scores = self.propensity.unit_scores()
+        n_rows, n_levels, n_parameters = scores.shape
+        if n_parameters >= n_rows:
+            raise ValueError(
+                f"The score has {n_parameters} parameters for {n_rows} rows, so allowing for their "
+                "estimation leaves nothing to test. Use fewer covariates."
+            )
+        others = [level for level in range(n_levels) if level not in self.treatments]
+        levels = np.array(self.treatments + others[1:], dtype=np.int8)
+        base = scores[:, others[:1]].sum(axis=1, keepdims=True)
+        gradient = np.ones((n_rows, len(self.treatments), n_parameters + 1))
+        gradient[..., :-1] = scores[:, self.treatments]
+        gradient *= self.propensity.probabilities[:, self.treatments, None]
+        differences = (scores[:, levels] - base).reshape(n_rows * len(levels), -1)
+        return levels, differences, base.sum(axis=(0, 1)), gradient

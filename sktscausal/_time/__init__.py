@@ -1,1 +1,0 @@
-"""Dates, calendars, panels and leads. No other module moves rows in time."""

@@ -1,0 +1,58 @@
+"""What a fitted test keeps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._data import Decisions, Moves
+from sktscausal._forecast import Forecaster
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal.critical_values import holm
+from sktscausal.policy import Propensity
+
+
+@record("test result")
+@dataclass(frozen=True)
+class TestResult:
+    """The columns of the summary, and the model of the policy."""
+
+    forecaster: Forecaster
+    table: dict[str, Any]
+
+    def summary(self) -> pd.DataFrame:
+        """Return a new copy of the table."""
+        return pd.DataFrame(self.table, copy=True)
+
+    def overall(self) -> tuple[float, float]:
+        """Return the largest statistic, and the p-value over all rows."""
+        adjusted = self.table.get("pvalue_adjusted")
+        adjusted = holm(np.asarray(self.table["pvalue"])) if adjusted is None else adjusted
+        statistics = np.asarray(self.table["statistic"])[~np.isnan(adjusted)]
+        if not len(statistics):
+            return np.nan, np.nan
+        return float(statistics[np.abs(statistics).argmax()]), float(np.nanmin(adjusted))
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the public attributes."""
+        statistic, pvalue = self.overall()
+        return self.forecaster.attributes() | {"statistic_": statistic, "pvalue_": pvalue}
+
+    def facts(self) -> list[str]:
+        """Return the phrases that head the table in a notebook."""
+        return [f"p-value over all rows {self.overall()[1]:.3g}"]
+
+
+def levels_to_test(moves: Moves, decisions: Decisions, propensity: Propensity) -> list[int]:
+    """Return the treatments that occur, refusing a policy that holds no surprise."""
+    occurring = moves.occurring(decisions)
+    if occurring:
+        propensity.check_surprises(occurring)
+    return occurring
+
+
+def nothing_tested(count: int) -> Array:
+    """Return results that are still to be filled in."""
+    return np.full(count, np.nan)

@@ -1,0 +1,195 @@
+"""Run the tests whose statistic is a norm of a marked empirical process.
+
+The causality and the specification test differ only in what enters U.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from sklearn.base import clone
+
+from sktscausal._data import Moves, Study, column_positions
+from sktscausal._parallel import count_workers, run_tasks
+from sktscausal._process import (
+    Family,
+    FunctionChoice,
+    NormName,
+    Process,
+    Statistic,
+    Surprises,
+    read_norm,
+    read_test_function,
+    whiten,
+)
+from sktscausal._typing import Array, ColumnChoice, PolicyScore, Seed
+from sktscausal._validation import check_flag, check_methods, random_generator
+from sktscausal.critical_values import NullDistribution, PolicyRedraw, Problem, Strategy
+from sktscausal.independence._builder import ProcessBuilder
+from sktscausal.independence._points import Points, Subject, find_points
+from sktscausal.independence._process_result import FittedProcess, ProcessResult
+from sktscausal.independence._result import levels_to_test
+from sktscausal.policy import CommonShocks, Refit, Scored, cross_fit, score_template
+from sktscausal.transforms import (
+    KhmaladzeTransformer,
+    RosenblattTransformer,
+    read_scan,
+    read_smoothing,
+)
+
+_Read = TypeVar("_Read")
+Orderings: TypeAlias = Literal["given", "max", "bonferroni"] | Sequence[int]
+
+
+class ProcessSettings(Protocol):
+    """The settings that the two tests share."""
+
+    policy_score: PolicyScore | None
+    conditioning: ColumnChoice
+    joint: bool
+    test_function: FunctionChoice
+    center: bool
+    statistic: NormName
+    rosenblatt: RosenblattTransformer | None
+    khmaladze: KhmaladzeTransformer | None
+    orderings: Orderings
+    critical_values: Strategy | None
+    n_jobs: int | None
+    random_state: Seed
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """What each row of the summary tests, or ``None``; its ``labels``; and a caption for a plot."""
+
+    each: list[Subject | None]
+    labels: dict[str, Any]
+    captions: list[str]
+
+
+def check_process_settings(settings: ProcessSettings) -> None:
+    """Refuse what can be refused before any work is done."""
+    check_flag("joint", settings.joint)
+    check_flag("center", settings.center)
+    count_workers(settings.n_jobs)
+    if settings.critical_values is not None:
+        strategy = settings.critical_values
+        check_methods("critical_values", strategy, ["null_distribution"], "PolicyRedraw()")
+
+
+def run_process_tests(
+    settings: ProcessSettings, study: Study, scored: Scored, moves: Moves, subjects: Subjects
+) -> ProcessResult:
+    """Test each subject."""
+    rng, used = random_generator(settings.random_state), scored.sample
+    surprises = _surprises(score_template(settings.policy_score), study, scored, moves)
+    columns = [] if settings.conditioning is None else settings.conditioning
+    positions = column_positions(columns, study.given.X.names, "conditioning")
+    builder = _builder(settings, surprises, rng)
+    width = len(positions) + max((one.noise.size for one in subjects.each if one), default=1)
+    n_orderings = len(builder.orders(width))
+    builder.check_size(n_orderings * len(subjects.each))
+
+    conditioning = used.decisions.X.values[:, positions]
+    points = [find_points(one, conditioning) if one else None for one in subjects.each]
+    tests = _build(builder, points, settings.n_jobs)
+    # Bonferroni's bound treats each ordering as a test of its own.
+    n_bounded = n_orderings if n_orderings > 1 and settings.orderings == "bonferroni" else 1
+    family = Family(_split(tests, n_bounded), surprises, builder.scan is not None)
+    common = CommonShocks.estimate(surprises.propensity, used)
+    problem = Problem(family, used.timeline, common, settings.n_jobs)
+    null = _null_distribution(settings.critical_values, problem, rng)
+    n_obs = np.array([len(one.rows) if one else 0 for one in points])
+    return ProcessResult(
+        forecaster=scored.forecaster(study),
+        table=subjects.labels | _verdicts(problem.statistics, null, n_bounded) | {"n_obs": n_obs},
+        null=null,
+        n_bounded=n_bounded,
+        processes=[
+            FittedProcess.largest(family, test, one) if test and one else None
+            for test, one in zip(tests, points, strict=True)
+        ],
+        captions=subjects.captions,
+        index=used.decisions.labels,
+        treatments=[moves.levels.labels[level] for level in surprises.treatments],
+    )
+
+
+def _surprises(template: Any, study: Study, scored: Scored, moves: Moves) -> Surprises:
+    _, propensity, used = scored
+    # A learner such as a full tree memorises its rows: only held-out ones can surprise it.
+    levels = list(range(len(moves.levels)))
+    cross_fitted = not (propensity.has_gradient or propensity.has_surprises(levels))
+    if cross_fitted:
+        propensity = cross_fit(template, used)
+    treatments = levels_to_test(moves, used.decisions, propensity)
+    return Surprises(propensity, treatments, Refit(template, study.sample, used, cross_fitted))
+
+
+def _builder(
+    settings: ProcessSettings, surprises: Surprises, rng: np.random.Generator
+) -> ProcessBuilder:
+    smoothing = _read("rosenblatt", settings.rosenblatt, RosenblattTransformer, read_smoothing)
+    scan = _read("khmaladze", settings.khmaladze, KhmaladzeTransformer, read_scan)
+    if smoothing is not None and smoothing.random_ties:
+        source = rng if smoothing.random_state is None else smoothing.random_state
+        smoothing = replace(smoothing, random_state=int(random_generator(source).integers(2**63)))
+    statistic = Statistic(
+        norm=read_norm(settings.statistic),
+        function=read_test_function(settings.test_function),
+        center=settings.center and scan is None,
+        transformed=scan is not None,
+        cutoff=scan.cutoff if scan and smoothing else None,
+    )
+    treatments = surprises.treatments
+    whitened = whiten(surprises.propensity, treatments) if scan and treatments else None
+    return ProcessBuilder(statistic, len(treatments), smoothing, scan, whitened, settings.orderings)
+
+
+def _read(name: str, transformer: Any, kind: type, read: Callable[[Any], _Read]) -> _Read | None:
+    """Take a transformer's settings from a clone, whose generator may then be used."""
+    if transformer is None:
+        return None
+    if not isinstance(transformer, kind):
+        raise TypeError(f"{name} must be None or {kind.__name__}(); got {transformer!r}.")
+    return read(clone(transformer))
+
+
+def _build(
+    builder: ProcessBuilder, points: list[Points | None], n_jobs: int | None
+) -> list[list[Process] | None]:
+    if not builder.n_levels:
+        return [None for _ in points]
+    wanted, n_jobs = [one for one in points if one], n_jobs if builder.transforms else 1
+    built = iter(run_tasks(builder.processes, wanted, n_jobs, "Transforms"))
+    return [next(built) if one else None for one in points]
+
+
+def _split(tests: list[list[Process] | None], n_bounded: int) -> list[list[Process] | None]:
+    if n_bounded == 1:
+        return tests
+    return [test and [test[i]] for test in tests for i in range(n_bounded)]
+
+
+def _null_distribution(
+    strategy: Strategy | None, problem: Problem, rng: np.random.Generator
+) -> NullDistribution:
+    null = (PolicyRedraw() if strategy is None else strategy).null_distribution(problem, rng)
+    if not isinstance(null, NullDistribution):
+        raise TypeError(
+            "critical_values.null_distribution must return a NullDistribution, such as "
+            f"SimulatedNull(draws); got {type(null).__name__}."
+        )
+    return null
+
+
+def _verdicts(observed: Array, null: NullDistribution, n_bounded: int) -> dict[str, Array]:
+    shape = (-1, n_bounded)
+    pvalues = np.minimum(n_bounded * null.pvalues(observed).reshape(shape).min(axis=1), 1)
+    adjusted = null.adjusted_pvalues(observed).reshape(shape).min(axis=1)
+    return {
+        "statistic": observed.reshape(shape).max(axis=1),
+        "pvalue": pvalues,
+        "pvalue_adjusted": np.maximum(adjusted, pvalues),
+    }

@@ -1,0 +1,100 @@
+"""One test or response, fitted under every candidate."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sktscausal._data import Decisions, Table
+from sktscausal._report import notebook_table, stack_models
+from sktscausal._storage import stored
+from sktscausal._typing import Array, Panels
+from sktscausal.model_selection._candidates import ResolvedCandidate, speaking_of
+from sktscausal.plotting import PValueDisplay, ResponseDisplay
+from sktscausal.response import plot_responses
+
+
+@stored("CandidateFits")
+class CandidateFits:
+    """A test or response under each candidate, from :meth:`SpecificationSearch.fit_each`.
+
+    Parameters
+    ----------
+    estimators : dict
+        The fitted estimators by name, kept as ``estimators``. If they are responses,
+        :func:`~sktscausal.response_table` lays them out as journals do.
+    """
+
+    def __init__(self, estimators: dict[Hashable, Any]) -> None:
+        self.estimators = estimators
+
+    def summary(self, **options: Any) -> pd.DataFrame:
+        """Stack the estimators' tables.
+
+        Parameters
+        ----------
+        **options
+            Passed to each ``summary``, such as ``confidence_level``.
+
+        Returns
+        -------
+        DataFrame
+            The column ``model``, followed by the estimators' own.
+        """
+        return stack_models({name: fit.summary(**options) for name, fit in self.estimators.items()})
+
+    def plot(self, ax: Panels = None, **options: Any) -> PValueDisplay | ResponseDisplay:
+        """Plot the p-values or the responses, with a line per candidate.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, default=None
+            Where to draw; by default, a new figure.
+        **options
+            For responses, ``confidence_level`` and ``simultaneous``.
+
+        Returns
+        -------
+        PValueDisplay or ResponseDisplay
+            The numbers drawn, with ``figure_`` and ``axes_``.
+        """
+        if hasattr(next(iter(self.estimators.values())), "test_no_effect"):
+            return plot_responses(self.estimators, ax, **options)
+        return PValueDisplay(self.summary(**options)).plot(ax)
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(index=False, max_rows=60)
+
+    def _repr_html_(self) -> str:
+        kind = escape(type(next(iter(self.estimators.values()))).__name__)
+        return notebook_table(f"<code>{kind}</code>", self.summary())
+
+
+def fit_under(
+    estimator: Any,
+    decisions: Decisions,
+    rows: Array,
+    params: Mapping[str, Any],
+    candidate: ResolvedCandidate,
+) -> Any:
+    """Fit a clone of ``estimator`` to ``rows``, with the candidate's covariates and score."""
+    fresh = clone(estimator)
+    own = {"policy_score": clone(candidate.template), "missing": "drop"}
+    fresh.set_params(**{name: own[name] for name in own.keys() & fresh.get_params(deep=False)})
+    # The other rows stay, emptied, so that unlabelled outcomes and states still line up.
+    values = np.full_like(candidate.features.values, np.nan)
+    values[rows] = candidate.features.values[rows]
+    X = on_dates(replace(candidate.features, values=values), decisions)
+    with speaking_of(candidate.name):
+        return fresh.fit(X, decisions.levels.as_target(decisions.codes, decisions.index), **params)
+
+
+def on_dates(table: Table, decisions: Decisions) -> Any:
+    """Give a table with one row per decision the index of ``y``, if there is one."""
+    return (
+        table if decisions.index is None else replace(table, index=decisions.index)
+    ).for_sklearn()

@@ -1,0 +1,150 @@
+"""Fit whatever the user gave as ``policy_score``, and find a parametric model inside it."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sktscausal._base import PolicyEstimator
+from sktscausal._data import UNSEEN, Decisions, Levels, Table, read_covariates
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import check_methods, final_step, keep, result_of, unwrap
+from sktscausal.policy._all_threshold import quiet_mord
+from sktscausal.policy._estimation import estimate_score
+from sktscausal.policy._model import ParametricModel
+from sktscausal.policy._ordered import OrderedPolicyScore
+from sktscausal.policy._parametric import ParametricScore
+
+
+@record("fitted score")
+@dataclass(frozen=True)
+class FittedScore:
+    """A fitted estimator, and the position among ``n_levels`` of each of its ``classes_``."""
+
+    estimator: Any
+    positions: Array
+    n_levels: int
+
+    def probabilities(self, X: Table) -> Array:
+        """Return probabilities in policy order, NaN for rows that lack a covariate."""
+        if isinstance(self.estimator, ParametricScore):  # fitted to these levels and columns
+            return result_of(self.estimator).model.probabilities(X)
+        complete = np.flatnonzero(~np.isnan(X.values).any(axis=1))
+        probabilities = np.full((len(X.values), self.n_levels), np.nan)
+        if len(complete):
+            probabilities[complete] = self.predict(X.take(complete).for_sklearn())
+        return probabilities
+
+    def predict(self, X: Any) -> Array:
+        """Return the estimator's own probabilities, in policy order."""
+        predicted = self.estimator.predict_proba(X)
+        probabilities = np.zeros((len(predicted), self.n_levels))
+        probabilities[:, self.positions] = predicted
+        return probabilities
+
+    def parametric_part(self, X: Table) -> tuple[ParametricScore, Table] | None:
+        """Return the policy score at the end, if it is one of ours, and the columns it sees."""
+        transformers, final = unwrap(self.estimator)
+        if not isinstance(final, ParametricScore):
+            return None
+        if not transformers:
+            return final, X
+        data = X.for_sklearn()
+        for transformer in transformers:
+            data = transformer.transform(data)
+        return final, read_covariates(data)
+
+    def model_of(self, score: ParametricScore) -> ParametricModel:
+        """Return the model of the score at the end, with levels numbered as here."""
+        model = result_of(score).model
+        to_outer = self.positions[np.searchsorted(self.estimator.classes_, score.levels_)]
+        present = to_outer[model.present]
+        if (np.diff(present) < 0).any():
+            raise ValueError(
+                "The levels of the chosen policy score are in another order than those of y. "
+                "State the order once, as an ordered Categorical y."
+            )
+        return replace(model, present=present, n_levels=self.n_levels)
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the score under its public name."""
+        return {"policy_score_": self.estimator}
+
+
+@record("lazy probit")
+@dataclass(frozen=True)
+class LazyProbit:
+    """The default score, for regressions that need one only when asked to predict the policy."""
+
+    decisions: Decisions
+
+    def probabilities(self, X: Table) -> Array:
+        """Return probabilities in policy order, NaN for rows that lack a covariate."""
+        return self._score.probabilities(X)
+
+    @cached_property
+    def _score(self) -> FittedScore:
+        return fit_score(OrderedPolicyScore(), self.decisions)
+
+
+def score_template(policy_score: Any) -> Any:
+    """Check ``policy_score``, which by default is an ordered probit."""
+    if policy_score is None:
+        return OrderedPolicyScore()
+    check_methods("policy_score", policy_score, ("fit", "predict_proba"), "OrderedPolicyScore()")
+    return policy_score
+
+
+def fit_score(template: Any, decisions: Decisions) -> FittedScore:
+    """Fit a clone of ``template`` to complete rows."""
+    levels = decisions.levels
+    if isinstance(template, ParametricScore):
+        estimator = clone(template)
+        keep(estimator, estimate_score(estimator, decisions, decisions))
+        return FittedScore(estimator, levels.sorted_order, len(levels))
+    # X's own index is the one that its transformers will meet again in predictions.
+    index = decisions.index if decisions.X.index is None else decisions.X.index
+    X = replace(decisions.X, index=index) if decisions.X.named else decisions.X
+    return fit_classifier(template, X.for_sklearn(), levels, decisions.codes, index)
+
+
+def fit_classifier(
+    template: Any, X: Any, levels: Levels, codes: Array, index: pd.Index | None, **params: Any
+) -> FittedScore:
+    """Fit a clone of ``template``, giving it the decisions in a form that it understands."""
+    estimator = clone(template)
+    if models_policy(template):
+        estimator.fit(X, _labelled(levels, codes, index), **params)
+        positions = np.array([levels.find(label) for label in estimator.classes_.tolist()])
+    else:
+        # Consecutive integers suit every classifier, and carry the order to ordinal ones.
+        positions, ranks = np.unique(codes, return_inverse=True)
+        from_mord = type(final_step(template)).__module__.startswith("mord.")
+        with quiet_mord() if from_mord else nullcontext():
+            estimator.fit(X, ranks if index is None else pd.Series(ranks, index), **params)
+        classes = getattr(estimator, "classes_", np.arange(len(positions)))
+        if not np.array_equal(classes, np.arange(len(positions))):
+            positions = np.array([UNSEEN])
+    if UNSEEN in positions:
+        raise ValueError(
+            f"After fitting, policy_score has the classes {estimator.classes_}, not those that it "
+            "was given. It is always refitted, so it cannot be frozen or bring other levels."
+        )
+    return FittedScore(estimator, positions, len(levels))
+
+
+def models_policy(template: Any) -> bool:
+    """Tell whether the estimator at the end of any Pipelines and searches is one of ours."""
+    return isinstance(final_step(template), PolicyEstimator)
+
+
+def _labelled(levels: Levels, codes: Array, index: pd.Index | None) -> Any:
+    """Use plain numbers where they carry the order, as supervised transformers need them."""
+    if levels.numeric and (np.diff(levels.sizes) > 0).all() and codes.min() >= 0:
+        return levels.values[codes] if index is None else pd.Series(levels.values[codes], index)
+    return levels.as_target(codes, index)

@@ -1,0 +1,305 @@
+"""Impulse responses by the policy propensity score."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import pandas as pd
+
+from sktscausal._data import prepare_with_outcomes
+from sktscausal._storage import stored
+from sktscausal._typing import (
+    Array,
+    ColumnChoice,
+    Data,
+    Freq,
+    Horizons,
+    Level,
+    Matrix,
+    Missing,
+    Panels,
+    PolicyScore,
+    Regressor,
+    Response,
+    Treatments,
+)
+from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
+from sktscausal.covariance import Covariance
+from sktscausal.plotting import BalanceDisplay, OverlapDisplay
+from sktscausal.policy import OrderedPolicyScore, fit_propensity, score_template
+from sktscausal.response._base import ResponseEstimator
+from sktscausal.response._joint_tests import restriction_test
+from sktscausal.response._methods import MethodChoice, read_method
+from sktscausal.response._options import Estimand, TrimRule
+from sktscausal.response._restrictions import RestrictionChoice
+from sktscausal.response._weighted import WeightedResult, estimate_from_score
+from sktscausal.response._weighting_diagnostics import balance_table, overlap_table, weights_by_date
+
+
+@stored("IPWImpulseResponse")
+class IPWImpulseResponse(ResponseEstimator):
+    """Impulse responses to each policy move, by weighting with the policy score.
+
+    This is the estimator of Angrist, Jordà and Kuersteiner (2013), with two alternatives that
+    hold up better when a move was often all but ruled out. It assumes that, given ``X``, the
+    decision is unrelated to what the outcomes would do under each choice.
+
+    Parameters
+    ----------
+    policy_score : estimator, default=None
+        The model of P(y | X); by default an ordered probit. It is cloned and refitted. A
+        classifier without a gradient is cross-fitted in five blocks of time, which ``"ipw"``
+        does not allow.
+    horizons : int or sequence of int, default=12
+        H means 1..H. A sequence may hold 0 and negative horizons.
+    response : {"change", "long_difference", "level", "sum"}, default="change"
+        Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
+    baseline : scalar, default=None
+        The level that responses are measured from; by default 0, or the middle level.
+    treatments : sequence, default=None
+        The levels whose responses are estimated; by default all but the baseline.
+    method : {"ipw", "aipw", "innovation"} or method object, default="ipw"
+        ``"ipw"`` weights the outcome's residuals by inverse probabilities. ``"aipw"`` fits an
+        outcome model per level, and is right if either it or the score is. ``"innovation"``
+        regresses the outcome on the policy surprise, among the rows of the treatment and the
+        baseline; no weight can explode and nothing is trimmed. The names stand for
+        :class:`~sktscausal.response.IPW`, :class:`~sktscausal.response.AIPW` and
+        :class:`~sktscausal.response.Innovation`.
+    estimand : {"ate", "att", "overlap"}, default=None
+        Average the effect over all kept rows, over the treated ones, or with weights
+        p q / (p + q), for probabilities p of the treatment and q of the baseline. The default is
+        ``"overlap"`` for ``"innovation"``, which allows no other, and otherwise ``"ate"``.
+    outcome_model : "linear", None or regressor, default="linear"
+        What predicts the outcome from the covariates. A regressor other than
+        ``LinearRegression`` is cross-fitted, except for scikit-learn's linear models under
+        ``"ipw"``.
+    outcome_covariates : sequence, default=None
+        The columns of ``X`` that the outcome model sees, by name or position; by default all. To
+        keep columns from the score, make it a Pipeline that selects its own.
+    normalize : bool, default=None
+        Make the weights of each level sum to one. By default only ``"aipw"`` does.
+    trim : float, default=0.025
+        The probability up to which rows are left out.
+    trim_rule : {"covariates", "realized"}, default="covariates"
+        Leave out the rows where the treatment or the baseline was that unlikely, whatever was
+        decided; or, as the authors do, only where it then happened, which is biased and warns.
+    covariance : Covariance, default=None
+        From :mod:`sktscausal.covariance`; by default ``NeweyWest()``, or ``Clustered()`` in a
+        panel.
+    small_sample : bool, default=True
+        Enlarge each row's influence by its leverage: in the score for ``"ipw"``, and otherwise in
+        the outcome regression.
+    restriction : {"symmetric", "linear"}, array-like or callable, default=None
+        Impose by minimum distance that opposite moves have opposite responses, that responses are
+        proportional to the move, or that they equal ``restriction @ α`` or ``restriction(α)``.
+        The last two give one value per treatment (imposed at each outcome and horizon), per
+        treatment and horizon (at each outcome), or per row of ``summary``.
+    restriction_start : array-like, default=None
+        Starting value of α for a callable. By default α is the shortest vector that it accepts.
+    unit_effects : bool, default=False
+        In a panel, add a dummy per unit to the score and the outcome model.
+    freq : str or int, default=None
+        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+    missing : {"drop", "raise"}, default="drop"
+        What to do with rows that have missing ``X`` or ``y``.
+
+    Attributes
+    ----------
+    policy_score_ : estimator
+        The score, fitted to all rows.
+    baseline_, treatments_, horizons_, states_, estimand_, freq_
+        The settings as resolved.
+    trimmed_ : DataFrame
+        The decisions left out, one row per treatment and date.
+    influence_ : DataFrame of shape (n_samples, n_responses)
+        Each decision's part in the error of each response.
+    covariance_ : ndarray of shape (n_responses, n_responses)
+        The joint covariance, computed when asked for.
+    restriction_params_ : ndarray or None
+        α, with a row for each block that the restriction is imposed on.
+    levels_, classes_ : ndarray
+        The levels in policy order, and sorted as the columns of ``predict_proba``.
+    n_samples_, n_dropped_ : int
+        Rows used and rows dropped.
+
+    See Also
+    --------
+    LocalProjection : The linear benchmark.
+
+    Examples
+    --------
+    >>> from sktscausal import IPWImpulseResponse
+    >>> from sktscausal.datasets import load_fomc
+    >>> data = load_fomc()
+    >>> model = IPWImpulseResponse(horizons=[12, 24], method="innovation")
+    >>> model.fit(data.data, data.target, outcomes=data.outcomes).summary().shape
+    (8, 9)
+    """
+
+    _nested_defaults: ClassVar = {"policy_score": OrderedPolicyScore}
+    _fit_result: WeightedResult
+
+    policy_score_: Any
+    estimand_: str
+    restriction_params_: Array | None
+
+    def __init__(
+        self,
+        policy_score: PolicyScore | None = None,
+        *,
+        horizons: Horizons = 12,
+        response: Response = "change",
+        baseline: Level = None,
+        treatments: Treatments = None,
+        method: MethodChoice = "ipw",
+        estimand: Estimand | None = None,
+        outcome_model: Literal["linear"] | Regressor | None = "linear",
+        outcome_covariates: ColumnChoice = None,
+        normalize: bool | None = None,
+        trim: float = 0.025,
+        trim_rule: TrimRule = "covariates",
+        covariance: Covariance | None = None,
+        small_sample: bool = True,
+        restriction: RestrictionChoice = None,
+        restriction_start: Matrix | float | None = None,
+        unit_effects: bool = False,
+        freq: Freq = None,
+        missing: Missing = "drop",
+    ) -> None:
+        self.policy_score = policy_score
+        self.horizons = horizons
+        self.response = response
+        self.baseline = baseline
+        self.treatments = treatments
+        self.method = method
+        self.estimand = estimand
+        self.outcome_model = outcome_model
+        self.outcome_covariates = outcome_covariates
+        self.normalize = normalize
+        self.trim = trim
+        self.trim_rule = trim_rule
+        self.covariance = covariance
+        self.small_sample = small_sample
+        self.restriction = restriction
+        self.restriction_start = restriction_start
+        self.unit_effects = unit_effects
+        self.freq = freq
+        self.missing = missing
+
+    @warns_once
+    def fit(
+        self, X: Data, y: Data, outcomes: Data | None = None, states: Data | None = None
+    ) -> Self:
+        """Fit the policy score and estimate the responses.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            What the policy maker knew.
+        y : array-like of shape (n_samples,)
+            The decisions, indexed by date or by (unit, date).
+        outcomes : Series, DataFrame or array
+            The raw series that may respond, matched to ``y`` by date. Required.
+        states : array-like, default=None
+            A label known before each decision, such as boom or slump; or a Series of them by
+            period. Each state gets its own responses.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        forget_fit(self)
+        method = read_method(self.method)
+        options = method._options(self)
+        study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
+        scored = fit_propensity(score_template(self.policy_score), study)
+        result = estimate_from_score(self, method, options, study, scored, states)
+        return keep(self, result, study, scored)
+
+    def test_restriction(self) -> pd.DataFrame:
+        """Test the over-identifying restrictions.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``outcome statistic pvalue``, and ``state`` if there are states. The statistic
+            is the largest absolute t among the gaps between the unrestricted and the restricted
+            responses.
+        """
+        result = result_of(self)
+        if result.restriction_params is None:
+            raise ValueError("No restriction was imposed. Set restriction= and fit again.")
+        return restriction_test(result)
+
+    @property
+    def trimmed_(self) -> pd.DataFrame:
+        """The decisions left out of each treatment's responses, a row per treatment and date."""
+        return weights_by_date(result_of(self), trimmed_only=True).drop(
+            columns=["weight", "trimmed"]
+        )
+
+    def overlap(self, by_date: bool = False) -> pd.DataFrame:
+        """Show whether each treatment and the baseline were both possible.
+
+        Parameters
+        ----------
+        by_date : bool, default=False
+            Give each decision's probabilities and weight, and whether it was trimmed.
+
+        Returns
+        -------
+        DataFrame
+            One row per treatment (and state), over all decisions whatever their horizons:
+
+            - ``n_treated``, ``n_baseline``: rows kept of each; ``n_trimmed``: rows left out.
+            - ``min_probability``, ``median_probability``, ``min_baseline_probability`` and
+              ``poor_overlap_share``, the share of rows where either is at most 0.025.
+            - ``mean_weight``, ``mean_baseline_weight``: near 1 with good overlap; ``max_weight``.
+            - ``effective_size``, ``effective_baseline_size``: (Σw)² / Σw².
+            - ``recovered_share``: the estimate when the outcome is the treatment's own indicator,
+              whose effect is exactly 1. Responses are scaled by about this much.
+        """
+        result = result_of(self)
+        check_flag("by_date", by_date)
+        return weights_by_date(result, trimmed_only=False) if by_date else overlap_table(result)
+
+    def plot_overlap(self, ax: Panels = None) -> OverlapDisplay:
+        """Plot the treatment's probability among the treated rows and among the baseline's.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, default=None
+            Where to draw; by default, a new figure.
+
+        Returns
+        -------
+        OverlapDisplay
+            The numbers drawn, with ``figure_`` and ``axes_``.
+        """
+        return OverlapDisplay(self.overlap(by_date=True), baseline=self.baseline_).plot(ax)
+
+    def balance(self) -> pd.DataFrame:
+        """Compare the covariates of each treatment's rows with the baseline's.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``treatment covariate before after``, and ``state`` if there are states: the
+            difference in means before and after trimming and weighting, both over the root of the
+            two groups' mean unweighted variance.
+        """
+        return balance_table(result_of(self))
+
+    def plot_balance(self, ax: Panels = None) -> BalanceDisplay:
+        """Plot the standardised differences before and after weighting.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, default=None
+            Where to draw; by default, a new figure.
+
+        Returns
+        -------
+        BalanceDisplay
+            The numbers drawn, with ``figure_`` and ``axes_``.
+        """
+        return BalanceDisplay(self.balance()).plot(ax)

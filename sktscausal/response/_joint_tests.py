@@ -1,0 +1,67 @@
+"""Tests of many responses at once, one for each outcome and state."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._typing import Array
+from sktscausal.response._inference import JointEstimates
+from sktscausal.response._responses import Responses
+from sktscausal.response._restrictions import mirrored_pairs
+from sktscausal.response._result import ResponseResult
+from sktscausal.response._setup import Setup
+
+_ROUNDING = 1e-4  # in standard errors; a callable restriction is minimised numerically
+
+
+def no_effect_test(result: ResponseResult) -> pd.DataFrame:
+    """Test that all responses are zero."""
+    return _test_each(result.setup, result.responses.estimates, result.responses.positions)
+
+
+def symmetry_test(result: ResponseResult) -> pd.DataFrame:
+    """Test that the unrestricted responses to opposite moves add up to zero."""
+    responses, pairs = result.unrestricted, mirrored_pairs(result.setup.moves.sizes)
+    first, second = (responses.positions[:, :, list(side)] for side in zip(*pairs, strict=True))
+    return _test_pairs(result.setup, responses, first, second, 1.0)
+
+
+def state_difference_test(result: ResponseResult) -> pd.DataFrame:
+    """Test that the responses of any two states are equal."""
+    responses, states = result.responses, result.setup.states.labels
+    if states is None:
+        raise ValueError("There are no states to compare. Pass states= to fit.")
+    first, second = (
+        responses.positions[list(side)].swapaxes(0, 1)[None]
+        for side in zip(*combinations(range(len(states)), 2), strict=True)
+    )
+    return _test_pairs(result.setup, responses, first, second, -1.0).drop(columns="state")
+
+
+def restriction_test(result: ResponseResult) -> pd.DataFrame:
+    """Test that the restricted responses equal the unrestricted ones."""
+    free = result.unrestricted
+    gaps = free.estimates.plus(result.responses.estimates, -1.0)
+    # Where the restriction leaves a response free, its gap is only rounding error.
+    sizes = [np.linalg.norm(influence, axis=1) for influence in (gaps.influence, free.influence)]
+    slack = np.maximum(sizes[0], np.abs(gaps.value)) <= _ROUNDING * sizes[1]
+    gaps.value[slack] = gaps.influence[slack] = 0.0
+    return _test_each(result.setup, gaps, free.positions)
+
+
+def _test_pairs(
+    setup: Setup, responses: Responses, first: Array, second: Array, sign: float
+) -> pd.DataFrame:
+    one, other = (responses.estimates.take(side.ravel()) for side in (first, second))
+    return _test_each(setup, one.plus(other, sign), np.arange(first.size).reshape(first.shape))
+
+
+def _test_each(setup: Setup, estimates: JointEstimates, positions: Array) -> pd.DataFrame:
+    """Test the estimates of each state and outcome, the first two axes of ``positions``."""
+    state, outcome = np.indices(positions.shape[:2]).reshape(2, -1)
+    groups = positions.reshape(len(state), -1)
+    results = [setup.inference.joint_test(estimates.take(rows)) for rows in groups]
+    statistic, pvalue = np.transpose(results)
+    labels = setup.outcome_column(outcome) | setup.state_column(state)
+    return pd.DataFrame({**labels, "statistic": statistic, "pvalue": pvalue})

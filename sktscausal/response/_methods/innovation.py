@@ -1,0 +1,67 @@
+"""Regression on the policy surprise."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from sktscausal._data import Table, Timeline
+from sktscausal._linalg import Regressors
+from sktscausal._storage import stored
+from sktscausal.policy import Propensity
+from sktscausal.response._methods.protocol import ContrastMaker
+from sktscausal.response._options import Options, WeightingSettings, read_options
+from sktscausal.response._outcome_models import LearnedModel, OutcomeModel, make_outcome_model
+from sktscausal.response._regression import Regression
+from sktscausal.response._weights import Comparison
+
+
+@stored("Innovation")
+class Innovation(BaseEstimator):
+    """Regress the outcome on the policy surprise, in the rows of the treatment and the baseline.
+
+    No weight can explode and nothing is trimmed. The effect is averaged with overlap weights,
+    which favour the dates on which both choices were likely. ``method="innovation"`` is short for
+    this.
+
+    Examples
+    --------
+    >>> from sktscausal import IPWImpulseResponse
+    >>> from sktscausal.response import Innovation
+    >>> IPWImpulseResponse(method=Innovation())
+    IPWImpulseResponse(method=Innovation())
+    """
+
+    _overlap_remedy: ClassVar[str] = "Use a longer sample"
+
+    def _options(self, settings: WeightingSettings) -> Options:
+        options = read_options(settings, estimand="overlap", normalize=False)
+        if options.estimand != "overlap":
+            raise ValueError(
+                f"method='innovation' estimates the overlap-weighted effect only, not "
+                f"estimand={options.estimand!r}. Leave estimand out, or use method='aipw'."
+            )
+        return replace(options, trim=None)
+
+    def _needing_gradient(self, options: Options) -> str | None:
+        return "outcome_model=None" if options.outcome_model is None else None
+
+    def _contrast_maker(
+        self, options: Options, propensity: Propensity, X: Table, timeline: Timeline
+    ) -> ContrastMaker:
+        model = make_outcome_model(options.outcome_model, X, timeline, with_constant=True)
+        return lambda comparison, label: _regression(comparison, model, options.small_sample)
+
+
+def _regression(comparison: Comparison, model: OutcomeModel, small_sample: bool) -> Regression:
+    arms = comparison.arms
+    innovation = (arms.treated - comparison.share) * arms.either
+    if isinstance(model, LearnedModel):
+        constant = Regressors(np.ones((len(innovation), 1)), arms.either)
+        return Regression(arms, innovation, constant, small_sample, first=model)
+    controls = Regressors(model.regressors, arms.either)
+    if comparison.propensity.has_gradient:
+        return Regression(arms, innovation, controls, small_sample)
+    # Noise in a cross-fitted score would shrink a regression coefficient, but not an IV one.
+    return Regression(arms, arms.treated.astype(float), controls, small_sample, innovation)

@@ -1,0 +1,31 @@
+"""What a response method must supply."""
+
+from collections.abc import Callable
+from typing import ClassVar, Protocol, TypeAlias
+
+from sktscausal._data import Table, Timeline
+from sktscausal.policy import Propensity
+from sktscausal.response._contrasts import Contrast
+from sktscausal.response._options import Options, WeightingSettings
+from sktscausal.response._weights import Comparison
+
+# From a comparison, and its name for messages, to its estimator.
+ContrastMaker: TypeAlias = Callable[[Comparison, str], Contrast]
+
+
+class ResponseMethod(Protocol):
+    """A way from the policy score to responses. Its own settings are its constructor's."""
+
+    # What to do instead, for the warning of weak overlap.
+    _overlap_remedy: ClassVar[str]
+
+    def _options(self, settings: WeightingSettings) -> Options:
+        """Fill in the defaults of the shared settings, and refuse those that do not apply."""
+
+    def _needing_gradient(self, options: Options) -> str | None:
+        """Name the setting, if any, that rules out a cross-fitted score."""
+
+    def _contrast_maker(
+        self, options: Options, propensity: Propensity, X: Table, timeline: Timeline
+    ) -> ContrastMaker:
+        """Prepare what all comparisons share. ``X`` is what the outcome model may see."""

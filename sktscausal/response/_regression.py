@@ -1,0 +1,54 @@
+"""A treatment's effect as a regression coefficient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktscausal._linalg import FLAT, Regressors, dot, inflation, ratio, total
+from sktscausal._typing import Array
+from sktscausal.response._contrasts import ContrastEstimate, variance_excess
+from sktscausal.response._outcome_models import LearnedModel
+from sktscausal.response._weights import Arms
+
+
+@dataclass(frozen=True)
+class Regression:
+    """The coefficient of ``policy`` in a regression with ``controls``, times ``size``.
+
+    An ``instrument`` stands in for ``policy`` in the normal equations. With ``first``, the
+    outcome is replaced by what that model leaves of it.
+    """
+
+    arms: Arms
+    policy: Array
+    controls: Regressors
+    small_sample: bool
+    instrument: Array | None = None
+    first: LearnedModel | None = None
+    size: float = 1.0
+
+    def estimate(self, values: Array, known: Array) -> ContrastEstimate:
+        solver = self.controls.on(known)
+        if self.first is not None:
+            values = values - self.first.fit(values, solver.mask)[0]
+        policy = solver.residuals(self.policy)
+        instrument = policy if self.instrument is None else solver.residuals(self.instrument)
+        variation = dot(instrument, policy)
+        weights = ratio(instrument, variation)
+        values = solver.residuals(values)
+        slope = dot(weights, values)
+        residuals = values - slope * policy
+        row_weights = self.size * weights
+        bias_scale = np.sqrt(dot(row_weights, row_weights) * dot(residuals, residuals))
+        influence = plain = row_weights * residuals
+        if self.small_sample:
+            influence = plain * inflation(solver.leverage() + weights * policy)
+        identified = variation > FLAT * np.maximum(self.policy @ self.policy, 1.0)
+        return ContrastEstimate(
+            value=self.size * slope,
+            influence=influence,
+            n_obs=total(solver.mask),
+            usable=identified & solver.has_spare_rows & self.arms.enough(known),
+            bias_scale=bias_scale,
+            excess=variance_excess(influence, dot(influence, plain)),
+        )

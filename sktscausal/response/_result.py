@@ -1,0 +1,113 @@
+"""What a fitted estimator of responses keeps, and the tables made from it."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from sktscausal._data import Table
+from sktscausal._forecast import Forecaster
+from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import check_flag
+from sktscausal.plotting import ResponseDisplay
+from sktscausal.response._contrasts import Contrasts
+from sktscausal.response._responses import Responses
+from sktscausal.response._setup import Setup
+
+
+class Procedure(Protocol):
+    """How the responses were estimated; it can be run again at other horizons."""
+
+    def contrasts(self, setup: Setup) -> Contrasts:
+        """Return the estimator of each treatment's effect in each state."""
+
+    def outcome_covariates(self, X: Table) -> Table:
+        """Keep the columns that the outcome model sees."""
+
+
+@record("response result")
+@dataclass(frozen=True)
+class ResponseResult:
+    """``responses`` and their ``errors`` are reported: ``unrestricted``, or its restriction."""
+
+    forecaster: Forecaster
+    setup: Setup
+    procedure: Procedure
+    unrestricted: Responses
+    responses: Responses
+    errors: Array
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the public attributes."""
+        states = self.setup.states.labels
+        return {
+            **self.forecaster.attributes(),
+            **self.setup.moves.attributes(),
+            "states_": None if states is None else states.to_numpy(),
+        }
+
+    def facts(self) -> list[str]:
+        """Return the phrases that head the table in a notebook."""
+        baseline, strategy = self.setup.moves.baseline_label, self.setup.inference.strategy
+        return [f"baseline {baseline!r}", f"errors by {strategy!r}"]
+
+
+def summary_table(
+    setup: Setup, responses: Responses, errors: Array, confidence_level: float, simultaneous: bool
+) -> pd.DataFrame:
+    """Lay out responses with their bands."""
+    check_flag("simultaneous", simultaneous)
+    estimate, inference = responses.estimate, setup.inference
+    margin = two_sided_quantile(confidence_level, inference.df) * errors
+    for path in responses.positions.reshape(-1, responses.shape[3]) if simultaneous else ():
+        width = inference.joint_quantile(responses.estimates.take(path), confidence_level)
+        margin[path] = width * errors[path]
+    pvalue = two_sided_pvalue(t_statistic(estimate, errors), inference.df)
+    return pd.DataFrame(
+        {
+            **setup.response_labels(responses),
+            "estimate": estimate,
+            "std_error": errors,
+            "ci_lower": estimate - margin,
+            "ci_upper": estimate + margin,
+            "pvalue": np.where(responses.reference, np.nan, pvalue),
+            "n_obs": responses.n_obs,
+        }
+    )
+
+
+def influence_table(result: ResponseResult) -> pd.DataFrame:
+    """Return each decision's part in the error of each response."""
+    responses = result.responses
+    values = np.where(np.isnan(responses.estimate), np.nan, responses.influence.T)
+    return pd.DataFrame(values, index=result.setup.sample.decisions.labels, copy=False)
+
+
+def joint_covariance(result: ResponseResult) -> Array:
+    """Return the covariance of the responses, NaN where there is no estimate."""
+    covariance = result.setup.inference.covariance(result.responses.influence)
+    missing = np.isnan(result.responses.estimate)
+    covariance[missing] = covariance[:, missing] = np.nan
+    return covariance
+
+
+def responses_by_row(result: ResponseResult, X: Table) -> Array:
+    """Return each row's responses, which are the estimates unless they vary with X."""
+    paths = np.tile(result.responses.estimate, (len(X.values), 1))
+    if result.responses.effects:
+        X = result.procedure.outcome_covariates(result.forecaster.effects.extend(X, X.index))
+        rows = np.flatnonzero(~np.isnan(X.values).any(axis=1))
+        for column, (effect, offset) in result.responses.effects.items() if len(rows) else ():
+            paths[rows, column] = effect.predict(X.take(rows)) + offset
+    return paths
+
+
+def response_display(
+    table: pd.DataFrame, baseline: Any, freq: Any, confidence_level: float, simultaneous: bool
+) -> ResponseDisplay:
+    """Make a summary ready to be drawn."""
+    band = f"{100 * confidence_level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
+    return ResponseDisplay(table, baseline=baseline, freq=freq, band=band)

@@ -1,0 +1,164 @@
+"""Estimate responses from a fitted policy score, by any of the methods."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sktscausal._data import OutcomeStudy, Sample, Study, Table, chosen_columns
+from sktscausal._storage import record
+from sktscausal._typing import Array, ColumnChoice, Matrix, PolicyScore
+from sktscausal.policy import (
+    Propensity,
+    Scored,
+    cross_fit,
+    score_template,
+    warn_if_errors_ignore_them,
+)
+from sktscausal.response._contrasts import Contrasts, recovered_share
+from sktscausal.response._methods.protocol import ResponseMethod
+from sktscausal.response._options import Options
+from sktscausal.response._overlap import overlap_figures, warn_of_weak_overlap
+from sktscausal.response._restrictions import RestrictionChoice, read_restriction, restrict
+from sktscausal.response._result import ResponseResult
+from sktscausal.response._setup import ResponseSettings, Setup, set_up
+from sktscausal.response._states import warn_if_policy_depends
+from sktscausal.response._weights import Comparison, rows_to_trim
+
+
+@record("score procedure")
+@dataclass(frozen=True)
+class ScoreProcedure:
+    """A method on ``comparisons``, which are by state and then by treatment."""
+
+    method: ResponseMethod
+    options: Options
+    outcome_columns: list[int]
+    comparisons: list[list[Comparison]]
+
+    def contrasts(self, setup: Setup) -> Contrasts:
+        """Return the estimator of each treatment's effect in each state."""
+        X, timeline = self.outcome_covariates(setup.sample.decisions.X), setup.sample.timeline
+        propensity = self.comparisons[0][0].propensity
+        make = self.method._contrast_maker(self.options, propensity, X, timeline)
+        return [
+            [
+                make(one, setup.describe(state, one.treatment)) if one.arms.treated.any() else None
+                for one in in_state
+            ]
+            for state, in_state in enumerate(self.comparisons)
+        ]
+
+    def outcome_covariates(self, X: Table) -> Table:
+        """Keep the columns that the outcome model sees."""
+        return X.select(self.outcome_columns)
+
+
+@record("weighted result")
+@dataclass(frozen=True)
+class WeightedResult(ResponseResult):
+    """With the figures of ``overlap()`` for each comparison, and α under a restriction."""
+
+    procedure: ScoreProcedure
+    overlap: list[list[dict[str, Any]]]
+    restriction_params: Array | None = None
+
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes() | {
+            "estimand_": self.procedure.options.estimand,
+            "restriction_params_": self.restriction_params,
+        }
+
+    def facts(self) -> list[str]:
+        return [*super().facts(), f"estimand {self.procedure.options.estimand}"]
+
+
+class ScoreResponseSettings(ResponseSettings, Protocol):
+    """The settings that are read once the score is fitted."""
+
+    policy_score: PolicyScore | None
+    outcome_covariates: ColumnChoice
+    restriction: RestrictionChoice
+    restriction_start: Matrix | float | None
+
+
+def estimate_from_score(
+    settings: ScoreResponseSettings,
+    method: ResponseMethod,
+    options: Options,
+    study: OutcomeStudy,
+    scored: Scored,
+    states: Any,
+) -> WeightedResult:
+    """Estimate the responses, warning of whatever makes them doubtful."""
+    setup, propensity = set_up(settings, study, scored.sample, states), scored.propensity
+    if not propensity.has_gradient:
+        template = score_template(settings.policy_score)
+        propensity = _cross_fit(template, setup.sample, method._needing_gradient(options))
+    propensity.check_surprises([setup.moves.baseline, *setup.moves.treatments])
+    warn_if_policy_depends(setup.states, propensity)
+    warn_if_errors_ignore_them(setup.inference.strategy, setup.sample, propensity)
+
+    columns = _outcome_columns(settings.outcome_covariates, study)
+    procedure = ScoreProcedure(method, options, columns, _compare(propensity, setup, options))
+    contrasts, overlap = _with_overlap(procedure, setup)
+    responses = unrestricted = setup.estimate(contrasts, study.horizons)
+    alpha = None
+    if settings.restriction is not None:
+        restriction = read_restriction(
+            settings.restriction, settings.restriction_start, setup.moves.sizes, responses.positions
+        )
+        responses, alpha = restrict(unrestricted, restriction, setup.inference)
+    forecaster, errors = scored.forecaster(study), setup.errors(responses)
+    return WeightedResult(
+        forecaster, setup, procedure, unrestricted, responses, errors, overlap, alpha
+    )
+
+
+def _cross_fit(template: Any, sample: Sample, obstacle: str | None) -> Propensity:
+    """Cross-fit a score whose estimation error cannot be written down."""
+    if obstacle is not None:
+        raise ValueError(
+            f"{obstacle} needs a policy score with a gradient, such as OrderedPolicyScore, to "
+            f"allow for its estimation; {type(template).__name__} has none. Use method='aipw' "
+            "or method='innovation' with an outcome model, which cross-fit the score."
+        )
+    return cross_fit(template, sample)
+
+
+def _outcome_columns(choice: Any, study: Study) -> list[int]:
+    """Return the chosen columns of X, and those of any effects."""
+    own, every = study.given.X.names, study.sample.decisions.X.names
+    return [*chosen_columns(choice, own, "outcome_covariates"), *range(len(own), len(every))]
+
+
+def _compare(propensity: Propensity, setup: Setup, options: Options) -> list[list[Comparison]]:
+    """Choose the rows and weights of each treatment in each state."""
+    baseline, treatments = setup.moves.baseline, setup.moves.treatments
+    trimmed = {level: rows_to_trim(propensity, level, baseline, options) for level in treatments}
+    return [
+        [
+            Comparison(propensity, level, baseline, options.estimand, rows, trimmed[level])
+            for level in treatments
+        ]
+        for rows in setup.states.masks
+    ]
+
+
+def _with_overlap(
+    procedure: ScoreProcedure, setup: Setup
+) -> tuple[Contrasts, list[list[dict[str, Any]]]]:
+    """Return the contrasts that have rows enough, and their overlap; warn if that is weak."""
+    contrasts, counts = procedure.contrasts(setup), setup.sample.decisions.counts
+    overlap: list[list[dict[str, Any]]] = [[] for _ in contrasts]
+    occurring = {}
+    for state, number in np.ndindex(len(contrasts), len(setup.moves.treatments)):
+        contrast, comparison = contrasts[state][number], procedure.comparisons[state][number]
+        share = np.nan if contrast is None else recovered_share(contrast)
+        overlap[state].append(overlap_figures(comparison, share))
+        if np.isnan(share):
+            contrasts[state][number] = None
+        if counts[comparison.treatment]:
+            occurring[setup.describe(state, comparison.treatment)] = overlap[state][number]
+    warn_of_weak_overlap(occurring, procedure.options, procedure.method._overlap_remedy)
+    return contrasts, overlap

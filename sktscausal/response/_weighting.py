@@ -1,0 +1,134 @@
+"""A treatment's effect by weighting with the policy score."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from sktscausal._linalg import dot, inflation, ratio, total
+from sktscausal._typing import Array
+from sktscausal.policy import Propensity
+from sktscausal.response._adjustments import Adjustment, OutcomeFit
+from sktscausal.response._contrasts import ContrastEstimate
+from sktscausal.response._options import Options
+from sktscausal.response._weights import Comparison
+
+
+@dataclass(frozen=True)
+class ScoreInfluence:
+    """Each row's influence on the score's parameters, and 1 / (1 - its leverage there).
+
+    A cross-fitted score has no ``rows``, and no leverage.
+    """
+
+    rows: Array | None
+    inflation: Array
+
+    @classmethod
+    def of(cls, propensity: Propensity) -> Self:
+        """Work it out once, for all treatments."""
+        if not propensity.has_gradient:
+            return cls(None, np.ones(1))
+        rows, leverage = propensity.influence()
+        return cls(rows, inflation(leverage))
+
+
+@dataclass(frozen=True)
+class InfluenceParts:
+    """A row's part in the error: ``direct``, with the score and the outcome model taken as known,
+    and ``through_score``. ``signed`` is its weight in its arm, negative at the baseline.
+    """
+
+    direct: Array
+    through_score: Array | float
+    residuals: Array
+    signed: Array
+    fit: OutcomeFit
+    score_inflation: Array
+
+
+# From the parts and small_sample to each row's influence, and its variance's excess.
+InfluenceRule: TypeAlias = Callable[[InfluenceParts, bool], tuple[Array, Array]]
+
+
+class Weighting:
+    """The mean predicted effect, plus the difference of the arms' weighted residuals.
+
+    With one outcome model for all levels the first part is zero, which is Angrist, Jordà and
+    Kuersteiner's estimator; with one for each level it is the doubly robust one.
+    """
+
+    def __init__(
+        self,
+        comparison: Comparison,
+        adjustment: Adjustment,
+        score: ScoreInfluence,
+        influence: InfluenceRule,
+        options: Options,
+    ) -> None:
+        self.arms, self.adjustment = comparison.arms, adjustment
+        self.score, self.influence = score, influence
+        self.normalize, self.small_sample = options.normalize, options.small_sample
+        own, self.population = comparison.weights()
+        self.arm_weights = own * self.arms.treated, own * self.arms.control
+        self.gradients = comparison.log_gradients() if comparison.propensity.has_gradient else None
+
+    def estimate(self, values: Array, known: Array) -> ContrastEstimate:
+        population, treated, control = self._scaled_weights(known)
+        signed = treated - control
+        fit = self.adjustment.fit(values, known, (population - treated, control - population))
+        residuals = values - fit.control
+        modelled = np.zeros(1)
+        if np.ndim(fit.gap):
+            residuals -= fit.gap * self.arms.treated
+            modelled = total(population * fit.gap)
+        means = dot(treated, residuals), dot(control, residuals)
+        value = modelled + means[0] - means[1]
+
+        # How the estimate moves with the log of each row's weight in its arm and in the population.
+        in_arm = signed * residuals
+        if self.normalize:
+            in_arm -= treated * means[0] - control * means[1]
+        in_population = population * (fit.gap - (modelled if self.normalize else value))
+
+        through_score = self._through_score(in_arm, in_population)
+        parts = InfluenceParts(
+            in_arm + in_population, through_score, residuals, signed, fit, self.score.inflation
+        )
+        influence, excess = self.influence(parts, self.small_sample)
+        weights = signed + fit.weights
+        n_obs = total(known & self.arms.rows)
+        spread = self._variance_within_arms(residuals, known)
+        return ContrastEstimate(
+            value=value,
+            influence=influence,
+            n_obs=n_obs,
+            usable=fit.usable & self.arms.enough(known),
+            bias_scale=np.sqrt(n_obs * dot(weights, weights) * spread),
+            excess=excess,
+            effects=fit.effects,
+            offset=value - modelled,
+        )
+
+    def _scaled_weights(self, known: Array) -> list[Array]:
+        """Return the weights of the population and of each arm, divided by their totals."""
+        weights = [known * weight for weight in (self.population, *self.arm_weights)]
+        totals = [total(weight if self.normalize else weights[0]) for weight in weights]
+        return [a * ratio(np.ones(1), b) for a, b in zip(weights, totals, strict=True)]
+
+    def _through_score(self, in_arm: Array, in_population: Array) -> Array | float:
+        """Return each row's influence by way of the score's parameters."""
+        if self.gradients is None or self.score.rows is None:
+            return 0.0
+        derivative = in_arm @ self.gradients[0]
+        if self.gradients[1] is not None:
+            derivative += in_population @ self.gradients[1]
+        return derivative @ self.score.rows.T
+
+    def _variance_within_arms(self, residuals: Array, known: Array) -> Array:
+        arms = np.concatenate([known & self.arms.treated, known & self.arms.control], axis=1)
+        arms = arms.swapaxes(1, 2).astype(float)
+        counts = arms.sum(axis=1, keepdims=True)
+        squares = (residuals * residuals) @ arms - ratio((residuals @ arms) ** 2, counts)
+        return np.maximum(ratio(total(squares), total(counts)), 0)
