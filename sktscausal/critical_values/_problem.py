@@ -253,7 +253,8 @@ def _run_batches(
     draw: Callable[[Array], Array], seed: int, width: int, batches: list[slice]
 ) -> Array:
     """Read these draws' stretch of one stream of uniform numbers."""
-    # Until glibc has seen a larger block freed, it returns each batch's memory to the system.
+    # Until glibc has seen a larger block freed, it returns each batch's memory to the system,
+    # which nearly doubles the time of a test on a few hundred rows.
     np.empty(_LARGER_BLOCK)
     stream = np.random.Generator(np.random.PCG64(seed).advance(batches[0].start * width))
     return np.concatenate(

@@ -5,7 +5,6 @@ from typing import Any, Protocol
 
 import numpy as np
 from sklearn.base import clone, is_classifier
-from sklearn.linear_model import LinearRegression
 
 from sktscausal._data import Table, Timeline
 from sktscausal._linalg import Basis
@@ -121,6 +120,8 @@ def make_outcome_model(
         return linear_model(X.values[:, :0], intercept=with_constant)
     if isinstance(choice, str):
         return linear_model(X.values)
+    from sklearn.linear_model import LinearRegression  # slow to import, and seldom needed
+
     if type(choice) is LinearRegression and not choice.positive:
         return linear_model(X.values, choice.fit_intercept or with_constant)
     return LearnedModel(choice, X, timeline.time_blocks(N_BLOCKS))

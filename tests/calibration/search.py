@@ -49,7 +49,7 @@ def experiment(n, strength, rng):
     """Return each rule's choice, and the p-values at horizon 1 and over all horizons."""
     X, y, outcome = simulate(n, strength, rng)
     # One search serves all criteria; its table is read directly to skip the specification tests.
-    table = SpecificationSearch(CANDIDATES).fit(X, y)._table
+    table = SpecificationSearch(CANDIDATES).fit(X, y)._fit_result.table
     choices = {criterion: table["model"][choose(table, criterion)] for criterion in CRITERIA}
     choices |= {"none: true model": TRUE, "none: largest model": LARGEST}
     seed, draws = int(rng.integers(2**31)), PolicyRedraw(199)
