@@ -1,6 +1,6 @@
 """The one base of the estimators that hold a model of the policy."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, ClassVar, Protocol, Self
 
@@ -31,8 +31,8 @@ class PolicyEstimator(BaseEstimator):
     the log likelihood.
     """
 
-    # By argument, the class that None stands for.
-    _nested_defaults: ClassVar[Mapping[str, Callable[[], Any]]] = {}
+    # By argument, the class that None stands for, and then any that it once stood for.
+    _nested_defaults: ClassVar[Mapping[str, Sequence[type]]] = {}
     _fit_result: PolicyResult
 
     missing: Missing
@@ -109,7 +109,8 @@ class PolicyEstimator(BaseEstimator):
         ----------
         **params
             By name, or as ``argument__name``. An argument that is ``None`` is first given its
-            default, such as ``OrderedPolicyScore()`` or ``PolicyRedraw()``.
+            default, such as ``OrderedPolicyScore()``. ``critical_values__refit`` selects
+            ``PolicyRedraw``, and ``covariance__lags`` selects ``NeweyWest``.
 
         Returns
         -------

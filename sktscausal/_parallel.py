@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -12,6 +13,7 @@ from sktscausal._validation import Held, holding_warnings, is_integer, release
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 _QUIET_SECONDS = 5
+_LARGER_BLOCK = 2**20
 
 
 def count_workers(n_jobs: Any) -> int:
@@ -26,10 +28,10 @@ def run_tasks(
 ) -> list[_Result]:
     """Apply ``function`` to each task, showing a progress bar once the work proves long."""
     if count_workers(n_jobs) == 1 or len(tasks) == 1:
-        finished = (_keeping_warnings(function, task) for task in tasks)
+        finished = (_run_one(function, task) for task in tasks)
     else:
         pool = Parallel(n_jobs=n_jobs, return_as="generator")
-        finished = pool(delayed(_keeping_warnings)(function, task) for task in tasks)
+        finished = pool(delayed(_run_one)(function, task) for task in tasks)
     results = []
     for result, held in _with_progress(finished, len(tasks), label):
         release(held)
@@ -37,7 +39,10 @@ def run_tasks(
     return results
 
 
-def _keeping_warnings(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, Held]:
+def _run_one(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, Held]:
+    # Until glibc has seen a larger block freed, it returns each array's memory to the system,
+    # which nearly doubles the time of a test on a few hundred rows.
+    np.empty(_LARGER_BLOCK)
     with holding_warnings() as held:
         return function(task), held
 

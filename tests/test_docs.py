@@ -17,6 +17,7 @@ from statsmodels.treatment.treatment_effects import TreatmentEffect
 
 import sktscausal
 from sktscausal import exceptions
+from sktscausal.critical_values import PolicyRedraw
 from sktscausal.datasets import make_policy_economy
 
 ROOT = Path(__file__).parents[1]
@@ -96,15 +97,15 @@ def test_readme_runs():
         run(ROOT / "README.md")
 
 
-def test_own_strategy_agrees_with_the_default_in_an_experiment():
+def test_own_strategy_agrees_with_redraws_in_an_experiment():
     names = run(DOC / "guide" / "own_strategy.md")
     test, lottery = names["test"], names["lottery"]
     own = test.summary()
-    test.set_params(critical_values=None)
-    default = test.fit(lottery.data, lottery.target, outcomes=lottery.outcomes).summary()
-    np.testing.assert_array_equal(own["statistic"], default["statistic"])
+    test.set_params(critical_values=PolicyRedraw())
+    redrawn = test.fit(lottery.data, lottery.target, outcomes=lottery.outcomes).summary()
+    np.testing.assert_array_equal(own["statistic"], redrawn["statistic"])
     # Three standard errors of a difference between two shares of 999 draws.
-    np.testing.assert_allclose(own["pvalue"], default["pvalue"], atol=3 * np.sqrt(0.5 / 999))
+    np.testing.assert_allclose(own["pvalue"], redrawn["pvalue"], atol=3 * np.sqrt(0.5 / 999))
 
 
 @pytest.mark.parametrize(("method", "estimand"), [("ipw", "ate"), ("ipw", "att"), ("aipw", "ate")])

@@ -12,7 +12,15 @@ from sktscausal._linalg.arrays import (
     total,
 )
 from sktscausal._linalg.design import BLOCK_ROWS, Basis, Design, find_design
-from sktscausal._linalg.least_squares import FLAT, SPARE_ROWS, Regressors, inflation, pseudo_inverse
+from sktscausal._linalg.least_squares import (
+    FLAT,
+    SPARE_ROWS,
+    LeastSquares,
+    Regressors,
+    inflation,
+    on_all_rows,
+    pseudo_inverse,
+)
 from sktscausal._linalg.symmetric import eigen_power, whitener
 
 __all__ = [
@@ -21,6 +29,7 @@ __all__ = [
     "SPARE_ROWS",
     "Basis",
     "Design",
+    "LeastSquares",
     "Regressors",
     "column_dots",
     "dot",
@@ -29,6 +38,7 @@ __all__ = [
     "inflation",
     "normal_density",
     "normal_quantiles",
+    "on_all_rows",
     "pseudo_inverse",
     "ratio",
     "slices",

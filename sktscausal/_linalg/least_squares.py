@@ -91,6 +91,12 @@ class LeastSquares:
         return values @ self.design @ self.root @ self.root.swapaxes(1, 2)
 
 
+def on_all_rows(design: Array) -> LeastSquares:
+    """Prepare regressions on every row of a design whose columns have about unit variance."""
+    every_row = np.ones(len(design), dtype=bool)
+    return Regressors(design, every_row).on(every_row[None, None])
+
+
 def pseudo_inverse(design: Array, tolerance: float) -> Array:
     """Return the map from outcomes to coefficients, unaffected by the scale of the columns.
 

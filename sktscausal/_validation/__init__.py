@@ -2,7 +2,13 @@
 
 from sktscausal._validation import limits
 from sktscausal._validation.fitted import forget_fit, has_result, keep, result_of
-from sktscausal._validation.nested import final_step, last_fitted_step, unwrap, with_defaults
+from sktscausal._validation.nested import (
+    final_step,
+    last_fitted_step,
+    read_outcome_model,
+    unwrap,
+    with_defaults,
+)
 from sktscausal._validation.parameters import (
     as_list,
     check_choice,
@@ -44,6 +50,7 @@ __all__ = [
     "limits",
     "listing",
     "random_generator",
+    "read_outcome_model",
     "release",
     "result_of",
     "unwrap",

@@ -1,23 +1,47 @@
 """Estimators inside estimators: their defaults, and what Pipelines and searches end in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone, is_classifier
+
+from sktscausal._validation.parameters import check_choice, check_methods
 
 
 def with_defaults(
-    estimator: BaseEstimator, params: dict[str, Any], defaults: Mapping[str, Callable[[], Any]]
+    estimator: BaseEstimator, params: dict[str, Any], defaults: Mapping[str, Sequence[type]]
 ) -> dict[str, Any]:
-    """Let ``policy_score__alpha=1`` reach the estimator that ``policy_score=None`` stands for."""
+    """Let ``policy_score__alpha=1`` reach the estimator that ``policy_score=None`` stands for.
+
+    ``defaults`` lists, by argument, the present default and then the earlier ones. The first that
+    has the settings is taken, so that a call written for an earlier default keeps its meaning.
+    """
     own, params = estimator.get_params(deep=False), dict(params)
-    for key in [key for key in params if "__" in key]:
-        argument = key.partition("__")[0]
-        if argument in own and params.get(argument, own[argument]) is None:
-            if argument not in defaults:
-                raise ValueError(f"Cannot set {key}: {argument} is None. Pass an object first.")
-            params[argument] = defaults[argument]()
+    nested: dict[str, set[str]] = {}
+    for argument, *inside in (key.split("__") for key in params):
+        if inside and argument in own:
+            nested.setdefault(argument, set()).add(inside[0])
+    for argument, names in nested.items():
+        current, kinds = params.get(argument, own[argument]), defaults.get(argument, ())
+        if current is None and not kinds:
+            key = next(key for key in params if key.startswith(f"{argument}__"))
+            raise ValueError(f"Cannot set {key}: {argument} is None. Pass an object first.")
+        if current is None or (kinds and type(current) is kinds[0]):
+            params[argument] = _with_settings(current, kinds, names)
     return params
+
+
+def _with_settings(current: Any, kinds: Sequence[type], names: set[str]) -> Any:
+    """Return the first default that has these settings, and those already made on ``current``."""
+    first = kinds[0]()
+    if names <= first.get_params(deep=False).keys():
+        return first if current is None else current
+    changed = {} if current is None else current.get_params(deep=False)
+    changed = {key: value for key, value in changed.items() if value != getattr(first, key)}
+    for kind in kinds[1:]:
+        if names | changed.keys() <= kind().get_params(deep=False).keys():
+            return kind(**changed)
+    return first if current is None else current  # for scikit-learn to name the invalid setting
 
 
 def final_step(template: Any) -> Any:
@@ -42,3 +66,17 @@ def unwrap(fitted: Any) -> tuple[list[Any], Any]:
     *before, last = (step for _, step in fitted.steps)
     inside, final = unwrap(last)
     return [step for step in before if hasattr(step, "transform")] + inside, final
+
+
+def read_outcome_model(choice: Any) -> Any:
+    """Return ``"linear"``, ``None``, or a clone of a regressor; refuse anything else."""
+    if isinstance(choice, str | None):
+        check_choice("outcome_model", choice, ("linear", None))
+        return choice
+    check_methods("outcome_model", choice, ("fit", "predict"), "RandomForestRegressor()")
+    if hasattr(choice, "__sklearn_tags__") and is_classifier(choice):
+        raise TypeError(
+            f"outcome_model must be a regressor; got the classifier {choice!r}. A model of the "
+            "decision goes in policy_score."
+        )
+    return clone(choice)

@@ -4,7 +4,7 @@ A strategy is any object with ``null_distribution(problem, rng)``, which takes a
 and a NumPy generator and returns a :class:`NullDistribution`.
 """
 
-from sktscausal._process import Limit
+from sktscausal._process import Limit, TestValues
 from sktscausal.critical_values._asymptotic import Asymptotic
 from sktscausal.critical_values._distributions import NullDistribution, SimulatedNull
 from sktscausal.critical_values._problem import Problem, Strategy
@@ -13,6 +13,7 @@ from sktscausal.critical_values._resampling import (
     PolicyRedraw,
     WildBootstrap,
 )
+from sktscausal.critical_values._time_shift import TimeShift
 
 # isort: split
 # For the other packages only: what __all__ does not list may change in any release.
@@ -28,5 +29,7 @@ __all__ = [
     "Problem",
     "SimulatedNull",
     "Strategy",
+    "TestValues",
+    "TimeShift",
     "WildBootstrap",
 ]

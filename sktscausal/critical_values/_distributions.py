@@ -13,7 +13,18 @@ _TIE = 1e-9
 
 
 class NullDistribution(ABC):
-    """What a strategy returns: the null distribution of each of a problem's statistics."""
+    """What a strategy returns: the null distribution of each of a problem's statistics.
+
+    Attributes
+    ----------
+    observed_statistics : ndarray of shape (n_tests,), or None
+        Set by a strategy that has a statistic of its own, which then replaces the problem's.
+    observed_surprises : list of ndarray, or None
+        With it, the surprises of each test on its own rows, for ``process`` and ``residuals``.
+    """
+
+    observed_statistics: Array | None = None
+    observed_surprises: list[Array | None] | None = None
 
     @abstractmethod
     def pvalues(self, statistics: Array) -> Array:

@@ -1,15 +1,16 @@
 """The interface of a strategy, and what it is given."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Protocol, runtime_checkable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
 from sktscausal._data import Timeline
 from sktscausal._linalg import slices
 from sktscausal._parallel import count_workers, run_tasks
-from sktscausal._process import Family, Limit, Process, simplest_limit
+from sktscausal._process import Family, Ingredients, Limit, Process, TestValues, simplest_limit
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import check_draws, limits
@@ -20,8 +21,8 @@ from sktscausal.policy import CommonShocks
 # matrices over all pairs of rows.
 _BATCH_CELLS, _PAIRWISE_BATCH_CELLS = 2**18, 2**22
 _SMALLEST_BATCH = 16
-_LARGER_BLOCK = 2**20
 _SERIAL_TASKS = 50
+_Result = TypeVar("_Result")
 
 
 @stored("Problem")
@@ -33,8 +34,6 @@ class Problem:
 
     Attributes
     ----------
-    statistics : ndarray of shape (n_tests,)
-        The observed statistics, NaN where nothing could be tested.
     probabilities : ndarray of shape (n_rows, n_levels)
         The fitted policy score.
     decisions : ndarray of shape (n_rows,)
@@ -58,17 +57,93 @@ class Problem:
     """
 
     def __init__(
-        self, family: Family, timeline: Timeline, common: CommonShocks, n_jobs: int | None
+        self,
+        family: Family,
+        ingredients: Ingredients,
+        timeline: Timeline,
+        common: CommonShocks,
+        n_jobs: int | None,
     ) -> None:
         propensity = family.surprises.propensity
         self._family, self._n_jobs = family, n_jobs
-        self.statistics = family.statistics(family.observed_marks, 1)[0]
+        self._ingredients = ingredients
         self.probabilities, self.decisions = propensity.probabilities, propensity.codes
         self.transformed, self.has_gradient = family.transformed, propensity.has_gradient
         self.treatments, self.timeline = family.surprises.treatments, timeline
         self.common_share, self.common_z = common.share, common.z
         self.n_orderings = max([1, *(len(test) for test in family.tests if test)])
         self.tied_share = max((process.tied for process in family.processes), default=0.0)
+
+    @cached_property
+    def statistics(self) -> Array:
+        """The observed statistics, of shape (n_tests,); NaN where nothing could be tested."""
+        return self._family.statistics(self._family.observed_marks, 1)[0]
+
+    @property
+    def n_tests(self) -> int:
+        """The number of statistics."""
+        return len(self._family.tests)
+
+    @cached_property
+    def surprises(self) -> Array:
+        """1{decision = level} - P(level), of shape (n_rows, n_treatments)."""
+        return self._family.surprises.propensity.innovations[:, self.treatments]
+
+    @property
+    def covariates(self) -> Any:
+        """``X`` on these rows, with any unit dummies: a DataFrame if it had names."""
+        return replace(self._ingredients.covariates, index=None).for_sklearn()
+
+    @property
+    def score_features(self) -> Array | None:
+        """The further columns, such as lags, that a Pipeline made for the score; or ``None``."""
+        return self._ingredients.features
+
+    @property
+    def tests_outcomes(self) -> bool:
+        """Whether this is a causality test, and not a specification test."""
+        return self._ingredients.tests_outcomes
+
+    @property
+    def plain(self) -> bool:
+        """Whether the statistic is centred, and has had neither transform."""
+        return self._ingredients.plain
+
+    def map_tests(self, function: Callable[[TestValues | None], _Result]) -> list[_Result]:
+        """Apply a function to each test's values, on the test's ``n_jobs``.
+
+        With ``norm``, this lets a strategy build a statistic of its own from a ``plain`` one.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a :class:`TestValues`, or ``None`` where nothing can be tested.
+
+        Returns
+        -------
+        list
+            One result per test.
+        """
+        if not self.plain:
+            raise ValueError("map_tests needs center=True, and neither rosenblatt nor khmaladze.")
+        task = partial(_apply, function, self._ingredients, len(self.treatments))
+        return run_tasks(task, range(self.n_tests), self._n_jobs, "Tests")
+
+    def norm(self, squares: Array) -> Array:
+        """Take the test's norm of a process, over points that weigh the same.
+
+        Parameters
+        ----------
+        squares : ndarray of shape (n_points, n_treatments, n_draws)
+            The squared process.
+
+        Returns
+        -------
+        ndarray of shape (n_draws,)
+            The statistics.
+        """
+        norm, weights = self._ingredients.statistic.norm, np.full(len(squares), 1 / len(squares))
+        return norm.finish(norm.add(np.zeros(squares.shape[2]), squares, weights))
 
     def statistics_for_decisions(self, decisions: Array, refit: bool = False) -> Array:
         """Recompute the statistics for other decisions, with X and the outcomes held fixed.
@@ -201,9 +276,7 @@ class Problem:
             The simulated statistics.
         """
         check_draws(n_draws)
-        limits.check_limit(
-            n_draws * len(self.statistics), limits.CELLS, "Draws × tests", "Use fewer."
-        )
+        limits.check_limit(n_draws * self.n_tests, limits.CELLS, "Draws × tests", "Use fewer.")
         batches = list(slices(n_draws, self._batch_size()))
         workers = count_workers(self._n_jobs)
         # Each task carries the problem to its worker, so workers get few tasks.
@@ -230,7 +303,11 @@ class Problem:
 
 @runtime_checkable
 class Strategy(Protocol):
-    """What ``critical_values=`` takes: any object with this one method."""
+    """What ``critical_values=`` takes: any object with this one method.
+
+    It may also have ``fallback_for(problem)``, which returns ``None``, or another strategy to be
+    used in its place together with the reason.
+    """
 
     def null_distribution(self, problem: Problem, rng: np.random.Generator, /) -> NullDistribution:
         """Return the null distribution of the problem's statistics.
@@ -249,13 +326,16 @@ class Strategy(Protocol):
         """
 
 
+def _apply(
+    function: Callable[[TestValues | None], _Result], source: Ingredients, n_levels: int, test: int
+) -> _Result:
+    return function(source.values(test, n_levels))
+
+
 def _run_batches(
     draw: Callable[[Array], Array], seed: int, width: int, batches: list[slice]
 ) -> Array:
     """Read these draws' stretch of one stream of uniform numbers."""
-    # Until glibc has seen a larger block freed, it returns each batch's memory to the system,
-    # which nearly doubles the time of a test on a few hundred rows.
-    np.empty(_LARGER_BLOCK)
     stream = np.random.Generator(np.random.PCG64(seed).advance(batches[0].start * width))
     return np.concatenate(
         [draw(stream.random((part.stop - part.start, width))) for part in batches]

@@ -22,7 +22,8 @@ from sktscausal.exceptions import InferenceWarning
 class PolicyRedraw(BaseEstimator):
     """Draw the policy anew from its fitted score, holding X and the outcomes fixed.
 
-    This is the default, and suits every statistic. Each draw is corrected for the estimation of
+    It suits every statistic, and is exact if the score is right; if not, it can reject far too
+    often. It is the default of ``SpecificationTest``. Each draw is corrected for the estimation of
     the score, and its innovations are scaled to the size of the observed ones. One set of draws
     serves all outcomes and horizons. In a panel, the draws of one period share a normal factor,
     as strongly as the units' actual surprises do.

@@ -18,8 +18,8 @@ class HypothesisTest(PolicyEstimator):
 
     __test__ = False  # users import these classes into their own pytest files
     _nested_defaults: ClassVar = {
-        "policy_score": OrderedPolicyScore,
-        "critical_values": PolicyRedraw,
+        "policy_score": [OrderedPolicyScore],
+        "critical_values": [PolicyRedraw],
     }
     _fit_result: TestResult
 

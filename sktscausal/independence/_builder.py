@@ -6,11 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from sktscausal._process import Limit, Process, Scan, Statistic, Whitened, lies_below
+from sktscausal._process import (
+    FEWEST_ROWS,
+    Limit,
+    Points,
+    Process,
+    Scan,
+    Statistic,
+    Whitened,
+    lies_below,
+)
 from sktscausal._typing import Array
 from sktscausal._validation import as_list, is_integer, limits, warn
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.independence._points import FEWEST_ROWS, Points
 from sktscausal.transforms import Smoothing
 
 _FEWEST_BELOW = 5

@@ -16,7 +16,7 @@ from sktscausal._data import (
     prepare_with_outcomes,
     warn_of_short_horizons,
 )
-from sktscausal._process import FunctionChoice, NormName
+from sktscausal._process import FunctionChoice, NormName, Subject
 from sktscausal._storage import stored
 from sktscausal._typing import (
     Array,
@@ -34,9 +34,8 @@ from sktscausal._typing import (
     Treatments,
 )
 from sktscausal._validation import forget_fit, keep, result_of, warns_once
-from sktscausal.critical_values import NullDistribution, Strategy
+from sktscausal.critical_values import NullDistribution, PolicyRedraw, Strategy, TimeShift
 from sktscausal.independence._base import HypothesisTest
-from sktscausal.independence._points import Subject
 from sktscausal.independence._process_result import ProcessResult
 from sktscausal.independence._run_processes import (
     Orderings,
@@ -46,7 +45,7 @@ from sktscausal.independence._run_processes import (
     run_process_tests,
 )
 from sktscausal.plotting import ProcessDisplay
-from sktscausal.policy import Scored, fit_propensity, score_template
+from sktscausal.policy import OrderedPolicyScore, Scored, fit_propensity, score_template
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
 
@@ -81,8 +80,10 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
     test_function : str, int or callable, default="indicator"
         ``"indicator"`` is 1{U ≤ v}. ``"mean"``, ``"variance"``, ``"skewness"``, ``"kurtosis"`` or
         an order r use that power of the standardised outcome, times the indicator of the
-        conditioning columns. ``"exponential"`` is exp(i v'U), which keeps its power with many
-        columns. A callable ``f(U, v)`` gets all rows of U and one of them, and returns a number
+        conditioning columns; a shift of the outcome moves those powers too. ``"spread"`` is the
+        squared residual of the outcome on ``X`` and the decision, which a shift leaves alone.
+        ``"exponential"`` is exp(i v'U), which keeps its power with many columns.
+        A callable ``f(U, v)`` gets all rows of U and one of them, and returns a number
         for each row, or for each row and treatment.
     center : bool, default=True
         Take the test function's mean from it, so that the sign of the outcome does not matter.
@@ -99,7 +100,9 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         largest statistic over all orders, with its own null distribution or with that bound. A
         list is one order, by position in U, where the outcomes come first.
     critical_values : strategy, default=None
-        From :mod:`sktscausal.critical_values`; by default ``PolicyRedraw()``.
+        From :mod:`sktscausal.critical_values`; by default ``TimeShift()``, which stays valid
+        when the score is somewhat wrong. It also takes what ``X`` predicts out of φ, and divides
+        the statistic by its long-run variance.
     unit_effects : bool, default=False
         In a panel, give the score a dummy per unit.
     freq : str or int, default=None
@@ -109,7 +112,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
     n_jobs : int, default=None
         Workers for draws and transforms. Results do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seed of the draws.
+        Seed of the draws. ``TimeShift`` needs none, unless it falls back on ``PolicyRedraw``.
 
     Attributes
     ----------
@@ -117,6 +120,10 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         The largest statistic.
     pvalue_ : float
         The p-value of all rows together: the smallest adjusted one.
+    critical_values_ : strategy
+        The one that was used.
+    fallback_reason_ : str or None
+        Why that is not the one that was asked for, if so.
     null_distribution_ : NullDistribution
         One column per row of the summary, or per row and ordering under ``"bonferroni"``.
     policy_score_ : estimator
@@ -140,9 +147,15 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
     """
 
     __metadata_request__fit: ClassVar = {"outcomes": True}
+    _nested_defaults: ClassVar = {
+        "policy_score": [OrderedPolicyScore],
+        "critical_values": [TimeShift, PolicyRedraw],
+    }
     _fit_result: ProcessResult
 
     null_distribution_: NullDistribution
+    critical_values_: Strategy
+    fallback_reason_: str | None
     policy_score_: Any
     baseline_: Any
     treatments_: Array
@@ -239,7 +252,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         """Return the surprises cumulated along the outcome, n^(-1/2) Σ 1{outcome ≤ v} residual.
 
         A level that lowers the outcome gives a path above zero, highest where it matters most.
-        Other columns of U are left unrestricted.
+        Other columns of U are left unrestricted. A descending scan gives minus the sum above v.
 
         Parameters
         ----------
@@ -256,7 +269,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
     def residuals(
         self, outcome: Hashable = None, horizon: Integer | Literal["joint"] | None = None
     ) -> pd.DataFrame:
-        """Return the surprises that one test used, after any transform.
+        """Return the surprises that one test used: transformed, or less what X predicts.
 
         Parameters
         ----------
@@ -308,6 +321,7 @@ def _test_leads(
         each=[_subject(leads, group) for group in groups],
         labels={"outcome": names, "horizon": ["joint"] * len(groups) if joint else horizons},
         captions=[f"{a}, {kind} at horizon {b}" for a, b in zip(names, horizons, strict=True)],
+        default_strategy=TimeShift(),
     )
     result = run_process_tests(settings, study, scored, moves, subjects)
     if result.treatments:

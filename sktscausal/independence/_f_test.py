@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from sktscausal._data import Timeline
-from sktscausal._linalg import Basis, Regressors, whitener
+from sktscausal._linalg import Basis, on_all_rows, whitener
 from sktscausal._typing import Array
 
 _EXPLAINED = 1e-14  # share of a column's variance that is only rounding error
@@ -63,8 +63,7 @@ def f_test(
 
 def _partial_out(values: Array, controls: Array) -> tuple[Array, int]:
     """Return the residuals on a constant and ``controls``, and the rank of those."""
-    every_row = np.ones(len(values), dtype=bool)
-    solver = Regressors(Basis.of(controls).apply(controls), every_row).on(every_row[None, None])
+    solver = on_all_rows(Basis.of(controls).apply(controls))
     return solver.residuals(values.T)[0].T, solver.rank.item()
 
 

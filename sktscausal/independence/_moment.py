@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from sktscausal._data import Moves, Table, choose_moves, prepare
 from sktscausal._linalg import standardize, whitener
+from sktscausal._process import FEWEST_ROWS
 from sktscausal._storage import stored
 from sktscausal._typing import Array, ColumnChoice, Data, Level, Missing, PolicyScore, Treatments
 from sktscausal._validation import (
@@ -21,7 +22,6 @@ from sktscausal._validation import (
 )
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.independence._base import HypothesisTest
-from sktscausal.independence._points import FEWEST_ROWS
 from sktscausal.independence._result import TestResult, levels_to_test, nothing_tested
 from sktscausal.independence._variables import read_variables, warn_of_short_variables
 from sktscausal.policy import CommonShocks, Propensity, Scored, fit_propensity, score_template

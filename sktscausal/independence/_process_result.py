@@ -1,18 +1,16 @@
 """What a fitted test keeps of its processes, for a closer look at them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sktscausal._process import Family, Process
+from sktscausal._process import Family, Points, Process
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import check_confidence
-from sktscausal.critical_values import NullDistribution
-from sktscausal.independence._points import Points
+from sktscausal.critical_values import NullDistribution, SimulatedNull
 from sktscausal.independence._result import TestResult
 from sktscausal.plotting import ProcessDisplay
 
@@ -26,15 +24,7 @@ class FittedProcess:
     values: Array
     marks: Array
     center: bool
-
-    @classmethod
-    def largest(cls, family: Family, orderings: Sequence[Process], points: Points) -> Self:
-        """Keep the ordering that gave the largest statistic."""
-        process = orderings[0]
-        if len(orderings) > 1:
-            process = max(orderings, key=lambda one: one.functional(family.observed_marks(one))[0])
-        marks = family.observed_marks(process)[..., 0]
-        return cls(points.rows, points.values[:, 0].copy(), marks, process.functional.center)
+    descending: bool = False
 
     def residuals(self, index: pd.Index, treatments: list[Any]) -> pd.DataFrame:
         """Return the marks in time order."""
@@ -46,6 +36,8 @@ class FittedProcess:
         marks = self.marks - self.marks.mean(axis=0) if self.center else self.marks
         ends = np.flatnonzero(np.append(np.diff(self.values) > 0, True))
         sums = np.cumsum(marks, axis=0)[ends] / np.sqrt(len(marks))
+        if self.descending:  # such marks add up from the top: this is minus the sum above v
+            sums -= sums[-1]
         return pd.DataFrame(
             {
                 "treatment": [level for level in treatments for _ in ends],
@@ -53,6 +45,34 @@ class FittedProcess:
                 "process": sums.T.ravel(),
             }
         )
+
+
+def fitted_processes(
+    family: Family,
+    tests: list[list[Process] | None],
+    points: list[Points | None],
+    descending: list[bool],
+    own_marks: list[Array | None] | None,
+) -> list[FittedProcess | None]:
+    """Keep, of each test, the ordering that gave the largest statistic.
+
+    ``descending`` tells for each ordering whether it scans the first column of U downwards.
+    ``own_marks`` are those of a strategy with a statistic of its own.
+    """
+
+    def largest(number: int, orderings: list[Process], U: Points) -> FittedProcess | None:
+        best = 0
+        if len(orderings) > 1:
+            best = int(np.argmax([one.functional(family.observed_marks(one)) for one in orderings]))
+        process = orderings[best]
+        marks = family.observed_marks(process)[..., 0] if own_marks is None else own_marks[number]
+        if marks is None:
+            return None
+        values = U.values[:, 0].copy()
+        return FittedProcess(U.rows, values, marks, process.functional.center, descending[best])
+
+    pairs = enumerate(zip(tests, points, strict=True))
+    return [largest(number, test, U) if test and U else None for number, (test, U) in pairs]
 
 
 @record("process result")
@@ -70,6 +90,8 @@ class ProcessResult(TestResult):
     captions: list[str]
     index: pd.Index
     treatments: list[Any]
+    strategy: Any = None
+    fallback_reason: str | None = None
 
     def critical_values(self, confidence_level: float) -> pd.DataFrame:
         """Return the value that each statistic must exceed, taken alone."""
@@ -92,10 +114,20 @@ class ProcessResult(TestResult):
         return ProcessDisplay(process.path(self.treatments), caption)
 
     def attributes(self) -> dict[str, Any]:
-        return super().attributes() | {"null_distribution_": self.null}
+        return super().attributes() | {
+            "null_distribution_": self.null,
+            "critical_values_": self.strategy,
+            "fallback_reason_": self.fallback_reason,
+        }
 
     def facts(self) -> list[str]:
-        return [*super().facts(), f"treatments {', '.join(map(str, self.treatments))}"]
+        facts = [*super().facts(), f"treatments {', '.join(map(str, self.treatments))}"]
+        if self.strategy is not None:
+            reason = "" if self.fallback_reason is None else f", since {self.fallback_reason}"
+            facts.append(f"critical values by {self.strategy!r}{reason}")
+        if isinstance(self.null, SimulatedNull):
+            facts.append(f"no p-value can be below 1/{len(self.null.draws) + 1}")
+        return facts
 
     def _find(self, labels: dict[str, Any]) -> tuple[FittedProcess, str]:
         """Pick a row of the summary: among those with these labels, the most significant."""

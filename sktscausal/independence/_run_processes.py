@@ -4,31 +4,36 @@ The causality and the specification test differ only in what enters U.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from sklearn.base import clone
 
-from sktscausal._data import Moves, Study, column_positions
+from sktscausal._data import Moves, OutcomeStudy, Study, column_positions
+from sktscausal._linalg import find_design
 from sktscausal._parallel import count_workers, run_tasks
 from sktscausal._process import (
     Family,
     FunctionChoice,
+    Ingredients,
     NormName,
+    Points,
     Process,
     Statistic,
+    Subject,
     Surprises,
+    find_points,
     read_norm,
     read_test_function,
     whiten,
 )
 from sktscausal._typing import Array, ColumnChoice, PolicyScore, Seed
 from sktscausal._validation import check_flag, check_methods, random_generator
-from sktscausal.critical_values import NullDistribution, PolicyRedraw, Problem, Strategy
+from sktscausal.critical_values import NullDistribution, Problem, Strategy
 from sktscausal.independence._builder import ProcessBuilder
-from sktscausal.independence._points import Points, Subject, find_points
-from sktscausal.independence._process_result import FittedProcess, ProcessResult
+from sktscausal.independence._process_result import ProcessResult, fitted_processes
 from sktscausal.independence._result import levels_to_test
 from sktscausal.policy import CommonShocks, Refit, Scored, cross_fit, score_template
 from sktscausal.transforms import (
@@ -66,6 +71,7 @@ class Subjects:
     each: list[Subject | None]
     labels: dict[str, Any]
     captions: list[str]
+    default_strategy: Strategy
 
 
 def check_process_settings(settings: ProcessSettings) -> None:
@@ -88,31 +94,44 @@ def run_process_tests(
     positions = column_positions(columns, study.given.X.names, "conditioning")
     builder = _builder(settings, surprises, rng)
     width = len(positions) + max((one.noise.size for one in subjects.each if one), default=1)
-    n_orderings = len(builder.orders(width))
-    builder.check_size(n_orderings * len(subjects.each))
+    orders = builder.orders(width)
+    builder.check_size(len(orders) * len(subjects.each))
 
-    conditioning = used.decisions.X.values[:, positions]
-    points = [find_points(one, conditioning) if one else None for one in subjects.each]
+    conditioning, function = used.decisions.X.values[:, positions], builder.statistic.function
+    points = [
+        find_points(function.subject(one, used.decisions), conditioning) if one else None
+        for one in subjects.each
+    ]
     tests = _build(builder, points, settings.n_jobs)
     # Bonferroni's bound treats each ordering as a test of its own.
-    n_bounded = n_orderings if n_orderings > 1 and settings.orderings == "bonferroni" else 1
+    n_bounded = len(orders) if len(orders) > 1 and settings.orderings == "bonferroni" else 1
     family = Family(_split(tests, n_bounded), surprises, builder.scan is not None)
+    ingredients = Ingredients(
+        statistic=builder.statistic,
+        points=[None if test is None else one for test, one in zip(tests, points, strict=True)],
+        covariates=used.decisions.X,
+        features=_own_features(study, scored),
+        tests_outcomes=isinstance(study, OutcomeStudy),
+        plain=builder.statistic.center and not builder.transforms,
+    )
     common = CommonShocks.estimate(surprises.propensity, used)
-    problem = Problem(family, used.timeline, common, settings.n_jobs)
-    null = _null_distribution(settings.critical_values, problem, rng)
+    problem = Problem(family, ingredients, used.timeline, common, settings.n_jobs)
+    strategy, reason = _choose(settings.critical_values, subjects.default_strategy, problem)
+    null = _null_distribution(strategy, problem, rng)
+    observed = problem.statistics if null.observed_statistics is None else null.observed_statistics
     n_obs = np.array([len(one.rows) if one else 0 for one in points])
+    descending = [builder.scan is not None and builder.scan.sign < 0 and not o[0] for o in orders]
     return ProcessResult(
         forecaster=scored.forecaster(study),
-        table=subjects.labels | _verdicts(problem.statistics, null, n_bounded) | {"n_obs": n_obs},
+        table=subjects.labels | _verdicts(observed, null, n_bounded) | {"n_obs": n_obs},
         null=null,
         n_bounded=n_bounded,
-        processes=[
-            FittedProcess.largest(family, test, one) if test and one else None
-            for test, one in zip(tests, points, strict=True)
-        ],
+        processes=fitted_processes(family, tests, points, descending, null.observed_surprises),
         captions=subjects.captions,
         index=used.decisions.labels,
         treatments=[moves.levels.labels[level] for level in surprises.treatments],
+        strategy=copy(strategy),
+        fallback_reason=reason,
     )
 
 
@@ -172,10 +191,30 @@ def _split(tests: list[list[Process] | None], n_bounded: int) -> list[list[Proce
     return [test and [test[i]] for test in tests for i in range(n_bounded)]
 
 
+def _own_features(study: Study, scored: Scored) -> Array | None:
+    """Return the columns that a Pipeline made of X, such as lags, unless X already spans them."""
+    parametric = scored.score.parametric_part(study.sample.decisions.X)
+    if parametric is None or parametric[1] is study.sample.decisions.X:
+        return None
+    X = scored.sample.decisions.X.values
+    features = parametric[1].values[np.isin(study.sample.rows, scored.sample.rows)]
+    is_new = ~find_design(np.hstack([X, features])).redundant[X.shape[1] :]
+    return features[:, is_new] if is_new.any() else None
+
+
+def _choose(
+    given: Strategy | None, default: Strategy, problem: Problem
+) -> tuple[Strategy, str | None]:
+    """Return the strategy to use, and the reason if it is a fallback."""
+    strategy = default if given is None else given
+    fallback = strategy.fallback_for(problem) if hasattr(strategy, "fallback_for") else None
+    return fallback or (strategy, None)
+
+
 def _null_distribution(
-    strategy: Strategy | None, problem: Problem, rng: np.random.Generator
+    strategy: Strategy, problem: Problem, rng: np.random.Generator
 ) -> NullDistribution:
-    null = (PolicyRedraw() if strategy is None else strategy).null_distribution(problem, rng)
+    null = strategy.null_distribution(problem, rng)
     if not isinstance(null, NullDistribution):
         raise TypeError(
             "critical_values.null_distribution must return a NullDistribution, such as "

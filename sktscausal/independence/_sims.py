@@ -12,13 +12,13 @@ from sktscausal._data import (
     prepare_with_outcomes,
     warn_of_short_horizons,
 )
+from sktscausal._process import FEWEST_ROWS
 from sktscausal._report import two_sided_pvalue
 from sktscausal._storage import stored
 from sktscausal._typing import Array, Data, Freq, Horizons, Missing, PolicyScore, Response
 from sktscausal._validation import forget_fit, holding_warnings, keep, listing, warn, warns_once
 from sktscausal.exceptions import SeparationWarning
 from sktscausal.independence._base import HypothesisTest
-from sktscausal.independence._points import FEWEST_ROWS
 from sktscausal.independence._result import TestResult, nothing_tested
 from sktscausal.policy import (
     CommonShocks,

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from sktscausal._data import Moves, Study, Table, choose_moves, prepare
-from sktscausal._process import FunctionChoice, NormName
+from sktscausal._process import ROUNDING, FunctionChoice, NormName, Subject
 from sktscausal._storage import stored
 from sktscausal._typing import (
     Array,
@@ -22,9 +22,8 @@ from sktscausal._typing import (
     Treatments,
 )
 from sktscausal._validation import forget_fit, keep, result_of, warns_once
-from sktscausal.critical_values import NullDistribution, Strategy
+from sktscausal.critical_values import NullDistribution, PolicyRedraw, Strategy
 from sktscausal.independence._base import HypothesisTest
-from sktscausal.independence._points import ROUNDING, Subject
 from sktscausal.independence._process_result import ProcessResult
 from sktscausal.independence._run_processes import (
     Orderings,
@@ -89,6 +88,10 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         The largest statistic.
     pvalue_ : float
         The p-value of all variables together: the smallest adjusted one.
+    critical_values_ : strategy
+        The one that was used.
+    fallback_reason_ : str or None
+        Why that is not the one that was asked for, if so.
     null_distribution_ : NullDistribution
         One column per variable.
     policy_score_ : estimator
@@ -113,6 +116,8 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     _fit_result: ProcessResult
 
     null_distribution_: NullDistribution
+    critical_values_: Strategy
+    fallback_reason_: str | None
     policy_score_: Any
     baseline_: Any
     treatments_: Array
@@ -256,6 +261,7 @@ def _test_variables(
         each=[Subject(values[:, group], noise[group]) for group in groups],
         labels={"variable": names},
         captions=list(map(str, names)),
+        default_strategy=PolicyRedraw(),
     )
     result = run_process_tests(settings, study, scored, moves, subjects)
     if result.treatments:

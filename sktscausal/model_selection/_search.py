@@ -94,7 +94,7 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
     'growth'
     """
 
-    _nested_defaults: ClassVar = {"policy_score": OrderedPolicyScore}
+    _nested_defaults: ClassVar = {"policy_score": [OrderedPolicyScore]}
     _fit_result: SearchResult
 
     best_name_: Hashable

@@ -134,7 +134,7 @@ class IPWImpulseResponse(ResponseEstimator):
     (8, 9)
     """
 
-    _nested_defaults: ClassVar = {"policy_score": OrderedPolicyScore}
+    _nested_defaults: ClassVar = {"policy_score": [OrderedPolicyScore]}
     _fit_result: WeightedResult
 
     policy_score_: Any

@@ -5,8 +5,7 @@ from typing import Any, Literal, Protocol, TypeAlias, get_args
 
 from sktscausal._storage import record
 from sktscausal._typing import Regressor
-from sktscausal._validation import check_choice, check_flag, check_number
-from sktscausal.response._outcome_models import read_outcome_model
+from sktscausal._validation import check_choice, check_flag, check_number, read_outcome_model
 
 Estimand: TypeAlias = Literal["ate", "att", "overlap"]
 TrimRule: TypeAlias = Literal["covariates", "realized"]

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone
 
 from sktscausal._data import Table, Timeline
 from sktscausal._linalg import Basis
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation import check_choice, check_methods
 from sktscausal.policy import N_BLOCKS
 
 
@@ -90,20 +89,6 @@ class LearnedModel:
 
 
 OutcomeModel = LinearModel | LearnedModel
-
-
-def read_outcome_model(choice: Any) -> Any:
-    """Return ``"linear"``, ``None``, or a clone of a regressor; refuse anything else."""
-    if isinstance(choice, str | None):
-        check_choice("outcome_model", choice, ("linear", None))
-        return choice
-    check_methods("outcome_model", choice, ("fit", "predict"), "RandomForestRegressor()")
-    if hasattr(choice, "__sklearn_tags__") and is_classifier(choice):
-        raise TypeError(
-            f"outcome_model must be a regressor; got the classifier {choice!r}. A model of the "
-            "decision goes in policy_score."
-        )
-    return clone(choice)
 
 
 def linear_model(X: Array, intercept: bool = True) -> LinearModel:

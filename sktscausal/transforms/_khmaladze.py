@@ -204,7 +204,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         self
             The estimator.
         """
-        defaults = {"policy_score": OrderedPolicyScore}
+        defaults = {"policy_score": [OrderedPolicyScore]}
         return super().set_params(**with_defaults(self, params, defaults))
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -8,8 +8,16 @@ question ``fit`` has the warnings and the refusal of the fit itself:
 Test the new behaviour elsewhere. Never record a release again.
 """
 
-RESULTS = {"0.1.0": {}}
+_DESCENDING = "Under a descending scan the path had the wrong sign."
+_SHIFTS = "The default strategy is TimeShift."
+RESULTS = {
+    "0.1.0": {
+        ("independence-khmaladze-descending", "process"): _DESCENDING,
+        ("default-independence", "*"): _SHIFTS,
+        ("refused-independence-unknown_function", "fit"): "The message also lists 'spread'.",
+    }
+}
 WARNINGS = {"0.1.0": {}}
 # What a stored object answers once loaded, and once fitted again.
 PICKLES = {"0.1.0": {}}
-REFITS = {"0.1.0": {}}
+REFITS = {"0.1.0": {("independence-joint-descending", "process"): _DESCENDING}}

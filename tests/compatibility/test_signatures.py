@@ -6,7 +6,7 @@ from sklearn.base import is_classifier
 from tests.compatibility import releases, signatures
 
 # Their constructors take private objects, and their docstrings say that users do not call them.
-BUILT_BY_THE_PACKAGE = {"Problem", "Limit"}
+BUILT_BY_THE_PACKAGE = {"Problem", "Limit", "TestValues"}
 
 
 @pytest.mark.parametrize(("release", "path"), releases.entries(releases.SIGNATURES))

@@ -87,7 +87,7 @@ def test_all_levels_with_the_baseline():
 
 def test_several_leads_jointly(case):
     U = np.column_stack([case.outcome.shift(-h) - case.outcome for h in (1, 2)])[:-2]
-    test = ConditionalIndependenceTest(horizons=2, joint=True, random_state=0)
+    test = ConditionalIndependenceTest(horizons=2, joint=True, critical_values=PolicyRedraw(9))
     table = test.fit(case.X, case.y, outcomes=case.outcome).summary()
     assert table[["horizon", "n_obs"]].to_numpy().tolist() == [["joint", len(U)]]
     expected = literal.statistic("vm", literal.indicator, U, case.score.u[:-2], center=True)

@@ -131,5 +131,5 @@ def test_example_3_of_the_2004_paper(c, sims_rejects):
     found, not_found = [granger], [sims, ours]
     if sims_rejects:
         found, not_found = not_found, found
-    assert max(test.pvalue_ for test in found) <= 0.001
+    assert max(test.pvalue_ for test in found) <= 1 / n  # the least that n shifts allow
     assert min(test.pvalue_ for test in not_found) > 0.05

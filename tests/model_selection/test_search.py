@@ -21,6 +21,7 @@ from sktscausal import (
     SpecificationTest,
 )
 from sktscausal.covariance import DriscollKraay, Timeline
+from sktscausal.critical_values import PolicyRedraw
 from sktscausal.datasets import make_policy_economy
 from sktscausal.exceptions import DataWarning, SeparationWarning
 from sktscausal.model_selection import (
@@ -231,7 +232,9 @@ def test_fit_each_is_a_fit_per_candidate_on_the_common_rows(estimator):
 
 @pytest.mark.parametrize("features", [X, pl.from_pandas(X)], ids=["pandas", "polars"])
 def test_as_a_policy_score_it_is_the_chosen_score(features):
-    test = ConditionalIndependenceTest(search(), horizons=2, random_state=0)
+    # The default strategy would also use the columns of X that the score leaves out.
+    settings = {"horizons": 2, "critical_values": PolicyRedraw(), "random_state": 0}
+    test = ConditionalIndependenceTest(search(), **settings)
     table = test.fit(features, y, outcomes=OUTCOMES).summary()
     assert test.policy_score_.best_name_ == "true"
     test.set_params(policy_score=None).fit(X[["x0", "x1"]], y, outcomes=OUTCOMES)

@@ -7,12 +7,13 @@ from sktscausal._process.functions.exponential import Exponential
 from sktscausal._process.functions.indicator import Indicator
 from sktscausal._process.functions.moment import Moment
 from sktscausal._process.functions.protocol import TestFunction
+from sktscausal._process.functions.spread import Spread
 from sktscausal._process.functions.users import UsersFunction
 from sktscausal._typing import Array, Integer
 from sktscausal._validation import is_integer, limits, listing
 
 FunctionName: TypeAlias = Literal[
-    "indicator", "mean", "variance", "skewness", "kurtosis", "exponential"
+    "indicator", "mean", "variance", "skewness", "kurtosis", "spread", "exponential"
 ]
 FunctionChoice: TypeAlias = FunctionName | Integer | Callable[[Array, Array], Any]
 _FUNCTIONS: dict[str, TestFunction] = {
@@ -21,6 +22,7 @@ _FUNCTIONS: dict[str, TestFunction] = {
     "variance": Moment(2),
     "skewness": Moment(3),
     "kurtosis": Moment(4),
+    "spread": Spread(),
     "exponential": Exponential(),
 }
 

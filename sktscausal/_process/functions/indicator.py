@@ -5,7 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from sktscausal._process.functions.protocol import BoundFunction, Domain
+from sktscausal._linalg import standardize
+from sktscausal._process.functions.protocol import (
+    BoundFunction,
+    Domain,
+    Factors,
+    TestFunction,
+    few_rows,
+)
+from sktscausal._process.points import Points
 from sktscausal._process.sums import AtPoints, Cumulative, Quadratic, Sums, check_pairwise
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -13,7 +21,7 @@ from sktscausal._typing import Array
 
 @record("indicator")
 @dataclass(frozen=True)
-class Indicator:
+class Indicator(TestFunction):
     """The papers' test function, which sees any change in the distribution of U."""
 
     built_in: ClassVar[bool] = True
@@ -24,6 +32,14 @@ class Indicator:
 
     def bind(self, domain: Domain) -> BoundFunction:
         return BoundFunction(indicator_sums(domain, slice(None)))
+
+    def factors(self, points: Points, n_levels: int) -> Factors:
+        U, first = points.values, points.n_outcomes
+        if U.shape[1] == 1:
+            return Factors(_sides_of_deciles(U[:, 0]))
+        v = few_rows(U)
+        below = lies_below(U[:, :first], v[:, :first]).T
+        return Factors(below, conditioning_factors(U[:, first:], v[:, first:]))
 
 
 def indicator_sums(domain: Domain, columns: slice) -> Sums:
@@ -46,6 +62,24 @@ def lies_below(rows: Array, points: Array) -> Array:
     for column in range(rows.shape[1]):
         below &= rows[:, column] <= points[:, column, None]
     return below.astype(float)
+
+
+def conditioning_factors(rows: Array, points: Array) -> Array:
+    """Return 1{row ≤ point} less half of its mean, in the shape (rows, points).
+
+    The mean tests the average effect. At full weight it would drown effects that cancel.
+    """
+    below = lies_below(rows, points).T
+    return below - below.mean(axis=0) / 2
+
+
+def _sides_of_deciles(ascending: Array) -> Array:
+    """Tell on which side of each decile a row's mid-rank lies, which treats Y and -Y alike.
+
+    Each column has unit variance, so that the tails count as much as the middle.
+    """
+    twice_rank = ascending.searchsorted(ascending) + ascending.searchsorted(ascending, "right")
+    return standardize(np.sign(np.arange(1, 10) * len(ascending) - 5 * twice_rank[:, None]))
 
 
 @record("rows below")

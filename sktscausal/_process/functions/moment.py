@@ -6,14 +6,21 @@ from typing import ClassVar
 import numpy as np
 
 from sktscausal._linalg import standardize
-from sktscausal._process.functions.indicator import indicator_sums
-from sktscausal._process.functions.protocol import BoundFunction, Domain
+from sktscausal._process.functions.indicator import conditioning_factors, indicator_sums
+from sktscausal._process.functions.protocol import (
+    BoundFunction,
+    Domain,
+    Factors,
+    TestFunction,
+    few_rows,
+)
+from sktscausal._process.points import Points
 from sktscausal._storage import record
 
 
 @record("moment")
 @dataclass(frozen=True)
-class Moment:
+class Moment(TestFunction):
     """A power of each standardised outcome, times the indicator of the conditioning columns."""
 
     order: int
@@ -29,3 +36,11 @@ class Moment:
             factors = standardize(standardize(factors) ** self.order)
         sums = indicator_sums(domain, slice(domain.n_outcomes, None))
         return BoundFunction(sums, factors, float(np.sqrt(np.mean(factors**2))))
+
+    def factors(self, points: Points, n_levels: int) -> Factors:
+        outcomes, conditioning = np.hsplit(points.values, [points.n_outcomes])
+        powers = standardize(standardize(outcomes) ** self.order)
+        if not conditioning.size:
+            return Factors(powers)
+        below = conditioning_factors(conditioning, few_rows(conditioning))
+        return Factors(np.repeat(powers, below.shape[1], axis=1), np.tile(below, powers.shape[1]))

@@ -3,9 +3,15 @@
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
+import numpy as np
+
+from sktscausal._data import Decisions
+from sktscausal._process.points import Points, Subject
 from sktscausal._process.sums import Sums
 from sktscausal._storage import record
 from sktscausal._typing import Array
+
+_N_POINTS = 32
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,23 @@ class BoundFunction:
     size: float = 1.0
 
 
+@dataclass(frozen=True)
+class Factors:
+    """φ at a few points v, a column each, as ``of_outcomes`` times ``of_conditioning``.
+
+    ``levels`` marks, by column and treatment, the surprises that a column is tested against.
+    """
+
+    of_outcomes: Array
+    of_conditioning: Array | float = 1.0
+    levels: Array | float = 1.0
+
+
+def few_rows(points: Array) -> Array:
+    """Return rows of U, evenly spread along its first column, to serve as points v."""
+    return points[np.unique((np.arange(_N_POINTS) + 0.5) * len(points) // _N_POINTS).astype(int)]
+
+
 class TestFunction(Protocol):
     """φ(U, v). It must be hashable, as simulated limits are kept by it."""
 
@@ -47,3 +70,10 @@ class TestFunction(Protocol):
 
     def bind(self, domain: Domain) -> BoundFunction:
         """Prepare the sums over these rows."""
+
+    def factors(self, points: Points, n_levels: int) -> Factors:
+        """Evaluate the function at a few points."""
+
+    def subject(self, leads: Subject, decisions: Decisions) -> Subject:
+        """Return what enters U in place of the outcomes, which is usually themselves."""
+        return leads

@@ -6,7 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sktscausal._process.functions.protocol import BoundFunction, Domain
+from sktscausal._process.functions.protocol import (
+    BoundFunction,
+    Domain,
+    Factors,
+    TestFunction,
+    few_rows,
+)
+from sktscausal._process.points import Points
 from sktscausal._process.sums import AtPoints
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -15,7 +22,7 @@ from sktscausal._validation import limits
 
 @record("user's function")
 @dataclass(frozen=True)
-class UsersFunction:
+class UsersFunction(TestFunction):
     """``function(U, v)``, with each row of U in turn as v."""
 
     function: Callable[[Array, Array], Any]
@@ -36,6 +43,15 @@ class UsersFunction:
         phi = _CheckedValues(self.function, points, domain.n_levels)
         size = np.median(np.abs(phi(points[:: -(-len(points) // 20)])))
         return BoundFunction(AtPoints(phi, points), size=float(size))
+
+    def factors(self, points: Points, n_levels: int) -> Factors:
+        values = _CheckedValues(self.function, points.values, n_levels)(few_rows(points.values))
+        if np.iscomplexobj(values):
+            values = np.concatenate([values.real, values.imag], axis=-2)
+        if values.ndim == 2:
+            return Factors(values.T)
+        own_level = np.repeat(np.eye(n_levels), values.shape[1], axis=0)
+        return Factors(values.reshape(len(own_level), -1).T, levels=own_level)
 
 
 @record("user's values")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktscausal._storage import record
 from sktscausal._typing import Array
 
 FEWEST_ROWS = 10
@@ -18,6 +19,7 @@ class Subject:
     noise: Array
 
 
+@record("points")
 @dataclass(frozen=True)
 class Points:
     """U on the rows that have it, sorted by its first column. Outcomes come first."""

@@ -1,0 +1,39 @@
+"""The spread of the outcome around its mean given the covariates and the decision."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktscausal._data import Decisions
+from sktscausal._linalg import Basis, Regressors, inflation
+from sktscausal._process.functions.moment import Moment
+from sktscausal._process.functions.protocol import BoundFunction, Domain
+from sktscausal._process.points import Subject
+from sktscausal._storage import record
+
+_EXACT_FIT = 1e-9
+
+
+@record("spread")
+@dataclass(frozen=True)
+class Spread(Moment):
+    """The mean of the squared residual. Unlike a power of the outcome, a shift does not move it."""
+
+    order: int = 1
+
+    def subject(self, leads: Subject, decisions: Decisions) -> Subject:
+        dummies = decisions.codes[:, None] == np.arange(1, len(decisions.levels))
+        columns = np.hstack([decisions.X.values, dummies])
+        regressors = Regressors(Basis.of(columns).apply(columns), np.ones(len(columns), dtype=bool))
+        values = leads.values.T[:, None]
+        solver = regressors.on(~np.isnan(values))
+        values = np.nan_to_num(values)
+        residuals = solver.residuals(values)
+        residuals *= np.abs(residuals) > _EXACT_FIT * np.abs(values).max(axis=-1, keepdims=True)
+        # The residuals of a rare level are shrunk most, which would pass for a smaller spread.
+        squares = residuals**2 * inflation(solver.leverage())
+        squares = np.where(solver.mask & solver.has_spare_rows, squares, np.nan)
+        return Subject(squares[:, 0].T, np.zeros(len(squares)))
+
+    def bind(self, domain: Domain) -> BoundFunction:
+        return super().bind(replace(domain, as_printed=False))

@@ -1,0 +1,67 @@
+"""What a statistic is made of, for a strategy that builds its own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktscausal._data import Table
+from sktscausal._process.points import Points
+from sktscausal._process.statistic import Statistic
+from sktscausal._storage import record
+from sktscausal._typing import Array
+
+
+@dataclass(frozen=True)
+class TestValues:
+    """One test's function at a few points v. Tests build it; users do not.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (n_own_rows,)
+        The rows that have the outcome, in the order of the arrays below.
+    outcomes : ndarray of shape (n_own_rows, n_outcomes)
+        The outcome's lead, or several under ``joint=True``.
+    of_outcomes, of_conditioning : ndarray of shape (n_own_rows, n_points)
+        The test function is their product. The second is ones without ``conditioning``, or if the
+        function is a callable.
+    levels : ndarray of shape (n_points, n_treatments)
+        1 where a column is tested against a treatment's surprises, and otherwise 0.
+    """
+
+    __test__ = False  # users import this into their own pytest files
+
+    rows: Array
+    outcomes: Array
+    of_outcomes: Array
+    of_conditioning: Array
+    levels: Array
+
+
+@record("ingredients")
+@dataclass(frozen=True)
+class Ingredients:
+    """The statistic, each test's U, and the covariates.
+
+    ``features`` are what the transformers inside a score made of ``covariates``. A statistic is
+    ``plain`` if it is centred and has had neither transform.
+    """
+
+    statistic: Statistic
+    points: list[Points | None]
+    covariates: Table
+    features: Array | None
+    tests_outcomes: bool
+    plain: bool
+
+    def values(self, test: int, n_levels: int) -> TestValues | None:
+        """Evaluate the test function of one test."""
+        if (points := self.points[test]) is None:
+            return None
+        factors = self.statistic.function.factors(points, n_levels)
+        return TestValues(
+            rows=points.rows,
+            outcomes=points.values[:, : points.n_outcomes],
+            of_outcomes=factors.of_outcomes,
+            of_conditioning=np.broadcast_to(factors.of_conditioning, factors.of_outcomes.shape),
+            levels=np.broadcast_to(factors.levels, (factors.of_outcomes.shape[1], n_levels)),
+        )

@@ -1,0 +1,115 @@
+"""Circular shifts of the surprises, and the sums of their products with other series."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import fft
+
+from sktscausal._data import Timeline
+from sktscausal._linalg import slices
+from sktscausal._typing import Array
+
+_FEWEST_SHIFTS = 40  # with fewer, no p-value lies near 0.05
+_LEAST_FILL = 1 / 3
+_LONG = 30  # periods of a panel, from which its variances are taken over time
+_FEWEST_COSINES, _MOST_COSINES = 8, 24
+_BLOCK_CELLS = 2**17
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each row's place among units and times. One series is one unit, with a time for each row."""
+
+    units: Array
+    times: Array
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> Self:
+        """Number the units and the periods that have rows."""
+        if np.ptp(timeline.units) == 0:
+            return cls(np.zeros_like(timeline.units), np.arange(len(timeline)), (1, len(timeline)))
+        units, times = (
+            np.unique(labels, return_inverse=True)[1]
+            for labels in (timeline.units, timeline.periods)
+        )
+        return cls(units, times, (int(units.max()) + 1, int(times.max()) + 1))
+
+    @property
+    def size(self) -> int:
+        """The number of cells, which is that of the shifts, the null one included."""
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def short(self) -> bool:
+        """Whether this is a panel whose variances are better taken over units than over time."""
+        return self.shape[1] < min(_LONG, self.shape[0])
+
+    def obstacle(self) -> str | None:
+        """Say why these rows cannot be shifted, if so."""
+        if len(self.times) < _FEWEST_SHIFTS:
+            return f"there are fewer than {_FEWEST_SHIFTS} decisions to shift"
+        if len(self.times) < _LEAST_FILL * self.size:
+            return "most units lack most periods"
+        if np.bincount(self.units * self.shape[1] + self.times).max() > 1:
+            return "a unit has several decisions in one period"
+        return None
+
+    def cosines(self, rows: Array) -> Array:
+        """Return a row of ones, and then slow waves over these rows' times, or units if short."""
+        places = (self.units if self.short else self.times)[rows]
+        counts = np.bincount(places)
+        length = int(np.count_nonzero(counts))
+        # Over time only slow waves show the long-run variance. Over units any wave does.
+        slow = max(int(0.4 * length ** (2 / 3)), min(_FEWEST_COSINES, length // 3))
+        n_waves = max(min(length // 2 if self.short else slow, _MOST_COSINES), 1)
+        # Each place is as wide as its rows, so that a wave averages zero in any panel.
+        middles = (np.cumsum(counts) - counts / 2) / len(rows)
+        waves = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(n_waves + 1), middles))
+        waves[0] = 1.0
+        return waves[:, places]
+
+
+@dataclass(frozen=True)
+class ShiftedSurprises:
+    """The surprises under each shift, the null one first, kept as their Fourier transform."""
+
+    grid: Grid
+    padded: tuple[int, int]
+    spectrum: Array
+    shifts: Array
+
+    @classmethod
+    def of(cls, surprises: Array, grid: Grid, n_draws: int) -> Self:
+        """Take every other shift, or a fixed random choice of ``n_draws`` of them."""
+        others = np.arange(1, grid.size)
+        if len(others) > n_draws:
+            others = np.sort(np.random.default_rng(0).choice(others, n_draws, replace=False))
+        cells = np.zeros((surprises.shape[1], *grid.shape))
+        cells[:, grid.units, grid.times] = surprises.T
+        # A length with a large prime factor is slow. Two turns in a longer one give the same sums.
+        turns = [1 if fft.next_fast_len(length, True) == length else 2 for length in grid.shape]
+        n_units, n_times = (
+            fft.next_fast_len(count * length, True)
+            for count, length in zip(turns, grid.shape, strict=True)
+        )
+        by_unit, by_time = np.divmod(np.append(0, others), grid.shape[1])
+        spectrum = fft.rfft2(np.tile(cells, turns), (n_units, n_times))
+        return cls(grid, (n_units, n_times), spectrum, by_unit * n_times + by_time)
+
+    def products(self, series: Array, rows: Array) -> Array:
+        """Return Σ series × shifted surprise, in the shape (series, treatments, shifts)."""
+        size = self.padded[0] * self.padded[1]
+        places = self.grid.units[rows] * self.padded[1] + self.grid.times[rows]
+        axes = (-1,) if self.padded[0] == 1 else (-2, -1)
+        sums = np.empty((len(series), len(self.spectrum), len(self.shifts)))
+        for part in slices(len(series), _BLOCK_CELLS // (size * len(self.spectrum))):
+            cells = np.zeros((part.stop - part.start, size))
+            cells[:, places] = series[part]
+            own = fft.rfftn(cells.reshape(len(cells), 1, *self.padded), axes=axes).conj()
+            every = fft.irfftn(
+                own * self.spectrum, self.padded[-len(axes) :], axes, overwrite_x=True
+            )
+            np.take(every.reshape(len(cells), -1, size), self.shifts, axis=2, out=sums[part])
+        return sums
