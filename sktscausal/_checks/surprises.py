@@ -1,0 +1,118 @@
+"""Policy surprises in the direction and in the size of moves, and what estimation does to them."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sktscausal._checks.layout import Layout
+from sktscausal._data import Sample
+from sktscausal._linalg import FLAT, find_design, ratio, whitener
+from sktscausal._typing import Array
+from sktscausal.policy import Propensity
+
+FEWEST_ROWS = 20
+_NO_SURPRISE = 1e-6  # in squares, of contrasts whose variance is 1
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """A parametric score's gradients, in parameters of unit expected information.
+
+    ``scores`` (parameters, rows) are those of the decisions made. ``slopes`` (contrasts,
+    parameters, rows) are those of the expected contrasts.
+    """
+
+    scores: Array
+    slopes: Array
+
+    @classmethod
+    def of(cls, propensity: Propensity, contrasts: Array) -> Self | None:
+        """Return ``None`` without a gradient, or if allowing for it would leave too little."""
+        if propensity.model is None or 2 * len(propensity.model.params) > len(propensity):
+            return None
+        shape = (len(propensity.model.params), len(propensity))
+        scores, slopes = np.zeros(shape), np.zeros((len(contrasts), *shape))
+        information = np.zeros((shape[0], shape[0]))
+        for level, p in enumerate(propensity.probabilities.T):
+            # A level that a row rules out may have no finite gradient there.
+            gradient = np.where(p > 0, propensity.log_gradient(level).T, 0.0)
+            np.copyto(scores, gradient, where=propensity.codes == level)
+            weighted = gradient * p
+            information += weighted @ gradient.T
+            slopes += contrasts[:, level, None, None] * weighted
+        root = whitener(information, FLAT * len(propensity)).T
+        return cls(root @ scores, root @ slopes)
+
+
+@dataclass(frozen=True)
+class Surprises:
+    """Each contrast less its expectation, with the shape (contrasts, rows).
+
+    ``dispersion`` is how much common shocks raise the variance of a period's sum. Without
+    ``estimation``, a linear fit on ``controls`` stands in for the score's.
+    """
+
+    values: Array
+    variances: Array
+    layout: Layout
+    dispersion: Array
+    estimation: Estimation | None
+    controls: Array
+
+    @classmethod
+    def of(cls, propensity: Propensity, sample: Sample, quick: bool = False) -> Self | None:
+        """Return ``None`` if there are too few rows, or no surprises.
+
+        ``quick`` does without the gradient and X, which costs some power.
+        """
+        if len(sample) < FEWEST_ROWS:
+            return None
+        contrasts, p = level_contrasts(propensity), propensity.probabilities.T
+        expected = contrasts @ p
+        values = contrasts[:, propensity.codes] - expected
+        if not np.sum(values**2) > _NO_SURPRISE:
+            return None
+        variances = np.maximum(contrasts**2 @ p - expected**2, 0)
+        estimation = None if quick else Estimation.of(propensity, contrasts)
+        layout, squares = Layout.of(sample.timeline), np.sum(values**2, axis=1)
+        if estimation is None:  # a learner's probabilities may be too sure, or not sure enough
+            variances = variances + values**2 / len(sample)
+            variances *= ratio(squares, variances.sum(axis=1))[:, None]
+        dispersion = np.ones(len(values))
+        if layout.is_panel:
+            dispersion = ratio(np.sum(layout.by_period(values) ** 2, axis=1), squares)
+        controls = sample.decisions.X.values[:, : 0 if quick else None]
+        return cls(values, variances, layout, dispersion, estimation, controls)
+
+    def has_common_shocks(self, errors: float = 1.0) -> bool:
+        """Tell whether periods differ by so many standard errors more than their rows explain."""
+        return bool(self.dispersion.max() > 1 + errors * np.sqrt(2 / len(self.layout.counts)))
+
+    def regressors(self) -> Array:
+        """Return a constant and, unless they are too many, the whitened controls."""
+        X, constant = self.controls, np.ones((1, len(self.controls)))
+        if not 0 < 2 * X.shape[1] < len(X):
+            return constant
+        return np.vstack([constant, find_design(X).apply(X).T])
+
+    def less_fit_on(self, regressors: Array) -> Self:
+        """Take out what whitened regressors, of shape (columns, rows), predict."""
+        fitted = self.values @ regressors.T @ regressors / regressors.shape[1]
+        return replace(self, values=self.values - fitted)
+
+
+def level_contrasts(propensity: Propensity) -> Array:
+    """Give each level a direction and, if there are three or more, a size.
+
+    They are the orthonormal polynomials of degree 1 and 2 in the level's mid-rank, so a rare
+    level counts with its neighbours.
+    """
+    counts = np.bincount(propensity.codes, minlength=propensity.probabilities.shape[1])
+    shares = counts / len(propensity)
+    rank = np.cumsum(shares) - shares / 2 - 0.5
+    direction = rank / (np.sqrt(shares @ rank**2) or 1.0)
+    if np.count_nonzero(counts) < 3:
+        return direction[None]
+    size = direction**2 - 1 - (shares @ direction**3) * direction
+    return np.array([direction, size / np.sqrt(shares @ size**2)])

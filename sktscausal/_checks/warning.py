@@ -1,0 +1,76 @@
+"""The checks that every fit makes: a rough screen, then the tests if it finds anything."""
+
+import numpy as np
+from scipy import special
+
+from sktscausal._checks.dates import drift_of
+from sktscausal._checks.layout import RECENT, Layout
+from sktscausal._checks.moments import count_waves, waves
+from sktscausal._checks.past import persistence_of
+from sktscausal._checks.surprises import FEWEST_ROWS, Surprises, level_contrasts
+from sktscausal._data import Sample
+from sktscausal._typing import Array
+from sktscausal._validation import warn
+from sktscausal.exceptions import InferenceWarning
+from sktscausal.policy import Propensity
+
+_CLEAR = 0.007  # for each of the two checks
+_SUSPECT = 0.02  # for each of the screen's statistics
+_LARGE = 5000  # rows from which the gradient costs too much for the power that it adds
+_BINS = 64
+_TINY = 1e-12
+
+
+def warn_if_surprises_are_predictable(
+    propensity: Propensity, sample: Sample, consequence: str
+) -> None:
+    """Warn once if ``persistence`` or ``drift`` clearly fails; ``consequence`` is a sentence."""
+    if not is_suspect(propensity, sample):
+        return
+    quick = propensity.has_gradient and len(sample) >= _LARGE
+    surprises = Surprises.of(propensity, sample, quick)
+    if surprises is None:
+        return
+    checks = persistence_of(surprises), drift_of(surprises, propensity, sample)
+    findings = [check.detail for check in checks if check is not None and check.pvalue < _CLEAR]
+    if findings:
+        sentences = ["The policy score misses something.", consequence, *findings, "See checks()."]
+        warn(" ".join(sentences), InferenceWarning, topic="predictable surprises")
+
+
+def is_suspect(propensity: Propensity, sample: Sample) -> bool:
+    """Make both tests loosely, without the score's gradient and with constant variances."""
+    if len(sample) < FEWEST_ROWS:
+        return False
+    contrasts, layout = level_contrasts(propensity), Layout.of(sample.timeline)
+    values = contrasts.take(propensity.codes, axis=1) - contrasts @ propensity.probabilities.T
+    values /= np.sqrt(np.einsum("ct,ct->c", values, values) / len(sample) + _TINY)[:, None]
+    sums, dispersion = layout.by_period(values), np.ones(len(values))
+    if layout.is_panel:  # from changes, so that a drift does not pass for common shocks
+        dispersion = np.maximum(np.sum(np.diff(sums) ** 2, axis=1) / (2 * len(sample)), 1)
+    n_parameters = np.inf if propensity.model is None else len(propensity.model.params)
+    return (
+        _rough_persistence(values, layout, dispersion, n_parameters) < _SUSPECT
+        or _rough_drift(sums, layout.counts, dispersion) < _SUSPECT
+    )
+
+
+def _rough_persistence(
+    values: Array, layout: Layout, dispersion: Array, n_parameters: float
+) -> float:
+    past = layout.past(values)
+    totals, variances = np.einsum("sct,ct->sc", past, values), np.einsum("sct,sct->sc", past, past)
+    variances[2:] *= dispersion
+    # Each parameter, such as a unit's effect, can lower a sum by one for each lag in it.
+    lowered = n_parameters * np.array([[1], [RECENT], [1], [RECENT]])[: len(past)]
+    z = np.maximum(totals, -totals - lowered) / np.sqrt(variances + _TINY)
+    return float(2 * special.ndtr(-z.max()))
+
+
+def _rough_drift(sums: Array, counts: Array, dispersion: Array) -> float:
+    n_waves = count_waves(int(counts.sum()), len(counts))
+    starts = np.arange(0, len(counts), max(len(counts) // _BINS, 1))
+    sums, counts = np.add.reduceat(sums, starts, axis=1), np.add.reduceat(counts, starts)
+    cosines = waves(counts, n_waves)
+    statistics = (sums @ cosines.T) ** 2 @ (1 / (cosines**2 @ counts + _TINY)) / dispersion
+    return float(special.chdtrc(n_waves, statistics.max()))
