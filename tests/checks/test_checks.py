@@ -192,6 +192,22 @@ def test_the_noise_of_cross_fitting_is_no_failure():
     assert failures.max() <= 4
 
 
+def test_cross_fitting_does_not_make_a_break_look_larger():
+    X, y = series(n=1000, width=np.where(np.arange(1000) < 400, 0.5, 0.9))
+    propensity, sample = scored(X, y)
+    crossed = cross_fit(OrderedPolicyScore(), sample)
+    expected = drift(propensity, sample).statistic
+    assert drift(crossed, sample).statistic == pytest.approx(expected, rel=0.2)
+
+
+def test_a_moment_that_the_score_all_but_imposes_says_nothing():
+    X, y = series(bend=0.7)
+    surprises = Surprises.of(*scored(X, 1 * (y > 0), OrderedPolicyScore("logit")))
+    x = X[["x1"]].to_numpy().T
+    assert moments.judge(surprises, 0, x + x**2, False).pvalue < 1e-3
+    assert moments.judge(surprises, 0, x + 1e-3 * x**2, False).pvalue > 0.5
+
+
 def test_a_large_sample_warns_without_the_gradient(monkeypatch):
     fit = scored(*series(n=6000, root=0.2))
     monkeypatch.setattr(Propensity, "log_gradient", None)
