@@ -4,6 +4,7 @@ Each decision is read as the interval into which a standard normal shock fell. T
 period are taken to have one common factor, which explains the same share of each.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -19,6 +20,8 @@ from sktscausal.policy._ordered import OrderedPolicyScore
 from sktscausal.policy._propensity import Propensity, estimate_propensity
 
 _CLEAR = 3.0  # standard errors
+_CLOSE = 0.05  # a first-order share that is this near the solution is within its sampling error
+_MOST_TERMS, _NEGLIGIBLE = 64, 1e-4
 _RIDGE = 1e-3  # enough for a maximum to exist, whatever the covariates
 _USE_REDRAWS = "Use ConditionalIndependenceTest or SpecificationTest with PolicyRedraw()."
 
@@ -32,7 +35,7 @@ class CommonShocks:
 
     @classmethod
     def estimate(cls, propensity: Propensity, sample: Sample) -> Self:
-        """Match the products of expected shocks within periods, to first order in the share."""
+        """Match the products of expected shocks within periods."""
         if not sample.is_panel:
             return cls(0.0, 0.0)
         periods = np.unique(sample.timeline.periods, return_inverse=True)[1]
@@ -46,7 +49,11 @@ class CommonShocks:
             return float(np.sum(np.bincount(periods, values) ** 2) - values @ values)
 
         observed, scale = over_pairs(shocks), max(over_pairs(variances), 1e-9)
-        share = float(np.clip(observed / scale, 0, 1))
+        share = float(np.clip(observed / scale, 0, 1))  # to first order, which errs upward
+        if share > _CLOSE:
+            terms = map(over_pairs, _hermite_coefficients(edges, np.diff(expected), share))
+            solved = _solve([0.0, *terms], observed)
+            share = solved if abs(share - solved) > _CLOSE else share
         return cls(share, observed / np.sqrt(2 * scale))
 
     def warn_if_clear(self, method: str, remedy: str = _USE_REDRAWS) -> None:
@@ -57,6 +64,29 @@ class CommonShocks:
                 f"{method} takes them as independent, so p-values may be far too small. {remedy}",
                 InferenceWarning,
             )
+
+
+def _hermite_coefficients(edges: Array, jumps: Array, largest_share: float) -> Iterator[Array]:
+    """Expand each row's expected shock, a step function, in normalised Hermite polynomials.
+
+    By Mehler's formula, two rows with coefficients a and b have the covariance Σ shareᵏ aₖ bₖ.
+    Terms after the first matter most when a level is rare.
+    """
+    edges = np.clip(edges, -40, 40)  # where the density is exactly zero
+    previous, current = np.zeros(edges.shape), jumps * normal_density(edges)
+    for order in range(1, _MOST_TERMS + 1):
+        yield np.einsum("tl->t", current) / np.sqrt(order)
+        if largest_share**order < _NEGLIGIBLE:
+            return
+        following = (edges * current - np.sqrt(order - 1) * previous) / np.sqrt(order)
+        previous, current = current, following
+
+
+def _solve(coefficients: list[float], observed: float) -> float:
+    """Return the smallest share at which this power series reaches ``observed``, or else 1."""
+    shares = np.linspace(0, 1, 1001)
+    reached = np.maximum.accumulate(np.polyval(coefficients[::-1], shares))
+    return float(np.interp(observed, reached, shares))
 
 
 def warn_if_errors_ignore_them(
