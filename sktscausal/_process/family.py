@@ -19,6 +19,7 @@ class Process:
     """One outcome and horizon, under one ordering of the columns of U.
 
     ``tied`` is the largest share of rows with one value in a column that a transform uses.
+    ``dependence`` is the largest correlation that the Rosenblatt transform left between columns.
     """
 
     rows: Array
@@ -26,6 +27,18 @@ class Process:
     martingale: Martingale | None = None
     limit: Limit | None = None
     tied: float = 0.0
+    dependence: float = 0.0
+
+    @property
+    def excess_variance(self) -> float:
+        """The mean share by which the transformed marks' variance exceeds that of their limit."""
+        if self.martingale is None or not self.martingale.predictor.inside.any():
+            return 0.0
+        tails, predictor = self.martingale.tails, self.martingale.predictor
+        own = tails.design[np.argsort(tails.order)]
+        variances = np.eye(own.shape[1]) + predictor.gain @ own.swapaxes(1, 2)
+        scaled = np.einsum("tij,tjk,tik->t", predictor.scale, variances, predictor.scale)
+        return max(float(scaled[predictor.inside].mean() / own.shape[1] - 1), 0.0)
 
     def marks(self, innovations: Array) -> Array:
         """Take this process's marks, as a new array, from the innovations of all rows."""

@@ -19,7 +19,11 @@ from sktscausal._validation import (
     limits,
 )
 from sktscausal.critical_values._brownian import BrownianIntegral
-from sktscausal.critical_values._cautions import warn_of_doubtful_data
+from sktscausal.critical_values._cautions import (
+    warn_of_dependent_columns,
+    warn_of_doubtful_data,
+    warn_of_excess_variance,
+)
 from sktscausal.critical_values._distributions import NullDistribution, SimulatedNull
 from sktscausal.critical_values._problem import Problem
 
@@ -68,6 +72,9 @@ class Asymptotic(BaseEstimator):
     statistic over orderings has no such limit; as in Angrist and Kuersteiner (2004), its law is
     averaged over normal U with random correlations. Several tests are adjusted by Holm's method.
 
+    It warns where the transforms fall short: if too wide a bandwidth leaves the columns of U
+    correlated, or if ``rescale=False`` leaves the marks too variable.
+
     Parameters
     ----------
     n_draws : int, default=9999
@@ -107,6 +114,8 @@ class Asymptotic(BaseEstimator):
                 "PolicyRedraw()."
             )
         warn_of_doubtful_data(problem, "Asymptotic()")
+        warn_of_dependent_columns(problem, "Asymptotic()")
+        warn_of_excess_variance(problem, "Asymptotic()")
         laws = {limit: _law(limit, self.n_draws) for limit in dict.fromkeys(described) if limit}
         return LimitNull([laws[limit] if limit else None for limit in described])
 

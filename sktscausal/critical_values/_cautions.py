@@ -9,6 +9,9 @@ from sktscausal.policy import CommonShocks
 
 RARE_LEVEL = 25
 _MANY_TIES = 0.1
+# About where a 5% test rejects 10% of true nulls: see tests/calibration/small_designs.py.
+_MOST_DEPENDENCE = 0.5
+_MOST_EXCESS_VARIANCE = 0.3
 
 
 def warn_of_doubtful_data(problem: Problem, strategy: str) -> None:
@@ -16,6 +19,28 @@ def warn_of_doubtful_data(problem: Problem, strategy: str) -> None:
     _warn_of_rare_levels(problem, strategy)
     _warn_of_ties(problem, strategy)
     CommonShocks(problem.common_share, problem.common_z).warn_if_clear(strategy)
+
+
+def warn_of_dependent_columns(problem: Problem, strategy: str) -> None:
+    """Warn if a strategy needs independent columns, and too wide a kernel left them correlated."""
+    if (correlation := problem.dependence) > _MOST_DEPENDENCE:
+        warn(
+            f"The Rosenblatt transform leaves a correlation of {correlation:.2f} between tested "
+            f"columns, but {strategy} takes them as independent, so p-values may be far off. Use "
+            "PolicyRedraw(), or a narrower bandwidth: 'auto' is usually narrower than 'papers'.",
+            InferenceWarning,
+        )
+
+
+def warn_of_excess_variance(problem: Problem, strategy: str) -> None:
+    """Warn if a strategy needs marks of the limit's variance, and short tails add to it."""
+    if (excess := problem.excess_variance) > _MOST_EXCESS_VARIANCE:
+        warn(
+            f"With rescale=False and this many parameters for the rows, the transformed surprises "
+            f"have {1 + excess:.1f} times the variance that {strategy} assumes, so p-values may be "
+            "too small. Use KhmaladzeTransformer(rescale=True), or PolicyRedraw().",
+            InferenceWarning,
+        )
 
 
 def _warn_of_rare_levels(problem: Problem, strategy: str) -> None:

@@ -70,6 +70,19 @@ class Problem:
         self.n_orderings = max([1, *(len(test) for test in family.tests if test)])
         self.tied_share = max((process.tied for process in family.processes), default=0.0)
 
+    @property
+    def dependence(self) -> float:
+        """The largest correlation left between columns of U by both transforms; otherwise 0."""
+        return max((process.dependence for process in self._family.processes), default=0.0)
+
+    @property
+    def excess_variance(self) -> float:
+        """The largest share by which a process's marks vary more than in the limit.
+
+        It is 0 unless the Khmaladze transform has ``rescale=False``.
+        """
+        return max((process.excess_variance for process in self._family.processes), default=0.0)
+
     def statistics_for_decisions(self, decisions: Array, refit: bool = False) -> Array:
         """Recompute the statistics for other decisions, with X and the outcomes held fixed.
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sktscausal._linalg import standardize
 from sktscausal._process import Limit, Process, Scan, Statistic, Whitened, lies_below
 from sktscausal._typing import Array
 from sktscausal._validation import as_list, is_integer, limits, warn
@@ -97,12 +98,17 @@ class ProcessBuilder:
             return Process(points.rows, functional, martingale, None, tied)
         tied = 0.0 if self.smoothing.random_ties else _largest_tie(points.values)
         limit = Limit(U.shape[1], self.n_levels, self.statistic, points.n_outcomes, scanned, len(U))
-        return Process(points.rows, functional, martingale, limit, tied)
+        return Process(points.rows, functional, martingale, limit, tied, _largest_correlation(U))
 
 
 def _largest_tie(values: Array) -> float:
     largest = max(np.unique(column, return_counts=True)[1].max() for column in values.T)
     return float(largest / len(values)) if largest > 1 else 0.0
+
+
+def _largest_correlation(U: Array) -> float:
+    scaled = standardize(U)
+    return float(np.abs(np.triu(scaled.T @ scaled, 1)).max() / len(U))
 
 
 def _warn_if_sparse(U: Array) -> None:
