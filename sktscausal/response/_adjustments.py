@@ -29,7 +29,8 @@ class OutcomeFit:
     """Predictions under the baseline, and how much higher they are under the treatment.
 
     The predictions of linear models by level are weighted sums of the outcome: ``weights`` is what
-    they add to each row's weight in the estimate.
+    they add to each row's weight in the estimate. ``sharing`` names the comparison if its two
+    levels had to share their slopes.
     """
 
     control: Array
@@ -38,6 +39,7 @@ class OutcomeFit:
     weights: Array | float = 0.0
     leverage: Array | float = 0.0
     effects: list[Effect | None] = field(default_factory=list)
+    sharing: str | None = None
 
 
 class Adjustment(Protocol):
@@ -58,6 +60,18 @@ def adjustment_by_level(model: OutcomeModel, arms: Arms, label: str) -> Adjustme
     if isinstance(model, LearnedModel):
         return _LearnedByLevel(model, arms)
     return _LinearByLevel(*_affordable(model, arms.either, label), arms, label)
+
+
+def warn_of_shared_slopes(labels: list[str]) -> None:
+    """Name, in one warning, every comparison whose two levels share their slopes."""
+    if labels:
+        warn(
+            f"For {' and for '.join(labels)}, a level has too few rows for an outcome model of its "
+            "own at some or all horizons, so the two levels share their slopes there. Name fewer "
+            "outcome_covariates to give each its own.",
+            DataWarning,
+            topic="shared slopes",
+        )
 
 
 def _affordable(model: LinearModel, rows: Array, label: str) -> tuple[Basis, Regressors]:
@@ -123,13 +137,7 @@ class _LinearByLevel:
         if not own.all():
             fit = _where(own, fit, self._shared_slopes(values, known, loadings))
             if has_slopes and (fit.usable & ~own & self.arms.enough(known)).any():
-                warn(
-                    f"For {self.label}, a level has too few rows for an outcome model of its own "
-                    "at some or all horizons, so the two levels share their slopes there. Name "
-                    "fewer outcome_covariates to give each its own.",
-                    DataWarning,
-                    topic="shared slopes",
-                )
+                fit = replace(fit, sharing=self.label)
         effects: list[Effect | None] = [
             LinearEffect(self.basis, row) if varies and has_slopes else None
             for rows, varies in zip(slopes, own.flat, strict=True)
@@ -176,6 +184,6 @@ class _LinearByLevel:
 
 
 def _where(condition: Array, chosen: OutcomeFit, other: OutcomeFit) -> OutcomeFit:
-    names = [item.name for item in fields(OutcomeFit) if item.name != "effects"]
+    names = [item.name for item in fields(OutcomeFit) if item.name not in ("effects", "sharing")]
     parts = (np.where(condition, getattr(chosen, name), getattr(other, name)) for name in names)
     return OutcomeFit(*parts)

@@ -20,6 +20,7 @@ class ContrastEstimate:
     """``bias_scale`` is the bias from a confounder of unit strength; see also ``variance_excess``.
 
     Where the response varies by row, ``effects`` gives it for each column, up to ``offset``.
+    ``sharing`` names the comparison if its two levels had to share their slopes.
     """
 
     value: Array
@@ -30,6 +31,7 @@ class ContrastEstimate:
     excess: Array
     effects: list[Effect | None] = field(default_factory=list)
     offset: Array | float = 0.0
+    sharing: str | None = None
 
 
 class Contrast(Protocol):

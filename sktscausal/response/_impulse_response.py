@@ -77,7 +77,8 @@ class IPWImpulseResponse(ResponseEstimator):
     normalize : bool, default=None
         Make the weights of each level sum to one. By default only ``"aipw"`` does.
     trim : float, default=0.025
-        The probability up to which rows are left out.
+        The probability up to which rows are left out. Under ``estimand="att"`` only the
+        baseline's probability counts.
     trim_rule : {"covariates", "realized"}, default="covariates"
         Leave out the rows where the treatment or the baseline was that unlikely, whatever was
         decided; or, as the authors do, only where it then happened, which is biased and warns.
@@ -252,7 +253,8 @@ class IPWImpulseResponse(ResponseEstimator):
 
             - ``n_treated``, ``n_baseline``: rows kept of each; ``n_trimmed``: rows left out.
             - ``min_probability``, ``median_probability``, ``min_baseline_probability`` and
-              ``poor_overlap_share``, the share of rows where either is at most 0.025.
+              ``poor_overlap_share``, the share of rows where either is at most 0.025; under
+              ``estimand="att"``, where the baseline's is.
             - ``mean_weight``, ``mean_baseline_weight``: near 1 with good overlap; ``max_weight``.
             - ``effective_size``, ``effective_baseline_size``: (Σw)² / Σw².
             - ``recovered_share``: the estimate when the outcome is the treatment's own indicator,

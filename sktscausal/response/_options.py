@@ -26,7 +26,11 @@ class WeightingSettings(Protocol):
 @record("response options")
 @dataclass(frozen=True)
 class Options:
-    """The same, checked and with their defaults filled in. ``trim=None`` keeps every row."""
+    """The same, checked and with their defaults filled in. ``trim=None`` keeps every row.
+
+    ``corrected`` is false only in a fit saved by version 0.1.0, whose placebos are still estimated
+    as its responses were.
+    """
 
     estimand: str
     outcome_model: Any
@@ -34,6 +38,7 @@ class Options:
     trim: float | None
     trim_rule: str
     small_sample: bool
+    corrected: bool = False
 
 
 def read_options(settings: WeightingSettings, *, estimand: Estimand, normalize: bool) -> Options:
@@ -51,4 +56,5 @@ def read_options(settings: WeightingSettings, *, estimand: Estimand, normalize: 
         trim=settings.trim,
         trim_rule=settings.trim_rule,
         small_sample=bool(settings.small_sample),
+        corrected=True,
     )

@@ -1,7 +1,8 @@
 """How comparable a treatment's rows are with the baseline's: overlap, balance and the warning."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -10,20 +11,52 @@ from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import OverlapWarning
 from sktscausal.response._options import Options
-from sktscausal.response._weights import Comparison
+from sktscausal.response._weights import Comparison, needed_levels
 
 POOR_OVERLAP = 0.025
 _RECOVERED = (0.8, 1.25)
 _MOST_POOR = 0.25
 _FEWEST_EFFECTIVE = 10
+# Kept with the figures, but no column of overlap(). A fit saved by version 0.1.0 lacks it.
+TRIMMED_SHARE = "trimmed_share"
+
+_UNSHRUNK = "use method='aipw' or method='innovation', which do not shrink the response"
+_UNINFLATED = "use method='aipw' or method='innovation', which do not inflate the response"
+_UNSCALED = "use method='aipw' or method='innovation', which neither shrink nor inflate responses"
+_INTERCEPT = "use method='innovation', or method='aipw' with an intercept in the outcome model"
+_BOUNDED = "use method='innovation' or estimand='overlap', whose weights are bounded"
+_KEEP_ALL = "use method='innovation', which trims nothing"
+_LOWER_TRIM = "lower trim"
+_LONGER = "use a longer sample"
+_SIMPLER = "merge rare levels, or use fewer covariates"
+_FEWER_OUTCOME_COVARIATES = "name fewer outcome_covariates, if the others do not move the policy"
+_BETTER_SCORE = "use a score that fits better, or method='aipw' with estimand='overlap'"
+
+Cause: TypeAlias = Literal["overlap", "trimming", "rows", "weights", "outcome model", "score"]
+
+
+@dataclass(frozen=True)
+class OverlapVerdict:
+    """``finding`` is a clause with the figures, weak or not; ``advice`` words the remedies."""
+
+    causes: tuple[Cause, ...]
+    finding: str
+    remedies: tuple[str, ...]
+
+    @property
+    def weak(self) -> bool:
+        """Whether anything is amiss."""
+        return bool(self.causes)
 
 
 def overlap_figures(comparison: Comparison, recovered_share: float) -> dict[str, Any]:
-    """Return one row of ``overlap()``."""
+    """Return one row of ``overlap()``, and the share of the population that is trimmed."""
     arms, (own, population) = comparison.arms, comparison.weights()
     p, q = (column[comparison.eligible] for column in comparison.probabilities)
     treated, control = own[arms.treated], own[arms.control]
     size = population.sum() or np.nan
+    needed = needed_levels(comparison.treatment, comparison.baseline, comparison.estimand)
+    least = comparison.propensity.probabilities[:, needed].min(axis=1)[comparison.eligible]
     return {
         "n_treated": len(treated),
         "n_baseline": len(control),
@@ -31,29 +64,41 @@ def overlap_figures(comparison: Comparison, recovered_share: float) -> dict[str,
         "min_probability": p.min(),
         "median_probability": np.median(p),
         "min_baseline_probability": q.min(),
-        "poor_overlap_share": np.mean(np.minimum(p, q) <= POOR_OVERLAP),
+        "poor_overlap_share": np.mean(least <= POOR_OVERLAP),
         "mean_weight": treated.sum() / size,
         "mean_baseline_weight": control.sum() / size,
         "max_weight": own.max(),
         "effective_size": _effective_size(treated),
         "effective_baseline_size": _effective_size(control),
         "recovered_share": recovered_share,
+        TRIMMED_SHARE: comparison.trimmed_share(),
     }
 
 
-def warn_of_weak_overlap(figures: dict[str, dict[str, Any]], options: Options, remedy: str) -> None:
+def judge_overlap(row: Mapping[str, Any], options: Options) -> OverlapVerdict:
+    """Tell from one comparison's figures whether it is weak, why, and what to do."""
+    causes = _causes(row, options)
+    return OverlapVerdict(causes, _describe(row, options, causes), _remedies(row, options, causes))
+
+
+def advice(verdicts: Iterable[OverlapVerdict]) -> str:
+    """Return one sentence with the remedies of these verdicts; empty if none is weak."""
+    remedies = [remedy for verdict in verdicts for remedy in verdict.remedies]
+    if _UNSHRUNK in remedies and _UNINFLATED in remedies:
+        remedies = [_UNSCALED if one in (_UNSHRUNK, _UNINFLATED) else one for one in remedies]
+    if {_UNSHRUNK, _UNINFLATED, _UNSCALED, _INTERCEPT} & set(remedies):  # these name "innovation"
+        remedies = [remedy for remedy in remedies if remedy not in (_BOUNDED, _KEEP_ALL)]
+    text = "; or ".join(sorted(dict.fromkeys(remedies), key=lambda remedy: remedy == _SIMPLER))
+    return text and f"{text[0].upper()}{text[1:]}."
+
+
+def warn_of_weak_overlap(figures: dict[str, dict[str, Any]], options: Options) -> None:
     """Raise one warning with the figures of each weak comparison, and the remedies."""
-    findings = [
-        f"For {label}, {_describe(row)}."
-        for label, row in figures.items()
-        if _is_weak(row, options.estimand)
-    ]
+    verdicts = {label: judge_overlap(row, options) for label, row in figures.items()}
+    findings = [f"For {label}, {one.finding}." for label, one in verdicts.items() if one.weak]
     if findings:
-        findings = [
-            "Weak overlap.",
-            *findings,
-            f"{remedy}; or merge rare levels, or use fewer covariates. See overlap().",
-        ]
+        heading = _heading({cause for one in verdicts.values() for cause in one.causes})
+        findings = [heading, *findings, advice(verdicts.values()), "See overlap()."]
     if options.trim and options.trim_rule == "realized":
         findings.append(
             "trim_rule='realized' drops rows by what was decided, which biases the responses "
@@ -86,25 +131,94 @@ def _effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
-def _is_weak(row: dict[str, Any], estimand: str) -> bool:
+def _near_one(share: float) -> bool:
+    return _RECOVERED[0] <= share <= _RECOVERED[1]
+
+
+def _causes(row: Mapping[str, Any], options: Options) -> tuple[Cause, ...]:
+    recovered = row["recovered_share"]
+    if np.isnan(recovered):
+        return ("rows",)
     # Overlap weights leave out the poor rows by design.
-    narrowed = row["poor_overlap_share"] > _MOST_POOR and estimand != "overlap"
-    thin = min(row["effective_size"], row["effective_baseline_size"]) < _FEWEST_EFFECTIVE
-    return narrowed or thin or not _RECOVERED[0] <= row["recovered_share"] <= _RECOVERED[1]
+    poor = row["poor_overlap_share"] > _MOST_POOR and options.estimand != "overlap"
+    found: dict[Cause, bool] = {
+        _blame(row, options, poor): not _near_one(recovered),
+        "overlap": poor,
+        "trimming": not poor and row.get(TRIMMED_SHARE, 0.0) > _MOST_POOR,
+        "rows": min(row["effective_size"], row["effective_baseline_size"]) < _FEWEST_EFFECTIVE,
+    }
+    return tuple(cause for cause, holds in found.items() if holds)
 
 
-def _describe(row: dict[str, Any]) -> str:
-    counts = (
-        f"{row['poor_overlap_share']:.0%} of rows give it or the baseline a probability of at most "
+def _blame(row: Mapping[str, Any], options: Options, poor: bool) -> Cause:
+    """Say what keeps a known effect from coming out as 1."""
+    if options.trim is None:  # a regression on the surprise, which has no weights to blame
+        return "score"
+    without_model = 1.0 if options.normalize else row["mean_weight"]
+    of_model, of_weights = abs(row["recovered_share"] - without_model), abs(without_model - 1)
+    # Poor weights leave the covariates unbalanced, whatever the outcome model is.
+    sound = not poor and _near_one(row["mean_weight"]) and _near_one(row["mean_baseline_weight"])
+    return "outcome model" if sound and of_model > of_weights else "weights"
+
+
+def _remedies(
+    row: Mapping[str, Any], options: Options, causes: tuple[Cause, ...]
+) -> tuple[str, ...]:
+    recovered, remedies = row["recovered_share"], []
+    if "weights" in causes or "outcome model" in causes:
+        if getattr(options.outcome_model, "fit_intercept", True):
+            remedies.append(_UNSHRUNK if recovered < 1 else _UNINFLATED)
+        else:  # without one, not even "aipw" recovers 1
+            remedies.append(_INTERCEPT)
+    elif "score" in causes:
+        remedies.append(_BETTER_SCORE)
+    elif "trimming" in causes or (np.isnan(recovered) and row["n_trimmed"]):
+        remedies.append(_KEEP_ALL)
+    elif causes:
+        few = "rows" in causes and min(row["n_treated"], row["n_baseline"]) < _FEWEST_EFFECTIVE
+        unmendable = (few and not row["n_trimmed"]) or np.isnan(recovered)
+        remedies.append(_LONGER if unmendable or options.estimand == "overlap" else _BOUNDED)
+    if "outcome model" in causes:
+        remedies.append(_FEWER_OUTCOME_COVARIATES)
+    if "trimming" in causes and (options.trim or 0) > POOR_OVERLAP:
+        remedies.append(_LOWER_TRIM)
+    if {"weights", "overlap", "rows"} & set(causes):
+        remedies.append(_SIMPLER)
+    return tuple(remedies)
+
+
+def _heading(causes: set[Cause]) -> str:
+    if causes <= {"outcome model", "score"}:
+        return "Responses are out of scale."
+    return "Much is trimmed." if causes == {"trimming"} else "Weak overlap."
+
+
+def _counts(row: Mapping[str, Any], options: Options) -> str:
+    levels = "the baseline" if options.estimand == "att" else "it or the baseline"
+    return (
+        f"{row['poor_overlap_share']:.0%} of rows give {levels} a probability of at most "
         f"{POOR_OVERLAP} and {row['n_trimmed']} are trimmed"
     )
+
+
+def _describe(row: Mapping[str, Any], options: Options, causes: tuple[Cause, ...]) -> str:
     if np.isnan(row["recovered_share"]):
         return (
-            f"{counts}; the {row['n_treated']} treated and {row['n_baseline']} baseline rows left "
-            "are too few for these covariates, so its responses are NaN"
+            f"{_counts(row, options)}; the {row['n_treated']} treated and {row['n_baseline']} "
+            "baseline rows left are too few for these covariates, so its responses are NaN"
         )
+    known = f"a known effect of 1 comes out as {row['recovered_share']:.2f}"
+    if "outcome model" in causes:
+        known += ", because the outcome model fits differences that the weights do not balance"
+    if "score" in causes:
+        known += ", because the score's surprises do not move one for one with the decision"
+    if causes in (("outcome model",), ("score",)):
+        return known
+    counts = _counts(row, options)
+    if "trimming" in causes:
+        counts += f", which is {row[TRIMMED_SHARE]:.0%} of what the effect would be averaged over"
     return (
         f"{counts}; the weights average {row['mean_weight']:.2f}, the effective sizes are "
         f"{row['effective_size']:.0f} treated and {row['effective_baseline_size']:.0f} baseline "
-        f"rows, and a known effect of 1 comes out as {row['recovered_share']:.2f}"
+        f"rows, and {known}"
     )

@@ -16,7 +16,7 @@ class Regression:
     """The coefficient of ``policy`` in a regression with ``controls``, times ``size``.
 
     An ``instrument`` stands in for ``policy`` in the normal equations. With ``first``, the
-    outcome is replaced by what that model leaves of it.
+    outcome is replaced by what that model leaves of it, and so is an instrumented ``policy``.
     """
 
     arms: Arms
@@ -28,10 +28,14 @@ class Regression:
     size: float = 1.0
 
     def estimate(self, values: Array, known: Array) -> ContrastEstimate:
-        solver = self.controls.on(known)
+        solver, policy = self.controls.on(known), self.policy
         if self.first is not None:
             values = values - self.first.fit(values, solver.mask)[0]
-        policy = solver.residuals(self.policy)
+            if self.instrument is not None:
+                # What the model takes out of the outcome includes the effect of the expected move.
+                by_pattern = np.broadcast_to(policy, solver.mask.shape)
+                policy = policy - self.first.fit(by_pattern, solver.mask)[0]
+        policy = solver.residuals(policy)
         instrument = policy if self.instrument is None else solver.residuals(self.instrument)
         variation = dot(instrument, policy)
         weights = ratio(instrument, variation)

@@ -12,6 +12,7 @@ from sktscausal._linalg import dot, slices
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import limits
+from sktscausal.response._adjustments import warn_of_shared_slopes
 from sktscausal.response._contrasts import ContrastEstimate, Contrasts
 from sktscausal.response._inference import JointEstimates
 from sktscausal.response._outcome_models import Effect
@@ -63,11 +64,15 @@ def estimate_responses(
     shape = (len(contrasts), len(series.names), len(contrasts[0]), len(horizons))
     responses = _blank(shape, horizons, len(timeline))
     too_short = np.zeros((len(series.names), len(horizons)), dtype=bool)
+    sharing: dict[tuple[int, int], str] = {}
     for part in slices(len(horizons), _LEAD_CELLS // (len(timeline) * len(series.names))):
         leads = make_leads(series, timeline, horizons[part], response)
         positions = responses.positions[..., part].swapaxes(1, 2).reshape(shape[0], shape[2], -1)
         responses.reference[positions] = leads.reference
-        too_short[:, part] = _fill(responses, positions, contrasts, leads).reshape(shape[1], -1)
+        short, shared = _fill(responses, positions, contrasts, leads)
+        too_short[:, part] = short.reshape(shape[1], -1)
+        sharing |= shared
+    warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
     names = [name for name in series.names for _ in horizons]
     every_lead = replace(leads, outcomes=names, horizons=np.tile(horizons, shape[1]))
     warn_of_short_horizons(every_lead, too_short.ravel())
@@ -91,9 +96,14 @@ def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Re
     )
 
 
-def _fill(responses: Responses, positions: Array, contrasts: Contrasts, leads: Leads) -> Array:
-    """Estimate the responses of these leads, and tell which of them have too few rows."""
-    too_short = np.zeros(len(leads.horizons), dtype=bool)
+def _fill(
+    responses: Responses, positions: Array, contrasts: Contrasts, leads: Leads
+) -> tuple[Array, dict[tuple[int, int], str]]:
+    """Estimate the responses of these leads.
+
+    Tell which of them have too few rows, and name the contrasts that had to share slopes.
+    """
+    too_short, sharing = np.zeros(len(leads.horizons), dtype=bool), {}
     for columns in _batches(leads.values.T):
         values = leads.values.T[columns]
         span = np.fmax.reduce(values, axis=-1) - np.fmin.reduce(values, axis=-1)
@@ -107,7 +117,9 @@ def _fill(responses: Responses, positions: Array, contrasts: Contrasts, leads: L
                 estimate = contrast.estimate(values, known)
                 _record(responses, positions[state, treatment, columns], estimate, negligible)
                 too_short[columns] |= ~estimate.usable[..., 0]
-    return too_short
+                if estimate.sharing is not None:
+                    sharing[state, treatment] = estimate.sharing
+    return too_short, sharing
 
 
 def _batches(columns: Array) -> Iterator[Array]:

@@ -54,6 +54,10 @@ class ResponseResult:
         baseline, strategy = self.setup.moves.baseline_label, self.setup.inference.strategy
         return [f"baseline {baseline!r}", f"errors by {strategy!r}"]
 
+    def caveat(self) -> str | None:
+        """Return what a figure of the responses must not leave unsaid."""
+        return None
+
 
 def summary_table(
     setup: Setup, responses: Responses, errors: Array, confidence_level: float, simultaneous: bool
@@ -106,8 +110,15 @@ def responses_by_row(result: ResponseResult, X: Table) -> Array:
 
 
 def response_display(
-    table: pd.DataFrame, baseline: Any, freq: Any, confidence_level: float, simultaneous: bool
+    table: pd.DataFrame,
+    baseline: Any,
+    freq: Any,
+    confidence_level: float,
+    simultaneous: bool,
+    caveat: str | None = None,
 ) -> ResponseDisplay:
     """Make a summary ready to be drawn."""
     band = f"{100 * confidence_level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
+    if caveat is not None:
+        band += f"; {caveat}"
     return ResponseDisplay(table, baseline=baseline, freq=freq, band=band)

@@ -25,6 +25,8 @@ from sktscausal.response._setup import ResponseSettings, Setup, set_up
 from sktscausal.response._states import warn_if_policy_depends
 from sktscausal.response._weights import Comparison, rows_to_trim
 
+_NOTABLE_SHARE = 0.05  # of rows trimmed, for a figure to say so
+
 
 @record("score procedure")
 @dataclass(frozen=True)
@@ -70,7 +72,27 @@ class WeightedResult(ResponseResult):
         }
 
     def facts(self) -> list[str]:
-        return [*super().facts(), f"estimand {self.procedure.options.estimand}"]
+        facts = [*super().facts(), f"estimand {self.procedure.options.estimand}"]
+        return facts + [
+            f"{count} of {rows} rows trimmed for {label}" for label, count, rows in self._trimmed()
+        ]
+
+    def caveat(self) -> str | None:
+        share = max((count / rows for _, count, rows in self._trimmed()), default=0.0)
+        if share < _NOTABLE_SHARE:
+            return None
+        several = sum(map(len, self.overlap)) > 1
+        return f"{'up to ' * several}{share:.0%} of rows trimmed"
+
+    def _trimmed(self) -> list[tuple[str, int, int]]:
+        """Name each comparison that lost rows, with their number and the number that it had."""
+        occurs = self.setup.sample.decisions.counts
+        return [
+            (self.setup.describe(state, one.treatment), row["n_trimmed"], one.eligible.sum())
+            for state, in_state in enumerate(self.procedure.comparisons)
+            for one, row in zip(in_state, self.overlap[state], strict=True)
+            if row["n_trimmed"] and occurs[one.treatment]
+        ]
 
 
 class ScoreResponseSettings(ResponseSettings, Protocol):
@@ -160,5 +182,5 @@ def _with_overlap(
             contrasts[state][number] = None
         if counts[comparison.treatment]:
             occurring[setup.describe(state, comparison.treatment)] = overlap[state][number]
-    warn_of_weak_overlap(occurring, procedure.options, procedure.method._overlap_remedy)
+    warn_of_weak_overlap(occurring, procedure.options)
     return contrasts, overlap

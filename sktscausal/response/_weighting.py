@@ -38,6 +38,7 @@ class ScoreInfluence:
 class InfluenceParts:
     """A row's part in the error: ``direct``, with the score and the outcome model taken as known,
     and ``through_score``. ``signed`` is its weight in its arm, negative at the baseline.
+    ``own_leverage`` is the share of the first that the row itself cancels in the second.
     """
 
     direct: Array
@@ -46,6 +47,7 @@ class InfluenceParts:
     signed: Array
     fit: OutcomeFit
     score_inflation: Array
+    own_leverage: Array | None
 
 
 # From the parts and small_sample to each row's influence, and its variance's excess.
@@ -73,6 +75,9 @@ class Weighting:
         own, self.population = comparison.weights()
         self.arm_weights = own * self.arms.treated, own * self.arms.control
         self.gradients = comparison.log_gradients() if comparison.propensity.has_gradient else None
+        self.own_leverage = None
+        if self.gradients is not None and score.rows is not None and options.corrected:
+            self.own_leverage = np.maximum(-np.einsum("td,td->t", self.gradients[0], score.rows), 0)
 
     def estimate(self, values: Array, known: Array) -> ContrastEstimate:
         population, treated, control = self._scaled_weights(known)
@@ -93,8 +98,9 @@ class Weighting:
         in_population = population * (fit.gap - (modelled if self.normalize else value))
 
         through_score = self._through_score(in_arm, in_population)
+        direct = in_arm + in_population
         parts = InfluenceParts(
-            in_arm + in_population, through_score, residuals, signed, fit, self.score.inflation
+            direct, through_score, residuals, signed, fit, self.score.inflation, self.own_leverage
         )
         influence, excess = self.influence(parts, self.small_sample)
         weights = signed + fit.weights
@@ -109,6 +115,7 @@ class Weighting:
             excess=excess,
             effects=fit.effects,
             offset=value - modelled,
+            sharing=fit.sharing,
         )
 
     def _scaled_weights(self, known: Array) -> list[Array]:

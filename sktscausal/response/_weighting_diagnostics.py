@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._typing import Array
-from sktscausal.response._overlap import balance_figures
+from sktscausal.response._overlap import TRIMMED_SHARE, balance_figures
 from sktscausal.response._weighted import WeightedResult
 from sktscausal.response._weights import Comparison
 
@@ -16,7 +16,8 @@ def overlap_table(result: WeightedResult) -> pd.DataFrame:
     """Return one row of figures per treatment and state."""
     figures = (row for in_state in result.overlap for row in in_state)
     labelled = zip(_labelled_comparisons(result), figures, strict=True)
-    return pd.DataFrame([labels | row for (labels, _), row in labelled])
+    table = pd.DataFrame([labels | row for (labels, _), row in labelled])
+    return table.drop(columns=TRIMMED_SHARE, errors="ignore")
 
 
 def weights_by_date(result: WeightedResult, trimmed_only: bool) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The weights that make the rows of a treatment and of the baseline comparable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -76,6 +76,11 @@ class Comparison:
             return ratio(p, own_probability), arms.treated.astype(float)
         return ratio(np.ones(1), own_probability), arms.rows.astype(float)
 
+    def trimmed_share(self) -> float:
+        """Return the share of the population averaged over that trimming leaves out."""
+        untrimmed = replace(self, trimmed=np.zeros_like(self.trimmed)).weights()[1]
+        return float(ratio(untrimmed @ self.trimmed, untrimmed.sum()))
+
     def log_gradients(self) -> tuple[Array, Array | None]:
         """Differentiate the logs of both weights in the score's parameters; ``None`` is zero."""
         of_p, of_q = map(self.propensity.log_gradient, (self.treatment, self.baseline))
@@ -86,12 +91,20 @@ class Comparison:
         return np.subtract(of_p if self.estimand == "att" else 0, own, out=own), None
 
 
+def needed_levels(treatment: int, baseline: int, estimand: str) -> list[int]:
+    """Return the levels that must be possible in a row.
+
+    The effect on the treated never divides by p: a treated row only needs baseline rows like it.
+    """
+    return [baseline] if estimand == "att" else [treatment, baseline]
+
+
 def rows_to_trim(propensity: Propensity, treatment: int, baseline: int, options: Options) -> Array:
-    """Mark the rows where one of the two levels, or the realised one, was too unlikely."""
+    """Mark the rows where a level that is needed, or the realised one, was too unlikely."""
     if options.trim is None:
         return np.zeros(len(propensity), dtype=bool)
-    levels = [treatment, baseline]
+    levels = needed_levels(treatment, baseline, options.estimand)
     unlikely = propensity.probabilities[:, levels] <= options.trim
     if options.trim_rule == "realized":
         unlikely &= propensity.codes[:, None] == levels
-    return unlikely[:, 0] | unlikely[:, 1]
+    return np.any(unlikely, axis=1)

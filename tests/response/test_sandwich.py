@@ -44,7 +44,9 @@ class Stack:
         self.X, self.Z, self.D = data.data.to_numpy(), with_constant(data), data.target.to_numpy()
         self.psi = np.r_[model.policy_score_.coef_, model.policy_score_.thresholds_]
         self.known = ~np.isnan(lead(data, 3))
-        self.kept = self.known & (probabilities(self.psi, self.X)[:, 1:].min(axis=1) > 0.025)
+        needed = [1] if model.estimand_ == "att" else [1, 2]
+        self.unlikely = probabilities(self.psi, self.X)[:, needed].min(axis=1) <= 0.025
+        self.kept = self.known & ~self.unlikely
         self.Y = np.nan_to_num(lead(data, 3))
 
     def solve(self, moments, count):
@@ -89,7 +91,8 @@ def assert_matches(model, expected, rtol=1e-4):
 def test_ipw(data, estimand, normalize):
     model = fit(data, estimand=estimand, normalize=normalize, **PLAIN)
     s = Stack(data, model)
-    assert 0 < len(model.trimmed_) == np.sum(probabilities(s.psi, s.X)[:, 1:].min(axis=1) <= 0.025)
+    assert len(model.trimmed_) == s.unlikely.sum()
+    assert s.unlikely.any() or estimand == "att"
     residuals = s.Y - s.Z @ np.linalg.lstsq(s.Z[s.kept], s.Y[s.kept], rcond=None)[0]
 
     def moments(p, q, rest):

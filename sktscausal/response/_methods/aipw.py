@@ -1,7 +1,5 @@
 """Augmented inverse probability weighting."""
 
-from typing import ClassVar
-
 import numpy as np
 from sklearn.base import BaseEstimator
 
@@ -12,6 +10,7 @@ from sktscausal._typing import Array
 from sktscausal.policy import Propensity
 from sktscausal.response._adjustments import adjustment_by_level
 from sktscausal.response._contrasts import Contrast, variance_excess
+from sktscausal.response._leverage import capped_inflation, departure
 from sktscausal.response._methods.protocol import ContrastMaker
 from sktscausal.response._options import Options, WeightingSettings, read_options
 from sktscausal.response._outcome_models import make_outcome_model
@@ -33,10 +32,6 @@ class AIPW(BaseEstimator):
     >>> IPWImpulseResponse(method=AIPW())
     IPWImpulseResponse(method=AIPW())
     """
-
-    _overlap_remedy: ClassVar[str] = (
-        "Use method='innovation' or estimand='overlap', whose weights are bounded"
-    )
 
     def _options(self, settings: WeightingSettings) -> Options:
         if settings.outcome_model is None:
@@ -69,8 +64,15 @@ def _influence(parts: InfluenceParts, small_sample: bool) -> tuple[Array, Array]
     plain = direct + parts.through_score
     if not small_sample:
         return plain, np.ones((*plain.shape[:2], 1))
-    hidden = (inflation(np.asarray(fit.leverage)) - 1) * parts.residuals
+    of_model, of_mean = inflation(np.asarray(fit.leverage)), inflation(np.abs(signed))
+    hidden = (of_model - 1) * parts.residuals
     # A heavy row also pulls its arm's weighted mean toward itself.
-    enlarged = (direct + (signed + fit.weights) * hidden) * inflation(np.abs(signed))
+    enlarged = (direct + (signed + fit.weights) * hidden) * of_mean
     enlarged += parts.through_score
+    if parts.own_leverage is not None:
+        # The score can fit a row's error where a model with shared or fewer slopes does not.
+        usual = of_model * of_mean
+        enlarged *= departure(
+            signed, usual, np.maximum(capped_inflation(parts.own_leverage), usual)
+        )
     return enlarged, variance_excess(enlarged, dot(enlarged, plain * parts.score_inflation))

@@ -1,7 +1,6 @@
 """Regression on the policy surprise."""
 
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -33,8 +32,6 @@ class Innovation(BaseEstimator):
     IPWImpulseResponse(method=Innovation())
     """
 
-    _overlap_remedy: ClassVar[str] = "Use a longer sample"
-
     def _options(self, settings: WeightingSettings) -> Options:
         options = read_options(settings, estimand="overlap", normalize=False)
         if options.estimand != "overlap":
@@ -51,17 +48,17 @@ class Innovation(BaseEstimator):
         self, options: Options, propensity: Propensity, X: Table, timeline: Timeline
     ) -> ContrastMaker:
         model = make_outcome_model(options.outcome_model, X, timeline, with_constant=True)
-        return lambda comparison, label: _regression(comparison, model, options.small_sample)
+        return lambda comparison, label: _regression(comparison, model, options)
 
 
-def _regression(comparison: Comparison, model: OutcomeModel, small_sample: bool) -> Regression:
-    arms = comparison.arms
+def _regression(comparison: Comparison, model: OutcomeModel, options: Options) -> Regression:
+    arms, small_sample = comparison.arms, options.small_sample
     innovation = (arms.treated - comparison.share) * arms.either
     if isinstance(model, LearnedModel):
-        constant = Regressors(np.ones((len(innovation), 1)), arms.either)
-        return Regression(arms, innovation, constant, small_sample, first=model)
-    controls = Regressors(model.regressors, arms.either)
-    if comparison.propensity.has_gradient:
-        return Regression(arms, innovation, controls, small_sample)
+        first, controls = model, Regressors(np.ones((len(innovation), 1)), arms.either)
+    else:
+        first, controls = None, Regressors(model.regressors, arms.either)
+    if comparison.propensity.has_gradient or (first is not None and not options.corrected):
+        return Regression(arms, innovation, controls, small_sample, first=first)
     # Noise in a cross-fitted score would shrink a regression coefficient, but not an IV one.
-    return Regression(arms, arms.treated.astype(float), controls, small_sample, innovation)
+    return Regression(arms, arms.treated.astype(float), controls, small_sample, innovation, first)

@@ -1,27 +1,31 @@
 """Inverse probability weighting."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from sktscausal._data import Table, Timeline
-from sktscausal._linalg import dot
+from sktscausal._linalg import Regressors, dot
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import final_step
 from sktscausal.policy import Propensity
 from sktscausal.response._adjustments import pooled_adjustment
 from sktscausal.response._contrasts import Contrast, variance_excess
+from sktscausal.response._leverage import LARGEST_SCORE_INFLATION, capped_inflation, departure
 from sktscausal.response._methods.protocol import ContrastMaker
 from sktscausal.response._options import Options, WeightingSettings, read_options
-from sktscausal.response._outcome_models import LearnedModel, make_outcome_model
+from sktscausal.response._outcome_models import (
+    LearnedModel,
+    OutcomeModel,
+    linear_model,
+    make_outcome_model,
+)
 from sktscausal.response._weighting import InfluenceParts, ScoreInfluence, Weighting
 from sktscausal.response._weights import Comparison
-
-# A surprising decision has both a large weight and a leverage near 1, so the cap is a low one.
-_LARGEST_SCORE_INFLATION = 2.0
 
 
 @stored("IPW")
@@ -40,10 +44,6 @@ class IPW(BaseEstimator):
     IPWImpulseResponse(method=IPW())
     """
 
-    _overlap_remedy: ClassVar[str] = (
-        "Use method='aipw' or method='innovation', which do not shrink the response"
-    )
-
     def _options(self, settings: WeightingSettings) -> Options:
         return read_options(settings, estimand="ate", normalize=False)
 
@@ -61,7 +61,10 @@ class IPW(BaseEstimator):
 
         def contrast(comparison: Comparison, label: str) -> Contrast:
             adjustment = pooled_adjustment(model, comparison.arms, label)
-            return Weighting(comparison, adjustment, score, _influence, options)
+            # Under "ate" each weight is 1 / P(decision), so the score's leverage is the right one.
+            tilted = options.small_sample and options.estimand != "ate"
+            leverage = _outcome_leverage(model, comparison.arms.rows) if tilted else None
+            return Weighting(comparison, adjustment, score, partial(_influence, leverage), options)
 
         return contrast
 
@@ -70,10 +73,32 @@ def _is_linear(regressor: Any) -> bool:
     return type(final_step(regressor)).__module__.startswith("sklearn.linear_model")
 
 
-def _influence(parts: InfluenceParts, small_sample: bool) -> tuple[Array, Array]:
+def _outcome_leverage(model: OutcomeModel, rows: Array) -> Array:
+    if isinstance(model, LearnedModel):
+        if model.blocks is not None:
+            return np.zeros(1)
+        model = linear_model(model.X.values)
+    regressors = Regressors(model.regressors, rows)
+    if not regressors.has_spare_rows():  # the model is then a constant
+        return np.zeros(1)
+    return regressors.on(rows[None, None]).leverage()[0, 0]
+
+
+def _influence(
+    outcome_leverage: Array | None, parts: InfluenceParts, small_sample: bool
+) -> tuple[Array, Array]:
     """Take the outcome model as known: with a right score, its estimation does not matter."""
     plain = parts.direct + parts.through_score
     if not small_sample:
         return plain, np.ones((*plain.shape[:2], 1))
-    enlarged = plain * np.minimum(parts.score_inflation, _LARGEST_SCORE_INFLATION)
-    return enlarged, variance_excess(enlarged, dot(plain, plain * parts.score_inflation))
+    once, factors = (
+        parts.score_inflation,
+        np.minimum(parts.score_inflation, LARGEST_SCORE_INFLATION),
+    )
+    if outcome_leverage is not None and parts.own_leverage is not None:
+        # A weight that hardly depends on the score loses little of its row's error to it.
+        exact = np.minimum(capped_inflation(parts.own_leverage + outcome_leverage), factors)
+        change = departure(parts.signed, factors, exact)
+        once, factors = np.where(change < 1, factors * change, once), factors * change
+    enlarged = plain * factors
+    return enlarged, variance_excess(enlarged, dot(plain, plain * once))

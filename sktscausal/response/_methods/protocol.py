@@ -1,7 +1,7 @@
 """What a response method must supply."""
 
 from collections.abc import Callable
-from typing import ClassVar, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 from sktscausal._data import Table, Timeline
 from sktscausal.policy import Propensity
@@ -15,9 +15,6 @@ ContrastMaker: TypeAlias = Callable[[Comparison, str], Contrast]
 
 class ResponseMethod(Protocol):
     """A way from the policy score to responses. Its own settings are its constructor's."""
-
-    # What to do instead, for the warning of weak overlap.
-    _overlap_remedy: ClassVar[str]
 
     def _options(self, settings: WeightingSettings) -> Options:
         """Fill in the defaults of the shared settings, and refuse those that do not apply."""
