@@ -128,8 +128,8 @@ def test_a_wide_outcome_model_is_named_and_its_remedies_work(settings):
 
 
 def test_a_shrunken_score_is_named_and_its_remedies_work():
-    x, y, _ = probit(1000, 0, 2)
-    data, shrunken = (x[:, None], y, y), OrderedPolicyScore(alpha=300.0)
+    x, y, _ = probit(1000, 0, 4)
+    data, shrunken = (x[:, None], y, y), OrderedPolicyScore(alpha=50.0)
     settings = {"method": "innovation", "outcome_model": None}
     model, message = message_of(lambda: at_once(*data, shrunken, **settings))
     assert estimate(model) > 1.25
