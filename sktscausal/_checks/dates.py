@@ -2,7 +2,7 @@
 
 from sktscausal._checks.moments import count_waves, judge, most_significant, waves
 from sktscausal._checks.splits import find_split
-from sktscausal._checks.surprises import Surprises
+from sktscausal._checks.surprises import ContrastSurprises
 from sktscausal._checks.table import Check
 from sktscausal._data import Sample, format_label
 from sktscausal.policy import N_BLOCKS, Propensity
@@ -13,11 +13,11 @@ _CROSS_FITTED = (N_BLOCKS / (N_BLOCKS - 1)) ** 2
 
 def drift(propensity: Propensity, sample: Sample) -> Check | None:
     """Test the surprises against slow cosines of time; ``None`` if it cannot."""
-    surprises = Surprises.of(propensity, sample)
+    surprises = ContrastSurprises.of(propensity, sample)
     return None if surprises is None else drift_of(surprises, propensity, sample)
 
 
-def drift_of(surprises: Surprises, propensity: Propensity, sample: Sample) -> Check | None:
+def drift_of(surprises: ContrastSurprises, propensity: Propensity, sample: Sample) -> Check | None:
     """Do the same with the surprises at hand. The statistic is the larger chi-squared."""
     layout, inflation = surprises.layout, 1.0
     if surprises.estimation is None:

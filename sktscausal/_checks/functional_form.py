@@ -4,7 +4,7 @@ import numpy as np
 
 from sktscausal._checks.moments import Verdict, count_waves, judge, most_significant, waves
 from sktscausal._checks.splits import find_split
-from sktscausal._checks.surprises import Surprises
+from sktscausal._checks.surprises import ContrastSurprises
 from sktscausal._checks.table import Check
 from sktscausal._data import Sample
 from sktscausal.policy import Propensity
@@ -15,7 +15,7 @@ def specification(propensity: Propensity, sample: Sample, n_columns: int) -> Che
 
     The statistic is the worst column's chi-squared. ``None`` if nothing can be tested.
     """
-    surprises, X = Surprises.of(propensity, sample), sample.decisions.X
+    surprises, X = ContrastSurprises.of(propensity, sample), sample.decisions.X
     if surprises is None:
         return None
     clustered = surprises.has_common_shocks()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sktscausal._checks.surprises import Surprises
+from sktscausal._checks.surprises import ContrastSurprises
 from sktscausal._linalg import whitener
 from sktscausal._typing import Array
 
@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    surprises: Surprises,
+    surprises: ContrastSurprises,
     contrast: int,
     functions: Array,
     clustered: bool,

@@ -4,7 +4,7 @@ import numpy as np
 
 from sktscausal._checks.layout import RECENT
 from sktscausal._checks.moments import judge, most_significant
-from sktscausal._checks.surprises import Surprises
+from sktscausal._checks.surprises import ContrastSurprises
 from sktscausal._checks.table import Check
 from sktscausal._data import Sample
 from sktscausal._linalg import ratio
@@ -25,11 +25,11 @@ _LAGS = "put the policy in X and lag it with LagTransformer(by='decision', colum
 
 def persistence(propensity: Propensity, sample: Sample) -> Check | None:
     """Test the surprises against the last one and the recent ones; ``None`` if it cannot."""
-    surprises = Surprises.of(propensity, sample)
+    surprises = ContrastSurprises.of(propensity, sample)
     return None if surprises is None else persistence_of(surprises)
 
 
-def persistence_of(surprises: Surprises) -> Check | None:
+def persistence_of(surprises: ContrastSurprises) -> Check | None:
     """Do the same with the surprises at hand. The statistic is the largest z, with its sign."""
     if surprises.estimation is None:
         regressors = surprises.regressors()
@@ -71,7 +71,7 @@ def persistence_of(surprises: Surprises) -> Check | None:
     )
 
 
-def _overlap(surprises: Surprises, slopes: Array) -> Array:
+def _overlap(surprises: ContrastSurprises, slopes: Array) -> Array:
     """Return how far fitting along ``slopes`` lowers each sum of past times present surprises."""
     return np.sum([surprises.layout.past(row) @ row for row in slopes], axis=0)
 

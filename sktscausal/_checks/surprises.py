@@ -11,7 +11,7 @@ from sktscausal._linalg import FLAT, find_design, ratio, whitener
 from sktscausal._typing import Array
 from sktscausal.policy import Propensity
 
-FEWEST_ROWS = 20
+FEWEST_TO_CHECK = 20
 _NO_SURPRISE = 1e-6  # in squares, of contrasts whose variance is 1
 
 
@@ -46,7 +46,7 @@ class Estimation:
 
 
 @dataclass(frozen=True)
-class Surprises:
+class ContrastSurprises:
     """Each contrast less its expectation, with the shape (contrasts, rows).
 
     ``dispersion`` is how much common shocks raise the variance of a period's sum. Without
@@ -66,7 +66,7 @@ class Surprises:
 
         ``quick`` does without the gradient and X, which costs some power.
         """
-        if len(sample) < FEWEST_ROWS:
+        if len(sample) < FEWEST_TO_CHECK:
             return None
         contrasts, p = level_contrasts(propensity), propensity.probabilities.T
         expected = contrasts @ p

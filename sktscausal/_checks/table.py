@@ -6,7 +6,7 @@ from typing import Self
 
 import pandas as pd
 
-LEVEL = 0.05
+CHECK_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Check:
     @classmethod
     def of(cls, name: str, statistic: float, pvalue: float, passing: str, failing: str) -> Self:
         """Judge a p-value, and keep the text that applies."""
-        passed = bool(pvalue > LEVEL)
+        passed = bool(pvalue > CHECK_LEVEL)
         return cls(name, float(statistic), float(pvalue), passed, passing if passed else failing)
 
 

@@ -7,13 +7,14 @@ from sktscausal._checks.dates import drift_of
 from sktscausal._checks.layout import RECENT, Layout
 from sktscausal._checks.moments import count_waves, waves
 from sktscausal._checks.past import persistence_of
-from sktscausal._checks.surprises import FEWEST_ROWS, Surprises, level_contrasts
+from sktscausal._checks.surprises import FEWEST_TO_CHECK, ContrastSurprises, level_contrasts
 from sktscausal._data import Sample
 from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy import Propensity
 
+PREDICTABLE_SURPRISES = "predictable surprises"  # the topic of the warning
 _CLEAR = 0.007  # for each of the two checks
 _SUSPECT = 0.02  # for each of the screen's statistics
 _LARGE = 5000  # rows from which the gradient costs too much for the power that it adds
@@ -28,19 +29,19 @@ def warn_if_surprises_are_predictable(
     if not is_suspect(propensity, sample):
         return
     quick = propensity.has_gradient and len(sample) >= _LARGE
-    surprises = Surprises.of(propensity, sample, quick)
+    surprises = ContrastSurprises.of(propensity, sample, quick)
     if surprises is None:
         return
     checks = persistence_of(surprises), drift_of(surprises, propensity, sample)
     findings = [check.detail for check in checks if check is not None and check.pvalue < _CLEAR]
     if findings:
         sentences = ["The policy score misses something.", consequence, *findings, "See checks()."]
-        warn(" ".join(sentences), InferenceWarning, topic="predictable surprises")
+        warn(" ".join(sentences), InferenceWarning, topic=PREDICTABLE_SURPRISES)
 
 
 def is_suspect(propensity: Propensity, sample: Sample) -> bool:
     """Make both tests loosely, without the score's gradient and with constant variances."""
-    if len(sample) < FEWEST_ROWS:
+    if len(sample) < FEWEST_TO_CHECK:
         return False
     contrasts, layout = level_contrasts(propensity), Layout.of(sample.timeline)
     values = contrasts.take(propensity.codes, axis=1) - contrasts @ propensity.probabilities.T

@@ -145,6 +145,19 @@ class Problem:
         norm, weights = self._ingredients.statistic.norm, np.full(len(squares), 1 / len(squares))
         return norm.finish(norm.add(np.zeros(squares.shape[2]), squares, weights))
 
+    @property
+    def dependence(self) -> float:
+        """The largest correlation left between columns of U by both transforms; otherwise 0."""
+        return max((process.dependence for process in self._family.processes), default=0.0)
+
+    @property
+    def excess_variance(self) -> float:
+        """The largest share by which a process's marks vary more than in the limit.
+
+        It is 0 unless the Khmaladze transform has ``rescale=False``.
+        """
+        return max((process.excess_variance for process in self._family.processes), default=0.0)
+
     def statistics_for_decisions(self, decisions: Array, refit: bool = False) -> Array:
         """Recompute the statistics for other decisions, with X and the outcomes held fixed.
 
@@ -306,7 +319,8 @@ class Strategy(Protocol):
     """What ``critical_values=`` takes: any object with this one method.
 
     It may also have ``fallback_for(problem)``, which returns ``None``, or another strategy to be
-    used in its place together with the reason.
+    used in its place together with the reason. ``allows_persistence = True`` says that it stays
+    valid when surprises are persistent, which softens the warning of them.
     """
 
     def null_distribution(self, problem: Problem, rng: np.random.Generator, /) -> NullDistribution:

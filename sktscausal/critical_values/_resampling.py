@@ -12,7 +12,7 @@ from sktscausal._linalg import normal_quantiles
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import check_choice, check_flag, holding_warnings, warn
-from sktscausal.critical_values._cautions import warn_of_doubtful_data
+from sktscausal.critical_values._cautions import warn_of_doubtful_data, warn_of_excess_variance
 from sktscausal.critical_values._distributions import SimulatedNull
 from sktscausal.critical_values._problem import Problem
 from sktscausal.exceptions import InferenceWarning
@@ -164,6 +164,7 @@ class ConditionalMonteCarlo(BaseEstimator):
                 "Use orderings='bonferroni', Asymptotic() or PolicyRedraw()."
             )
         warn_of_doubtful_data(problem, "ConditionalMonteCarlo()")
+        warn_of_excess_variance(problem, "ConditionalMonteCarlo()")
         per_row = 1 + len(problem.treatments)
         draws = problem.simulate(partial(_resample, problem), self.n_draws, rng, per_row)
         return SimulatedNull(draws, joint=False)

@@ -1,7 +1,7 @@
 """The strategy that compares the surprises with themselves at other times."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -75,6 +75,8 @@ class TimeShift(BaseEstimator):
     >>> test.critical_values_, test.pvalue_
     (TimeShift(), 0.005)
     """
+
+    allows_persistence: ClassVar[bool] = True
 
     def __init__(
         self, n_draws: int = 999, *, outcome_model: Literal["linear"] | Regressor | None = "linear"

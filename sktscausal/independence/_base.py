@@ -5,8 +5,9 @@ from typing import ClassVar
 import pandas as pd
 
 from sktscausal._base import PolicyEstimator
+from sktscausal._checks import checks_table
 from sktscausal._typing import Panels
-from sktscausal._validation import result_of
+from sktscausal._validation import result_of, warns_once
 from sktscausal.critical_values import PolicyRedraw
 from sktscausal.independence._result import TestResult
 from sktscausal.plotting import PValueDisplay
@@ -35,6 +36,23 @@ class HypothesisTest(PolicyEstimator):
             The columns are listed with the class.
         """
         return result_of(self).summary()
+
+    @warns_once
+    def checks(self) -> pd.DataFrame:
+        """Check whether the result can be believed.
+
+        ``persistence``, ``drift`` and ``specification`` ask whether past surprises, the date or a
+        column of ``X`` predict the policy surprise, which under a right score nothing does.
+        ``GrangerTest`` has no score, and so no rows.
+
+        Returns
+        -------
+        DataFrame
+            One row per check that applies, with the columns ``check statistic pvalue passed
+            detail``. A check fails at the 5% level, so even a right model fails one now and then.
+            ``detail`` says what was found, and what to do about a failure.
+        """
+        return checks_table(result_of(self).checks())
 
     def plot(self, ax: Panels = None) -> PValueDisplay:
         """Plot the p-values, by horizon or by name.

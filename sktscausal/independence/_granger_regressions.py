@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktscausal._checks import Check
 from sktscausal._data import Decisions, History, Outcomes, Sample
 from sktscausal._forecast import Forecaster
 from sktscausal._report import coefficient_table
@@ -53,6 +54,10 @@ class GrangerResult(TestResult):
         )
         table.insert(0, "outcome", [name for name in self.table["outcome"] for _ in range(n_lags)])
         return table.rename(columns={"term": "lag"})
+
+    def checks(self) -> list[Check | None]:
+        """Return none, as the regressions rest on no score."""
+        return []
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"freq_": self.freq}

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 from sklearn.base import BaseEstimator, ClassifierMixin
 
+from sktscausal._checks import ScoreEvidence
 from sktscausal._data import Moves, Table, choose_moves, prepare
 from sktscausal._linalg import standardize, whitener
 from sktscausal._process import FEWEST_ROWS
@@ -23,7 +24,11 @@ from sktscausal._validation import (
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.independence._base import HypothesisTest
 from sktscausal.independence._result import TestResult, levels_to_test, nothing_tested
-from sktscausal.independence._variables import read_variables, warn_of_short_variables
+from sktscausal.independence._variables import (
+    MAY_BE_A_PROXY,
+    read_variables,
+    warn_of_short_variables,
+)
 from sktscausal.policy import CommonShocks, Propensity, Scored, fit_propensity, score_template
 
 # Share of a moment's variance below which the score's own equations are taken to impose it.
@@ -134,7 +139,9 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         scored = fit_propensity(score_template(self.policy_score), study)
         moves = choose_moves(scored.sample.decisions, self.baseline, self.treatments)
         columns = _test_moments(scored, moves, table, self.degree, self.information == "outer")
-        return keep(self, TestResult(scored.forecaster(study), columns), scored, moves)
+        evidence = ScoreEvidence.screened(scored.propensity, scored.sample, study, MAY_BE_A_PROXY)
+        result = TestResult(scored.forecaster(study), columns, evidence=evidence)
+        return keep(self, result, scored, moves)
 
 
 def _test_moments(

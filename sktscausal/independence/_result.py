@@ -1,11 +1,12 @@
 """What a fitted test keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sktscausal._checks import Check, ScoreEvidence
 from sktscausal._data import Decisions, Moves
 from sktscausal._forecast import Forecaster
 from sktscausal._storage import record
@@ -17,10 +18,11 @@ from sktscausal.policy import Propensity
 @record("test result")
 @dataclass(frozen=True)
 class TestResult:
-    """The columns of the summary, and the model of the policy."""
+    """The columns of the summary, the model of the policy, and what ``checks`` needs."""
 
     forecaster: Forecaster
     table: dict[str, Any]
+    evidence: ScoreEvidence | None = field(default=None, kw_only=True)
 
     def summary(self) -> pd.DataFrame:
         """Return a new copy of the table."""
@@ -34,6 +36,14 @@ class TestResult:
         if not len(statistics):
             return np.nan, np.nan
         return float(statistics[np.abs(statistics).argmax()]), float(np.nanmin(adjusted))
+
+    def checks(self) -> list[Check | None]:
+        """Check the score."""
+        if self.evidence is None:
+            raise ValueError(
+                "This test was saved by a release that did not keep its data. Fit it again."
+            )
+        return self.evidence.checks()
 
     def attributes(self) -> dict[str, Any]:
         """Return the public attributes."""

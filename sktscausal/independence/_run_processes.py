@@ -11,6 +11,7 @@ from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 import numpy as np
 from sklearn.base import clone
 
+from sktscausal._checks import ScoreEvidence
 from sktscausal._data import Moves, OutcomeStudy, Study, column_positions
 from sktscausal._linalg import find_design
 from sktscausal._parallel import count_workers, run_tasks
@@ -35,6 +36,7 @@ from sktscausal.critical_values import NullDistribution, Problem, Strategy
 from sktscausal.independence._builder import ProcessBuilder
 from sktscausal.independence._process_result import ProcessResult, fitted_processes
 from sktscausal.independence._result import levels_to_test
+from sktscausal.independence._variables import MAY_BE_A_PROXY
 from sktscausal.policy import CommonShocks, Refit, Scored, cross_fit, score_template
 from sktscausal.transforms import (
     KhmaladzeTransformer,
@@ -132,6 +134,9 @@ def run_process_tests(
         treatments=[moves.levels.labels[level] for level in surprises.treatments],
         strategy=copy(strategy),
         fallback_reason=reason,
+        evidence=ScoreEvidence.screened(
+            surprises.propensity, used, study, _consequence(strategy, problem)
+        ),
     )
 
 
@@ -209,6 +214,19 @@ def _choose(
     strategy = default if given is None else given
     fallback = strategy.fallback_for(problem) if hasattr(strategy, "fallback_for") else None
     return fallback or (strategy, None)
+
+
+def _consequence(strategy: Strategy, problem: Problem) -> str:
+    """Say what predictable surprises mean for this test."""
+    if not problem.tests_outcomes:
+        return MAY_BE_A_PROXY
+    name = type(strategy).__name__
+    if getattr(strategy, "allows_persistence", False):
+        return f"{name} allows for that, unless what it misses also moves the outcomes."
+    return (
+        f"{name} may then give p-values that are far too small; TimeShift, the default wherever "
+        "it applies, does not."
+    )
 
 
 def _null_distribution(

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
+from sktscausal._checks import ScoreEvidence
 from sktscausal._data import (
     Decisions,
     OutcomeStudy,
@@ -27,6 +28,11 @@ from sktscausal.policy import (
     estimate_score,
     fit_propensity,
     score_template,
+)
+
+_NEEDS_RIGHT_SCORE = (
+    "SimsTest takes it to be right, so its p-values may be far too small; the default of "
+    "ConditionalIndependenceTest does not."
 )
 
 
@@ -123,7 +129,11 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
         scored = fit_propensity(score_template(self.policy_score), study)
         columns = _test_leads(study, scored)
-        return keep(self, TestResult(scored.forecaster(study), columns), study, scored)
+        evidence = ScoreEvidence.screened(
+            scored.propensity, scored.sample, study, _NEEDS_RIGHT_SCORE
+        )
+        result = TestResult(scored.forecaster(study), columns, evidence=evidence)
+        return keep(self, result, study, scored)
 
 
 def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from sktscausal._typing import Array
 from sktscausal._validation import is_integer, listing, warn
 from sktscausal.exceptions import DataWarning
 
+MAY_BE_A_PROXY = "A persistent variable may then be rejected only because it stands in for that."
 _MATCH_ROWS = (
     "For series on the dates of y, use variables.loc[y.index]. For others, take the last value "
     "known before each decision, as variables.shift().reindex(y.index, method='ffill') does."

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from sklearn.base import clone
 
+from sktscausal._checks import PREDICTABLE_SURPRISES
 from sktscausal._data import DROPPED_ROWS, Decisions, Table, column_positions
 from sktscausal._storage import record
 from sktscausal._typing import Array, ColumnChoice, PolicyScore
@@ -100,7 +101,8 @@ def speaking_of(name: Hashable) -> Iterator[None]:
     for topic, (message, category) in held.items():
         if not topic.startswith(DROPPED_ROWS):
             # One warning for a column or a horizon that troubles all candidates alike.
-            warn(f"Under the candidate {name!r}: {message}", category, topic=f"any: {message}")
+            shared = topic if topic == PREDICTABLE_SURPRISES else message
+            warn(f"Under the candidate {name!r}: {message}", category, topic=f"any: {shared}")
 
 
 def _read_one(name: Hashable, entry: Any, default: Any, names: list[Hashable]) -> Candidate:

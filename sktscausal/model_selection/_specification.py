@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from sktscausal._checks import PREDICTABLE_SURPRISES
 from sktscausal._data import Decisions, Table, choose_baseline
 from sktscausal._parallel import run_tasks
 from sktscausal._typing import Array
-from sktscausal._validation import warn
+from sktscausal._validation import holding_warnings, release, warn
 from sktscausal.exceptions import DataWarning
 from sktscausal.independence import SpecificationTest
 from sktscausal.model_selection._candidate_fits import fit_under, on_dates
@@ -55,10 +56,13 @@ def _test_one(
     if not candidate.parametric:  # it would be refitted for every draw
         return np.nan, None
     try:
-        table = fit_under(test, decisions, rows, {"variables": variables}, candidate).summary()
+        with holding_warnings() as held:
+            table = fit_under(test, decisions, rows, {"variables": variables}, candidate).summary()
     except ValueError as error:  # one perfect fit should not cost the whole table
         warn(f"The candidate {candidate.name!r} could not be tested. {error}", DataWarning)
         return np.nan, None
+    # A search is meant to hold wrong scores, and the table is its verdict on them.
+    release({topic: one for topic, one in held.items() if PREDICTABLE_SURPRISES not in topic})
     table = table.dropna(subset="pvalue")
     if table.empty:
         return np.nan, None

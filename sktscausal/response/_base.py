@@ -5,11 +5,17 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from sktscausal._base import PolicyEstimator
+from sktscausal._checks import checks_table
 from sktscausal._data import read_new_covariates
 from sktscausal._typing import Array, Data, Panels
 from sktscausal._validation import result_of, warns_once
 from sktscausal.plotting import InfluenceDisplay, ResponseDisplay, SensitivityDisplay
-from sktscausal.response._diagnostics import influential_rows, placebo_table, sensitivity_table
+from sktscausal.response._diagnostics import (
+    influential_rows,
+    placebo_check,
+    placebo_table,
+    sensitivity_table,
+)
 from sktscausal.response._joint_tests import no_effect_test, state_difference_test, symmetry_test
 from sktscausal.response._result import (
     ResponseResult,
@@ -85,8 +91,9 @@ class ResponseEstimator(PolicyEstimator):
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
         table = self.summary(confidence_level, simultaneous)
+        caveat = result_of(self).caveat()
         return response_display(
-            table, self.baseline_, self.freq_, confidence_level, simultaneous
+            table, self.baseline_, self.freq_, confidence_level, simultaneous, caveat
         ).plot(ax)
 
     def predict(self, X: Data) -> Array:
@@ -108,6 +115,25 @@ class ResponseEstimator(PolicyEstimator):
         """
         result = result_of(self)
         return responses_by_row(result, read_new_covariates(self, result.forecaster.columns, X))
+
+    @warns_once
+    def checks(self) -> pd.DataFrame:
+        """Check whether the result can be believed.
+
+        ``persistence``, ``drift`` and ``specification`` ask whether past surprises, the date or a
+        column of ``X`` predict the policy surprise, which under a right score nothing does.
+        ``overlap`` and ``balance`` judge the weights, and ``placebo`` tests the responses before
+        the decision. ``LocalProjection`` has no score, and so only the last.
+
+        Returns
+        -------
+        DataFrame
+            One row per check that applies, with the columns ``check statistic pvalue passed
+            detail``. A check fails at the 5% level, so even a right model fails one now and then.
+            ``detail`` says what was found, and what to do about a failure.
+        """
+        result = result_of(self)
+        return checks_table([*result.checks(), placebo_check(result)])
 
     def test_no_effect(self) -> pd.DataFrame:
         """Test that an outcome responds to no treatment at any horizon.
@@ -195,8 +221,9 @@ class ResponseEstimator(PolicyEstimator):
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
         table = self.placebo(periods, confidence_level, simultaneous)
+        caveat = result_of(self).caveat()
         return response_display(
-            table, self.baseline_, self.freq_, confidence_level, simultaneous
+            table, self.baseline_, self.freq_, confidence_level, simultaneous, caveat
         ).plot(ax)
 
     def influential_dates(self, n_dates: int = 5, horizon: int | None = None) -> pd.DataFrame:

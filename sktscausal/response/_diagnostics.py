@@ -5,12 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sktscausal._checks import Check
 from sktscausal._data import read_horizons
 from sktscausal._linalg import ratio
 from sktscausal._report import two_sided_quantile
 from sktscausal._typing import Array
-from sktscausal._validation import check_integer, is_integer, listing
+from sktscausal._validation import check_integer, holding_warnings, is_integer, listing
+from sktscausal.response._responses import Responses
 from sktscausal.response._result import ResponseResult, summary_table
+from sktscausal.response._setup import Setup
+
+_PLACEBO_PERIODS = 6
 
 
 def placebo_table(
@@ -18,11 +23,38 @@ def placebo_table(
 ) -> pd.DataFrame:
     """Estimate the responses before the decision."""
     check_integer("periods", periods, 1)
+    setup, responses = _before(result, periods)
+    return summary_table(setup, responses, setup.errors(responses), confidence_level, simultaneous)
+
+
+def placebo_check(result: ResponseResult) -> Check | None:
+    """Test all the responses before the decision at once; ``None`` if there are none."""
+    with holding_warnings():  # the fit has warned of the same rows
+        setup, responses = _before(result, _PLACEBO_PERIODS)
+    # Outcome by outcome, so that many of them stay within the size of a joint test.
+    paths = responses.positions.swapaxes(0, 1).reshape(responses.shape[1], -1)
+    tests = [setup.inference.joint_test(responses.estimates.take(path)) for path in paths]
+    statistics, pvalues = np.transpose(tests)
+    tested = np.count_nonzero(statistics > 0)
+    if not tested:
+        return None
+    worst = int(np.nanargmin(pvalues))
+    return Check.of(
+        "placebo",
+        statistics[worst],
+        min(tested * pvalues[worst], 1.0),
+        f"No sign that the outcomes moved in the {_PLACEBO_PERIODS} periods before the decision.",
+        f"The outcome {setup.outcomes.names[worst]!r} was already moving before the decision, so X "
+        "may lack something that the policy reacted to. Add that outcome's recent changes to X. "
+        "See placebo().",
+    )
+
+
+def _before(result: ResponseResult, periods: int) -> tuple[Setup, Responses]:
     in_levels = result.setup.response in ("level", "sum")
     setup = replace(result.setup, response="level" if in_levels else "long_difference")
     horizons = read_horizons(range(-periods, 0), setup.response)
-    responses = setup.estimate(result.procedure.contrasts(setup), horizons)
-    return summary_table(setup, responses, setup.errors(responses), confidence_level, simultaneous)
+    return setup, setup.estimate(result.procedure.contrasts(setup), horizons)
 
 
 def influential_rows(result: ResponseResult, n_dates: int, horizon: int | None) -> pd.DataFrame:

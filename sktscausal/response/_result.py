@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from sktscausal._checks import Check
 from sktscausal._data import Table
 from sktscausal._forecast import Forecaster
 from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
@@ -49,10 +50,18 @@ class ResponseResult:
             "states_": None if states is None else states.to_numpy(),
         }
 
+    def checks(self) -> list[Check | None]:
+        """Check what the responses rest on; a regression rests on no score."""
+        return []
+
     def facts(self) -> list[str]:
         """Return the phrases that head the table in a notebook."""
         baseline, strategy = self.setup.moves.baseline_label, self.setup.inference.strategy
         return [f"baseline {baseline!r}", f"errors by {strategy!r}"]
+
+    def caveat(self) -> str | None:
+        """Return what a figure of the responses must not leave unsaid."""
+        return None
 
 
 def summary_table(
@@ -106,8 +115,15 @@ def responses_by_row(result: ResponseResult, X: Table) -> Array:
 
 
 def response_display(
-    table: pd.DataFrame, baseline: Any, freq: Any, confidence_level: float, simultaneous: bool
+    table: pd.DataFrame,
+    baseline: Any,
+    freq: Any,
+    confidence_level: float,
+    simultaneous: bool,
+    caveat: str | None = None,
 ) -> ResponseDisplay:
     """Make a summary ready to be drawn."""
     band = f"{100 * confidence_level:g}% {'simultaneous' if simultaneous else 'pointwise'} band"
+    if caveat is not None:
+        band += f"; {caveat}"
     return ResponseDisplay(table, baseline=baseline, freq=freq, band=band)

@@ -1,10 +1,12 @@
 """Estimate responses from a fitted policy score, by any of the methods."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from sktscausal._checks import Check, ScoreEvidence, balance, warn_if_surprises_are_predictable
 from sktscausal._data import OutcomeStudy, Sample, Study, Table, chosen_columns
 from sktscausal._storage import record
 from sktscausal._typing import Array, ColumnChoice, Matrix, PolicyScore
@@ -18,12 +20,20 @@ from sktscausal.policy import (
 from sktscausal.response._contrasts import Contrasts, recovered_share
 from sktscausal.response._methods.protocol import ResponseMethod
 from sktscausal.response._options import Options
-from sktscausal.response._overlap import overlap_figures, warn_of_weak_overlap
+from sktscausal.response._overlap import overlap_check, overlap_figures, warn_of_weak_overlap
 from sktscausal.response._restrictions import RestrictionChoice, read_restriction, restrict
 from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import ResponseSettings, Setup, set_up
 from sktscausal.response._states import warn_if_policy_depends
 from sktscausal.response._weights import Comparison, rows_to_trim
+
+_NOTABLE_SHARE = 0.05  # of rows trimmed, for a figure to say so
+
+
+_WRONG_SCORE = (
+    "Bands may then be too narrow, and the responses are biased if what it misses also moves the "
+    "outcomes."
+)
 
 
 @record("score procedure")
@@ -70,7 +80,43 @@ class WeightedResult(ResponseResult):
         }
 
     def facts(self) -> list[str]:
-        return [*super().facts(), f"estimand {self.procedure.options.estimand}"]
+        facts = [*super().facts(), f"estimand {self.procedure.options.estimand}"]
+        return facts + [
+            f"{count} of {rows} rows trimmed for {label}" for label, count, rows in self._trimmed()
+        ]
+
+    def checks(self) -> list[Check | None]:
+        sample, n_columns = self.setup.sample, self.forecaster.columns.count
+        labelled = list(self._occurring())
+        weights = [(label, one.signed_weights()) for label, one, _ in labelled]
+        return [
+            *ScoreEvidence(self.procedure.comparisons[0][0].propensity, sample, n_columns).checks(),
+            overlap_check({label: row for label, _, row in labelled}, self.procedure.options),
+            balance(weights, sample.decisions.X.select(list(range(n_columns))), sample),
+        ]
+
+    def caveat(self) -> str | None:
+        share = max((count / rows for _, count, rows in self._trimmed()), default=0.0)
+        if share < _NOTABLE_SHARE:
+            return None
+        several = sum(map(len, self.overlap)) > 1
+        return f"{'up to ' * several}{share:.0%} of rows trimmed"
+
+    def _trimmed(self) -> list[tuple[str, int, int]]:
+        """Name each comparison that lost rows, with their number and the number that it had."""
+        return [
+            (label, row["n_trimmed"], one.eligible.sum())
+            for label, one, row in self._occurring()
+            if row["n_trimmed"]
+        ]
+
+    def _occurring(self) -> Iterator[tuple[str, Comparison, dict[str, Any]]]:
+        """Yield the name and the figures of each comparison whose treatment ever occurs."""
+        occurs = self.setup.sample.decisions.counts
+        for state, in_state in enumerate(self.procedure.comparisons):
+            for one, row in zip(in_state, self.overlap[state], strict=True):
+                if occurs[one.treatment]:
+                    yield self.setup.describe(state, one.treatment), one, row
 
 
 class ScoreResponseSettings(ResponseSettings, Protocol):
@@ -96,6 +142,7 @@ def estimate_from_score(
         template = score_template(settings.policy_score)
         propensity = _cross_fit(template, setup.sample, method._needing_gradient(options))
     propensity.check_surprises([setup.moves.baseline, *setup.moves.treatments])
+    warn_if_surprises_are_predictable(propensity, setup.sample, _WRONG_SCORE)
     warn_if_policy_depends(setup.states, propensity)
     warn_if_errors_ignore_them(setup.inference.strategy, setup.sample, propensity)
 
@@ -160,5 +207,5 @@ def _with_overlap(
             contrasts[state][number] = None
         if counts[comparison.treatment]:
             occurring[setup.describe(state, comparison.treatment)] = overlap[state][number]
-    warn_of_weak_overlap(occurring, procedure.options, procedure.method._overlap_remedy)
+    warn_of_weak_overlap(occurring, procedure.options)
     return contrasts, overlap

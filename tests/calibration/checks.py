@@ -4,12 +4,11 @@
 
 With a right score, warnings in more than 2% of fits and failures in more than 7% are marked as
 misses. With a wrong one the figures are power, and have no target: many of those scores are wrong
-in a way that neither the past nor the date can show. ``specification`` and ``balance`` are run on
+in a way that neither the past nor the date can show. The table of checks is made for
 three samples in ten, and wrong or cross-fitted scores get fewer samples.
 """
 
 from functools import partial
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -18,40 +17,27 @@ from _wrong_designs import HELD_OUT, TUNING, Case, ar, on_off, panel, redrawn_fo
 from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
 
-from sktscausal import OrderedPolicyScore, _checks
-from sktscausal._data import prepare_with_outcomes
+from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse, OrderedPolicyScore
+from sktscausal._checks import PREDICTABLE_SURPRISES
 from sktscausal._validation import holding_warnings
 from sktscausal.datasets import make_dynamic_logit, make_policy_economy
-from sktscausal.policy import cross_fit, fit_propensity, score_template
 
-CHECKS = ["persistence", "drift", "specification", "balance"]
+CHECKS = ["persistence", "drift", "specification", "balance", "placebo"]
 THOROUGH = 0.3
 
 
-def run_checks(case, thorough, policy_score=None, unit_effects=False, cross_fitted=False):
+def run_checks(case, thorough, cross_fitted=False, **settings):
     """Return whether the fit warns, and the checks made."""
-    settings = SimpleNamespace(
-        missing="drop", unit_effects=unit_effects, horizons=1, response="level", freq=None
-    )
-    study = prepare_with_outcomes(settings, case.X, case.y, case.outcomes, None)
-    _, propensity, sample = fit_propensity(score_template(policy_score), study)
-    if cross_fitted:
-        propensity = cross_fit(policy_score, sample)
+    # Responses cross-fit a learner, and tests take it as fitted.
+    learner = not isinstance(settings.get("policy_score"), OrderedPolicyScore | None)
+    if learner and not cross_fitted:
+        model = ConditionalIndependenceTest(horizons=[1], **settings)
+    else:
+        model = IPWImpulseResponse(horizons=[1], method="aipw", **settings)
     with holding_warnings() as held:
-        _checks.warn_if_surprises_are_predictable(propensity, sample, "")
-    made = [_checks.persistence(propensity, sample), _checks.drift(propensity, sample)]
-    if thorough:
-        n_columns, p = case.X.shape[1], propensity.probabilities
-        inverse = (propensity.codes[:, None] == np.arange(p.shape[1])) / np.maximum(p, 1e-9)
-        base = sample.decisions.levels.find(0)
-        kept = np.minimum(p, p[:, [base]]) > 0.025
-        weights = ((inverse - inverse[:, [base]]) * kept).T
-        X = sample.decisions.X.select(list(range(n_columns)))
-        made += [
-            _checks.specification(propensity, sample, n_columns),
-            _checks.balance([("", w) for w in weights], X, sample),
-        ]
-    return bool(held), {check.check: check.passed for check in made if check is not None}
+        model.fit(case.X, case.y, outcomes=case.outcomes)
+    table = model.checks().set_index("check")["passed"] if thorough else {}
+    return PREDICTABLE_SURPRISES in held, dict(table)
 
 
 def simulated(make, rng, **design):
@@ -127,7 +113,12 @@ def experiment(design, settings, rng):
     case = design(rng)
     if case.y.nunique() < 2:
         return [np.nan] * (1 + len(CHECKS))
-    warned, passed = run_checks(case, rng.random() < THOROUGH, **settings)
+    try:
+        warned, passed = run_checks(case, rng.random() < THOROUGH, **settings)
+    except ValueError as error:
+        if "no policy surprise" not in str(error):
+            raise
+        return [np.nan] * (1 + len(CHECKS))
     return [warned, *(1 - passed.get(name, np.nan) for name in CHECKS)]
 
 

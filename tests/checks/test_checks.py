@@ -11,19 +11,12 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
 
 from sktscausal import MomentSpecificationTest, MultinomialPolicyScore, OrderedPolicyScore
-from sktscausal._checks import (
-    Check,
-    balance,
-    checks_table,
-    drift,
-    moments,
-    persistence,
-    specification,
-    warn_if_surprises_are_predictable,
-    warning,
-)
+from sktscausal._checks import Check, balance, checks_table, warn_if_surprises_are_predictable
+from sktscausal._checks.dates import drift
+from sktscausal._checks.functional_form import specification
 from sktscausal._checks.layout import RECENT, Layout
-from sktscausal._checks.surprises import Surprises
+from sktscausal._checks.past import persistence
+from sktscausal._checks.surprises import ContrastSurprises
 from sktscausal._data import Timeline, prepare, read_covariates
 from sktscausal._validation import holding_warnings
 from sktscausal.datasets import load_fomc
@@ -100,7 +93,7 @@ def test_a_moment_is_that_of_the_moment_test_but_for_the_guards(monkeypatch, alp
     y, variable, score = 1 * (y > 0), X["x0"] + X["x1"] ** 2, OrderedPolicyScore(alpha=alpha)
     expected = MomentSpecificationTest(score).fit(X, y, variable).summary().iloc[0]
     functions = (variable - variable.mean()).to_numpy()[None]
-    found = moments.judge(Surprises.of(*scored(X, y, score)), 0, functions, False)
+    found = moments.judge(ContrastSurprises.of(*scored(X, y, score)), 0, functions, False)
     assert found == pytest.approx((expected["statistic"], expected["pvalue"]))
 
 
@@ -202,7 +195,7 @@ def test_cross_fitting_does_not_make_a_break_look_larger():
 
 def test_a_moment_that_the_score_all_but_imposes_says_nothing():
     X, y = series(bend=0.7)
-    surprises = Surprises.of(*scored(X, 1 * (y > 0), OrderedPolicyScore("logit")))
+    surprises = ContrastSurprises.of(*scored(X, 1 * (y > 0), OrderedPolicyScore("logit")))
     x = X[["x1"]].to_numpy().T
     assert moments.judge(surprises, 0, x + x**2, False).pvalue < 1e-3
     assert moments.judge(surprises, 0, x + 1e-3 * x**2, False).pvalue > 0.5

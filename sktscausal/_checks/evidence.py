@@ -1,0 +1,39 @@
+"""What a fit keeps so that its score can be checked later."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from sktscausal._checks.dates import drift
+from sktscausal._checks.functional_form import specification
+from sktscausal._checks.past import persistence
+from sktscausal._checks.table import Check
+from sktscausal._checks.warning import warn_if_surprises_are_predictable
+from sktscausal._data import Sample, Study
+from sktscausal._storage import record
+from sktscausal.policy import Propensity
+
+
+@record("score evidence")
+@dataclass(frozen=True)
+class ScoreEvidence:
+    """The score on the rows of ``sample``, whose first ``n_columns`` of X are the user's own."""
+
+    propensity: Propensity
+    sample: Sample
+    n_columns: int
+
+    @classmethod
+    def screened(
+        cls, propensity: Propensity, sample: Sample, study: Study, consequence: str
+    ) -> Self:
+        """Keep the evidence, and warn with ``consequence`` if the cheap checks clearly fail."""
+        warn_if_surprises_are_predictable(propensity, sample, consequence)
+        return cls(propensity, sample, len(study.given.X.names))
+
+    def checks(self) -> list[Check | None]:
+        """Ask whether the past, the date or a covariate predicts the surprises."""
+        return [
+            persistence(self.propensity, self.sample),
+            drift(self.propensity, self.sample),
+            specification(self.propensity, self.sample, self.n_columns),
+        ]
