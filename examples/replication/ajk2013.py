@@ -15,6 +15,7 @@ from _common import Report, beside, data_file, fred, pvalues_beside, rejections
 from sklearn.linear_model import LinearRegression
 
 import sktscausal as sc
+from sktscausal.covariance import NeweyWest
 
 FED = ["r", "LastChange", "LastCFOMC", "Scale", "FOMCMeetings", "DY2K", "D911"]
 FED += [f"month{month}" for month in range(2, 13)]
@@ -68,7 +69,9 @@ def crisis_decisions():
 
 
 def responses(X, y, names, horizons=HORIZONS, treatments=MOVES, **settings):
-    model = sc.IPWImpulseResponse(horizons=horizons, treatments=treatments, **settings)
+    model = sc.IPWImpulseResponse(
+        horizons=horizons, treatments=treatments, covariance=NeweyWest(), **settings
+    )
     return model.fit(X, y, outcomes=outcomes(names)).summary().set_index(KEYS)
 
 
@@ -195,7 +198,8 @@ def other_methods(report):
     report.note(
         """'with intercept' is the estimator of the paper's text: every outcome is residualised on
         a constant and the covariates. The last three columns average over different months: those
-        where the move and no change both had a chance above 0.025, or all, weighted by overlap."""
+        where the move and no change both had a chance above 0.025, or all, weighted by overlap.
+        All errors are NeweyWest(), as the authors' are."""
     )
 
 

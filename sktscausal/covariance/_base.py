@@ -24,9 +24,15 @@ class Covariance(BaseEstimator, ABC):
     independent_units : bool
         Whether the units of a panel are taken as independent. If so, estimators warn when the
         units clearly share their policy surprises. False unless a subclass sets it.
+    fixed_smoothing : bool
+        Whether the covariance is a mean of a few squares, so that Student's t already allows for
+        most of its noise. If so, responses add less for small samples, and below 9 degrees of
+        freedom joint bands and tests do not rely on its correlations. False unless a subclass
+        sets it.
     """
 
     independent_units: ClassVar[bool] = False
+    fixed_smoothing: ClassVar[bool] = False
 
     @abstractmethod
     def root(self, influence: Array, timeline: Timeline) -> Array:
@@ -96,6 +102,41 @@ class Covariance(BaseEstimator, ABC):
         """
         return 0.0
 
+    def wald_root(self, influence: Array, timeline: Timeline) -> tuple[Array, float]:
+        """Return the root for an F test that all these estimates are zero.
+
+        Parameters
+        ----------
+        influence : ndarray of shape (n_rows, n_estimates)
+            Each row's part in each estimate's error.
+        timeline : Timeline
+            Where the rows are in time.
+
+        Returns
+        -------
+        root : ndarray of shape (any, n_estimates)
+            Scaled so that the Wald statistic over ``n_estimates`` has an F distribution. It is
+            ``root`` unless overridden.
+        df : float
+            The degrees of freedom of that distribution's denominator.
+        """
+        return self.root(influence, timeline), self.degrees_of_freedom(timeline)
+
+    def weighting(self, timeline: Timeline) -> "Covariance":
+        """Return the strategy whose inverse covariance weights restricted responses.
+
+        Parameters
+        ----------
+        timeline : Timeline
+            Where the rows are in time.
+
+        Returns
+        -------
+        Covariance
+            This one, unless overridden. The errors are valid for any weights.
+        """
+        return self
+
 
 @stored("Robust")
 class Robust(Covariance):
@@ -127,7 +168,7 @@ class Clustered(Covariance):
         if n_units < 2:
             raise ValueError(
                 "Clustered() needs a panel of two or more units, indexed by (unit, time). For one "
-                "time series use NeweyWest()."
+                "time series use EqualWeightedCosine()."
             )
         return n_units - 1.0
 

@@ -4,7 +4,7 @@ A Wald statistic needs the inverse of a covariance that short samples estimate b
 The largest |t| needs only its square root.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -18,15 +18,16 @@ from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import limits, warn
-from sktscausal.covariance import Clustered, Covariance, NeweyWest
+from sktscausal.covariance import Covariance
 from sktscausal.exceptions import InferenceWarning
+from sktscausal.response._default_covariance import FEWEST_DEGREES, default_covariance
 
 _BATCH_CELLS = 2**17
 _FEWEST_COLUMNS = 4
 _DRAWS = 10_000
 _FEWEST_BEYOND = 10  # draws past a quantile, for it to be simulated
 _KEPT_DIMENSIONS = 128
-_FEWEST_DEGREES = 9
+_ROW_NOISE_SHARE = 0.5  # by simulation: in full, joint tests on cosines reject 1-2% at 5%
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,10 @@ class Inference:
         root = self.strategy.root(influence.T, self.timeline)
         return root.T @ root
 
+    def weighting_covariance(self, influence: Array) -> Array:
+        """Return the joint covariance whose inverse weights restricted responses."""
+        return replace(self, strategy=self.strategy.weighting(self.timeline)).covariance(influence)
+
     def joint_quantile(self, estimates: JointEstimates, confidence_level: float) -> float:
         """Return the half-width, in standard errors, of a band that covers all estimates."""
         pointwise = two_sided_quantile(confidence_level, self.df)
@@ -110,6 +115,9 @@ class Inference:
         errors = np.sqrt(np.diag(covariance))
         varies = errors > 0
         correlation = covariance[np.ix_(varies, varies)] / np.outer(errors[varies], errors[varies])
+        if self.strategy.fixed_smoothing and self.df < FEWEST_DEGREES:
+            # So few terms make any estimates look alike; independent ones are the worst case.
+            correlation = np.eye(len(correlation))
         # The symmetric root moves smoothly with the data, and so do the results.
         draws = eigen_power(correlation, 0.5, 1e-10) @ _normals(len(correlation))
         return errors, np.abs(draws, out=draws).max(axis=0, initial=0.0)
@@ -127,25 +135,27 @@ class Inference:
         # For n normal rows of equal weight the concentration is about 3 / (n + 2).
         of_rows = 1 / max(3 / concentration - 2, 2)
         of_strategy = 1 / self.df + self.strategy.variance_noise(self.timeline)
+        if self.strategy.fixed_smoothing:
+            of_rows *= _ROW_NOISE_SHARE
         return float(estimates.excess.mean() ** -0.5), float(1 / (of_rows + of_strategy))
 
 
 def choose_inference(covariance: Any, sample: Sample, small_sample: bool) -> Inference:
     """Check ``covariance``, whose default depends on whether the rows are a panel."""
     if covariance is None:
-        several_units = sample.is_panel and np.ptp(sample.timeline.units) > 0
-        covariance = Clustered() if several_units else NeweyWest()
+        covariance = default_covariance(sample)
     if not isinstance(covariance, Covariance):
         raise TypeError(
             "covariance must be an instance from sktscausal.covariance, such as NeweyWest() or "
             f"Robust(), or of a subclass of Covariance; got {covariance!r}."
         )
     df = covariance.degrees_of_freedom(sample.timeline)
-    if df < _FEWEST_DEGREES:
+    if df < FEWEST_DEGREES:
         warn(
             f"{covariance!r} has only {df + 1:g} independent groups of rows here, so standard "
-            "errors are imprecise. With few units and many periods use DriscollKraay() or "
-            "NeweyWest(); with many units and few periods, Clustered().",
+            "errors are imprecise. With many periods use EqualWeightedCosine(). With many units "
+            "and few periods use Clustered(), and add a dummy per period to X if the units share "
+            "shocks.",
             InferenceWarning,
         )
     return Inference(clone(covariance), sample.timeline, df, small_sample)

@@ -58,8 +58,9 @@ class LocalProjection(ResponseEstimator):
     levels : sequence, default=None
         The levels in policy order. Needed for text that is not an ordered Categorical.
     covariance : Covariance, default=None
-        From :mod:`sktscausal.covariance`; by default ``NeweyWest()``, or ``Clustered()`` in a
-        panel.
+        From :mod:`sktscausal.covariance`; by default ``EqualWeightedCosine()``. A panel gets
+        ``Clustered()``, unless its units share their policy surprises, or are fewer than ten and
+        the periods many.
     small_sample : bool, default=True
         Divide each residual by one less its leverage, as HC3 errors do.
     unit_effects : bool, default=False

@@ -24,7 +24,7 @@ from sklearn.ensemble import GradientBoostingClassifier
 from sklearn.pipeline import make_pipeline
 
 from sktscausal import IPWImpulseResponse, OrderedPolicyScore
-from sktscausal.covariance import DriscollKraay
+from sktscausal.covariance import Clustered, DriscollKraay
 from sktscausal.datasets import make_policy_economy
 
 GOOD, WEAK = "Good overlap, 3 covariates", "Weak overlap, 3 covariates"
@@ -48,12 +48,16 @@ def panels(samples, n_jobs):
     independent = {"n_samples": 40, "n_units": 30}
     common = {"n_samples": 100, "n_units": 10, "common_share": 0.5}
     cells = [
-        ("30 independent units × 40", independent, "Clustered", {}),
-        ("30 independent units × 40", independent, "Clustered", {"unit_effects": True}),
-        ("10 units × 100, common shocks", common, "Clustered", {}),
-        ("10 units × 100, common shocks", common, "DriscollKraay", {"covariance": DriscollKraay()}),
+        ("30 independent units × 40", independent, {}),
+        ("30 independent units × 40", independent, {"unit_effects": True}),
+        ("5 independent units × 100", {"n_samples": 100, "n_units": 5}, {}),
+        ("10 units × 100, common shocks", common, {}),
+        ("10 units × 100, common shocks", common, {"covariance": Clustered()}),
+        ("10 units × 100, common shocks", common, {"covariance": DriscollKraay()}),
+        ("40 units × 15, common shocks", common | {"n_samples": 15, "n_units": 40}, {}),
     ]
-    for design, settings, errors, options in cells:
+    for design, settings, options in cells:
+        errors = type(options["covariance"]).__name__ if "covariance" in options else "Default"
         run = partial(in_panel, settings, IPWImpulseResponse(**options))
         results = replicate(run, design, samples // 2, n_jobs)
         yield {

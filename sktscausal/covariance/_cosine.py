@@ -1,0 +1,146 @@
+"""Long-run variances from projections on slow cosines."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import fft
+
+from sktscausal._data import Timeline
+from sktscausal._linalg import column_dots, ratio
+from sktscausal._storage import stored
+from sktscausal._typing import Array
+from sktscausal._validation import is_integer
+from sktscausal.covariance._base import Clustered, Covariance, sum_rows
+from sktscausal.covariance._newey_west import NeweyWest
+
+_FEWEST_TERMS = 9  # with fewer, Student's t makes joint bands very wide
+_QUIET = 0.25  # share of the mean squared influence below which a stretch counts for less
+_MOST_PERIODS = 2**15  # a longer series is added up in blocks, which slow cosines cannot tell
+_BLOCKS_PER_TERM = 8
+
+
+@stored("EqualWeightedCosine")
+class EqualWeightedCosine(Covariance):
+    """Errors robust to persistent influences (Lazarus, Lewis, Stock and Watson, 2018).
+
+    The variance is the mean square of the influences' projections on the slowest cosines, and
+    bands use Student's t with one degree of freedom per cosine. Rows of one period are added up,
+    over all units of a panel, so the units may share shocks. Periods without a row are skipped.
+
+    Unlike in the paper, a stretch of time in which an estimate has little or no influence, such as
+    the years outside its state, is shortened first; cosines spent there would overstate the
+    degrees of freedom. So each error depends on its own estimate alone.
+
+    Parameters
+    ----------
+    n_terms : int or "auto", default="auto"
+        The number of cosines. Fewer allow for more persistence, and widen the bands. For T periods
+        ``"auto"`` is 0.4 T^(2/3), rounded down, but at least the lesser of 9 and T / 2. An F test
+        of q coefficients adds q - 1 to that, since it loses as many degrees of freedom.
+
+    Examples
+    --------
+    >>> from sktscausal import IPWImpulseResponse
+    >>> from sktscausal.covariance import EqualWeightedCosine
+    >>> model = IPWImpulseResponse(covariance=EqualWeightedCosine(n_terms=12))
+    """
+
+    fixed_smoothing = True
+
+    def __init__(self, n_terms: int | Literal["auto"] = "auto") -> None:
+        self.n_terms = n_terms
+
+    def variances(self, influence: Array, timeline: Timeline) -> Array:
+        ranks, n_periods = _ranks(timeline)
+        n_terms = self._count(n_periods)
+        series = _series(influence, ranks, n_periods, n_terms)
+        own = _project(series, _pace(series, n_terms), n_terms)
+        return column_dots(own, own)
+
+    def root(self, influence: Array, timeline: Timeline) -> Array:
+        root = _joint_root(influence, timeline, self.degrees_of_freedom(timeline))
+        return root * np.sqrt(ratio(self.variances(influence, timeline), column_dots(root, root)))
+
+    def degrees_of_freedom(self, timeline: Timeline) -> int:
+        return self._count(_ranks(timeline)[1])
+
+    def wald_root(self, influence: Array, timeline: Timeline) -> tuple[Array, float]:
+        n_tested, n_periods = influence.shape[1], _ranks(timeline)[1]
+        n_terms = self._count(n_periods)
+        if self.n_terms == "auto":
+            n_terms = min(n_terms + n_tested - 1, n_periods - 1)
+        if n_terms < n_tested:
+            raise ValueError(
+                f"{self!r} has {n_terms} terms in these {n_periods} periods, too few to test "
+                f"{n_tested} coefficients at once. Test at most {n_terms}"
+                + (", or use n_terms='auto'." if n_tested < n_periods else ".")
+            )
+        df = n_terms - n_tested + 1  # the Wald statistic is Hotelling's T²
+        return _joint_root(influence, timeline, n_terms) * np.sqrt(n_terms / df), df
+
+    def weighting(self, timeline: Timeline) -> Covariance:
+        # The inverse of a covariance from a few cosines is too noisy to weight by.
+        return Clustered() if np.ptp(timeline.units) > 0 else NeweyWest()
+
+    def _count(self, n_periods: int) -> int:
+        is_auto = isinstance(self.n_terms, str) and self.n_terms == "auto"
+        if not is_auto and not (is_integer(self.n_terms) and int(self.n_terms) > 0):
+            raise ValueError(f"n_terms must be 'auto' or a positive integer; got {self.n_terms!r}.")
+        if n_periods < 2:
+            raise ValueError(
+                "EqualWeightedCosine needs rows in two or more periods. For one period use "
+                "covariance=Robust()."
+            )
+        if is_auto:
+            return max(int(0.4 * np.cbrt(n_periods) ** 2), min(_FEWEST_TERMS, n_periods // 2))
+        if int(self.n_terms) >= n_periods:
+            raise ValueError(
+                f"n_terms must be less than the {n_periods} periods that have rows; got "
+                f"{self.n_terms}. Use n_terms='auto'."
+            )
+        return int(self.n_terms)
+
+
+def _ranks(timeline: Timeline) -> tuple[Array, int]:
+    """Number the periods that have rows: return each row's number, and their count."""
+    if (np.diff(timeline.periods) > 0).all():
+        return np.arange(len(timeline)), len(timeline)
+    distinct, ranks = np.unique(timeline.periods, return_inverse=True)
+    return ranks, len(distinct)
+
+
+def _series(influence: Array, ranks: Array, n_periods: int, n_terms: int) -> Array:
+    """Add up the rows of each period, or of each block of periods."""
+    length = min(n_periods, max(_MOST_PERIODS, _BLOCKS_PER_TERM * n_terms))
+    return sum_rows(influence, ranks.astype(np.int64) * length // n_periods)
+
+
+def _joint_root(influence: Array, timeline: Timeline, n_terms: int) -> Array:
+    """Project all columns at their mean pace, since covariances need the same cosines."""
+    series = _series(influence, *_ranks(timeline), n_terms)
+    pace = _pace(series, n_terms)[:, series.any(axis=0)]
+    shared = pace.mean(axis=1, keepdims=True) if pace.size else np.ones((len(series), 1))
+    return _project(series, shared, n_terms)
+
+
+def _pace(series: Array, n_terms: int) -> Array:
+    """Return how much each period counts: 1, or less where the column is quiet for a while."""
+    length = len(series)
+    reach, now = length // n_terms, np.arange(length)
+    starts, stops = np.maximum(now - reach, 0), np.minimum(now + reach + 1, length)
+    totals = np.zeros((length + 1, series.shape[1]))
+    np.cumsum(series**2, axis=0, out=totals[1:])
+    nearby = (totals[stops] - totals[starts]) / (stops - starts)[:, None]
+    quiet = _QUIET * totals[-1] / length
+    return np.divide(nearby, quiet, out=np.ones_like(nearby), where=nearby < quiet)
+
+
+def _project(series: Array, pace: Array, n_terms: int) -> Array:
+    """Return the projections on the cosines, scaled so that their squares add up to variances."""
+    length, width = series.shape
+    if (pace < 1).any():  # move each period to where it falls on a clock that runs at this pace
+        clock = np.cumsum(pace, axis=0)
+        places = np.minimum((clock - pace / 2) * (length / clock[-1]), length - 1).astype(np.intp)
+        cells = places * width + np.arange(width)
+        series = np.bincount(cells.ravel(), series.ravel(), series.size).reshape(series.shape)
+    return fft.dct(series, axis=0)[1 : n_terms + 1] / np.sqrt(2 * n_terms)

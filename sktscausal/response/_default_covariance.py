@@ -1,0 +1,36 @@
+"""The covariance that responses use when none is named."""
+
+import numpy as np
+
+from sktscausal._data import Sample
+from sktscausal._validation import holding_warnings
+from sktscausal.covariance import Clustered, Covariance, EqualWeightedCosine
+from sktscausal.policy import CommonShocks, OrderedPolicyScore, Propensity, fit_score
+
+FEWEST_DEGREES = 9  # of errors that are precise enough to need no warning
+_CLEAR = 3.0  # standard errors
+_RIDGE = 1e-3  # enough for a maximum to exist, whatever the covariates
+
+
+def default_covariance(sample: Sample) -> Covariance:
+    """Cluster a panel by unit, unless its units are few or share shocks; otherwise use cosines.
+
+    The choice never looks at an outcome.
+    """
+    cosines, timeline = EqualWeightedCosine(), sample.timeline
+    if not (sample.is_panel and np.ptp(timeline.units) > 0):
+        return cosines
+    if np.ptp(timeline.periods) == 0:
+        return Clustered()
+    of_units = Clustered().degrees_of_freedom(timeline)
+    too_few = of_units < min(FEWEST_DEGREES, cosines.degrees_of_freedom(timeline))
+    return cosines if too_few or _shares_shocks(sample) else Clustered()
+
+
+def _shares_shocks(sample: Sample) -> bool:
+    """Tell whether the surprises of an ordered probit clearly move together within periods."""
+    decisions = sample.decisions
+    with holding_warnings():  # they concern a model that the user did not ask for
+        probit = fit_score(OrderedPolicyScore(alpha=_RIDGE), decisions)
+    propensity = Propensity(probit.probabilities(decisions.X), decisions.codes)
+    return CommonShocks.estimate(propensity, sample).z > _CLEAR

@@ -1,0 +1,107 @@
+"""Coverage of the bands, and size of the test of no effect, when the policy score is wrong.
+
+    python tests/calibration/wrong_score_bands.py --save
+
+Policy has no effect in the designs of _wrong_designs.py. Each cell has the default errors, and in
+brackets those of NeweyWest(), or of Clustered() in a panel, on the same samples. Bands are at 90%
+and miss below 0.86; tests are at 5% and miss above 0.10.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from _runner import marked, read_options, replicate, report
+from _wrong_designs import HELD_OUT, TUNING
+from coverage_responses import LEVEL, METHODS, POINTWISE, SIZE
+from sklearn.base import clone
+
+from sktscausal import LocalProjection
+from sktscausal._validation import result_of
+from sktscausal.covariance import Clustered, NeweyWest
+from sktscausal.response._inference import choose_inference
+from sktscausal.response._joint_tests import no_effect_test
+from sktscausal.response._result import summary_table
+
+COVERAGE, REJECTION = (0.86, 1.0), (0.0, 0.10)
+MORE_SAMPLES = {"Real decisions, a random walk": 4}
+
+
+def with_covariance(result, covariance):
+    """Give a fit other errors. The influences do not depend on them, so it need not be refitted."""
+    inference = choose_inference(covariance, result.setup.sample, small_sample=True)
+    return replace(result, setup=replace(result.setup, inference=inference))
+
+
+def measure(result):
+    """Return the share of bands that cover zero, and the share of outcomes with a rejection."""
+    setup, responses = result.setup, result.responses
+    table = summary_table(setup, responses, setup.errors(responses), LEVEL, False).dropna()
+    inside = (table["ci_lower"] <= 0) & (table["ci_upper"] >= 0)
+    return inside.mean(), (no_effect_test(result)["pvalue"].dropna() <= SIZE).mean()
+
+
+def under_the_null(design, rng):
+    X, y, outcomes, horizons = design(rng)
+    former = Clustered() if y.index.nlevels == 2 else NeweyWest()
+    results = []
+    for model in METHODS.values():
+        result = result_of(clone(model).set_params(horizons=horizons).fit(X, y, outcomes=outcomes))
+        results.append([measure(result), measure(with_covariance(result, former))])
+    return results
+
+
+def null_table(designs, samples, n_jobs):
+    for name, design in designs.items():
+        count = samples * MORE_SAMPLES.get(name, 1)
+        rates = np.nanmean(replicate(partial(under_the_null, design), name, count, n_jobs), axis=0)
+        row = {"Design": name}
+        for figure, (heading, target) in enumerate(
+            [("90% bands cover", COVERAGE), ("5% test rejects", REJECTION)]
+        ):
+            for method, (default, former) in zip(METHODS, rates[..., figure], strict=True):
+                row[f"{heading}, {method}"] = f"{marked(default, *target)} [{former:.3f}]"
+        yield row
+
+
+def nonlinear_outcome(rng, n_samples=250):
+    """A hike adds 1 to the outcome, which also falls with the square of a negative x."""
+    x = rng.normal(size=n_samples)
+    latent = 0.8 * x + rng.normal(size=n_samples)
+    y = pd.Series(1 * (latent > 0.7) - (latent < -0.7))
+    after = (y == 1) - 1.5 * np.maximum(-x, 0) ** 2 + rng.normal(size=n_samples)
+    X, outcome = pd.DataFrame({"x": x}), after.set_axis(y.index + 1).rename("outcome")
+    results = {}
+    for name, model in (METHODS | {"LocalProjection": LocalProjection()}).items():
+        model = clone(model).set_params(horizons=1, response="level", treatments=[1])
+        row = model.fit(X, y, outcomes=outcome).summary(LEVEL).iloc[0]
+        results[name] = row["estimate"], row["ci_lower"] <= 1 <= row["ci_upper"]
+    return results
+
+
+def nonlinear_table(samples, n_jobs):
+    results = replicate(nonlinear_outcome, "nonlinear outcome", 2 * samples, n_jobs)
+    for name in results[0]:
+        estimates, inside = np.transpose([result[name] for result in results])
+        yield {
+            "Method": name,
+            "Mean estimate of an effect of 1": f"{estimates.mean():.3f}",
+            "RMSE": f"{np.sqrt(np.mean((estimates - 1) ** 2)):.3f}",
+            "90% bands cover": marked(inside.mean(), *POINTWISE),
+        }
+
+
+def main():
+    parts = {
+        "tuning": partial(null_table, TUNING),
+        "held_out": partial(null_table, HELD_OUT),
+        "nonlinear": nonlinear_table,
+    }
+    options = read_options(__doc__, 500, parts)
+    for part in options.only:
+        report(parts[part](options.samples, options.n_jobs), f"wrong_bands_{part}", options.save)
+
+
+if __name__ == "__main__":
+    main()
