@@ -1,15 +1,24 @@
+from itertools import product
+
 import pytest
 from sklearn.base import clone
 
 from sktscausal import GrangerTest, IPWImpulseResponse, LocalProjection
-from sktscausal.covariance import DriscollKraay, NeweyWest, Robust
+from sktscausal.covariance import Clustered, DriscollKraay, EqualWeightedCosine, NeweyWest, Robust
 from sktscausal.datasets import make_policy_economy
 from sktscausal.exceptions import InferenceWarning
 
 
-@pytest.mark.parametrize("covariance", [None, Robust(), NeweyWest()], ids=repr)
 @pytest.mark.parametrize(
-    "estimator", [IPWImpulseResponse(), LocalProjection(), GrangerTest(2, lags=2)], ids=repr
+    ("estimator", "covariance"),
+    [
+        (GrangerTest(2, lags=2), None),
+        *product(
+            [IPWImpulseResponse(), LocalProjection(), GrangerTest(2, lags=2)],
+            [Clustered(), Robust(), NeweyWest()],
+        ),
+    ],
+    ids=repr,
 )
 def test_errors_within_units_warn_only_when_units_share_shocks(estimator, covariance):
     def errors(share, covariance):
@@ -18,7 +27,8 @@ def test_errors_within_units_warn_only_when_units_share_shocks(estimator, covari
         fitted.fit(data.data, data.target, outcomes=data.outcomes)
         return getattr(fitted, "coefficients", fitted.summary)()["std_error"].mean()
 
-    with pytest.warns(InferenceWarning, match="DriscollKraay"):
+    with pytest.warns(InferenceWarning, match="EqualWeightedCosine"):
         too_small = errors(0.5, covariance)
     assert errors(0.5, DriscollKraay()) > too_small
+    assert errors(0.5, EqualWeightedCosine()) > too_small
     errors(0.0, covariance)  # any warning fails

@@ -4,9 +4,23 @@ from arch.covariance.kernel import Bartlett
 from scipy.signal import lfilter
 from statsmodels.stats import sandwich_covariance as sandwich
 
-from sktscausal.covariance import Clustered, DriscollKraay, NeweyWest, Robust, Timeline
+from sktscausal.covariance import (
+    Clustered,
+    DriscollKraay,
+    EqualWeightedCosine,
+    NeweyWest,
+    Robust,
+    Timeline,
+)
 
-STRATEGIES = [Robust(), Clustered(), NeweyWest(), NeweyWest(3, prewhiten=False), DriscollKraay()]
+STRATEGIES = [
+    Robust(),
+    Clustered(),
+    NeweyWest(),
+    NeweyWest(3, prewhiten=False),
+    DriscollKraay(),
+    EqualWeightedCosine(),
+]
 
 
 def series(n_rows, n_columns=3, root=0.5):

@@ -293,5 +293,5 @@ def test_panels_are_clustered_by_default_and_unit_effects_remove_unit_confoundin
 def test_few_clusters_warn():
     data = economy(100, n_units=3)
     with pytest.warns(InferenceWarning, match="only 3 independent groups"):
-        fit(data)
+        fit(data, covariance=Clustered())
     fit(data, covariance=NeweyWest())

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import kstest, multivariate_normal, norm
 
 from sktscausal import LocalProjection
-from sktscausal.covariance import Robust
+from sktscausal.covariance import NeweyWest, Robust
 from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.response._states import dependence_pvalue
 from tests.response.samples import assert_same, economy, fit
@@ -37,7 +37,7 @@ def test_covariance_and_influence(data):
 
 
 def test_bands_and_tests_match_the_multivariate_normal():
-    model = fit(economy(effect=0.1), treatments=[1], small_sample=False)
+    model = fit(economy(effect=0.1), treatments=[1], small_sample=False, covariance=NeweyWest())
     table, test = model.summary(0.9, simultaneous=True), model.test_no_effect()
     widths = (table["ci_upper"] - table["estimate"]) / table["std_error"]
     assert np.ptp(widths) < 1e-12

@@ -6,6 +6,7 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from sktscausal import IPWImpulseResponse
+from sktscausal.covariance import NeweyWest
 from sktscausal.exceptions import DataWarning, OverlapWarning
 
 # The dummies for single months predict those decisions perfectly.
@@ -29,7 +30,11 @@ def data(replication_data):
 
 def authors_way(X, y, outcomes, outcome_model):
     model = IPWImpulseResponse(
-        outcome_model=outcome_model, trim_rule="realized", small_sample=False, **QUARTERS
+        outcome_model=outcome_model,
+        trim_rule="realized",
+        small_sample=False,
+        covariance=NeweyWest(),
+        **QUARTERS,
     )
     with pytest.warns(OverlapWarning, match="drops rows by what was decided"):
         return model.fit(X, y, outcomes=outcomes)
