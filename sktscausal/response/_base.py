@@ -9,7 +9,9 @@ from sktscausal._checks import checks_table
 from sktscausal._data import read_new_covariates
 from sktscausal._typing import Array, Data, Panels
 from sktscausal._validation import result_of, warns_once
+from sktscausal.covariance import EqualWeightedCosine, NeweyWest
 from sktscausal.plotting import InfluenceDisplay, ResponseDisplay, SensitivityDisplay
+from sktscausal.policy import OrderedPolicyScore
 from sktscausal.response._diagnostics import (
     influential_rows,
     placebo_check,
@@ -31,6 +33,10 @@ class ResponseEstimator(PolicyEstimator):
     """Base of the estimators of impulse responses."""
 
     __metadata_request__fit: ClassVar = {"outcomes": True, "states": True}
+    _nested_defaults: ClassVar = {
+        "policy_score": [OrderedPolicyScore],
+        "covariance": [EqualWeightedCosine, NeweyWest],
+    }
     _fit_result: ResponseResult
 
     baseline_: Any

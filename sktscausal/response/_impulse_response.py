@@ -1,6 +1,6 @@
 """Impulse responses by the policy propensity score."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ from sktscausal._typing import (
 from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.covariance import Covariance
 from sktscausal.plotting import BalanceDisplay, OverlapDisplay
-from sktscausal.policy import OrderedPolicyScore, fit_propensity, score_template
+from sktscausal.policy import fit_propensity, score_template
 from sktscausal.response._base import ResponseEstimator
 from sktscausal.response._joint_tests import restriction_test
 from sktscausal.response._methods import MethodChoice, read_method
@@ -83,8 +83,9 @@ class IPWImpulseResponse(ResponseEstimator):
         Leave out the rows where the treatment or the baseline was that unlikely, whatever was
         decided; or, as the authors do, only where it then happened, which is biased and warns.
     covariance : Covariance, default=None
-        From :mod:`sktscausal.covariance`; by default ``NeweyWest()``, or ``Clustered()`` in a
-        panel.
+        From :mod:`sktscausal.covariance`; by default ``EqualWeightedCosine()``. A panel gets
+        ``Clustered()``, unless its units share their policy surprises, or are fewer than ten and
+        the periods many.
     small_sample : bool, default=True
         Enlarge each row's influence by its leverage: in the score for ``"ipw"``, and otherwise in
         the outcome regression.
@@ -135,7 +136,6 @@ class IPWImpulseResponse(ResponseEstimator):
     (8, 9)
     """
 
-    _nested_defaults: ClassVar = {"policy_score": [OrderedPolicyScore]}
     _fit_result: WeightedResult
 
     policy_score_: Any

@@ -11,7 +11,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.tree import DecisionTreeClassifier
 
 from sktscausal import MomentSpecificationTest, MultinomialPolicyScore, OrderedPolicyScore
-from sktscausal._checks import Check, balance, checks_table, warn_if_surprises_are_predictable
+from sktscausal._checks import (
+    Check,
+    balance,
+    checks_table,
+    moments,
+    warn_if_surprises_are_predictable,
+    warning,
+)
 from sktscausal._checks.dates import drift
 from sktscausal._checks.functional_form import specification
 from sktscausal._checks.layout import RECENT, Layout
