@@ -52,8 +52,10 @@ def f_test(
     regressors = left[:, 1:] @ basis
     slopes = regressors.T @ left[:, 0]
     residuals = left[:, 0] - regressors @ slopes
-    variance, df_resid = _variance(regressors, residuals, df_resid, dates.take(rows), covariance)
-    scaled = slopes @ whitener(variance, 1e-12 * np.trace(variance))
+    variance, joint, df_resid = _variance(
+        regressors, residuals, df_resid, dates.take(rows), covariance
+    )
+    scaled = slopes @ whitener(joint, 1e-12 * np.trace(joint))
     statistic = float(scaled @ scaled / df) if len(scaled) == df else np.nan
     if df < len(unknown):
         return FTest(len(rows), unknown, unknown, statistic, df, df_resid)
@@ -69,10 +71,15 @@ def _partial_out(values: Array, controls: Array) -> tuple[Array, int]:
 
 def _variance(
     regressors: Array, residuals: Array, df_resid: int, dates: Timeline, covariance: Any
-) -> tuple[Array, int]:
-    """Return the covariance of slopes on orthonormal regressors, and its degrees of freedom."""
+) -> tuple[Array, Array, int]:
+    """Return the covariance of slopes on orthonormal regressors, the F test's, and its df."""
     if covariance is None:
-        return residuals @ residuals / df_resid * np.eye(regressors.shape[1]), df_resid
+        variance = residuals @ residuals / df_resid * np.eye(regressors.shape[1])
+        return variance, variance, df_resid
     influence = regressors * residuals[:, None] * np.sqrt(len(residuals) / df_resid)
     root = covariance.root(influence, dates)
-    return root.T @ root, int(min(df_resid, covariance.degrees_of_freedom(dates)))
+    if hasattr(covariance, "wald_root"):  # a user's own object need not subclass Covariance
+        joint, df = covariance.wald_root(influence, dates)
+    else:
+        joint, df = root, covariance.degrees_of_freedom(dates)
+    return root.T @ root, joint.T @ joint, int(min(df_resid, df))

@@ -82,7 +82,8 @@ def restrict(
     """Return the restricted responses, and α for each block."""
     estimate, influence = responses.estimate.copy(), np.zeros_like(responses.influence)
     cells = responses.positions.swapaxes(2, 3).reshape(-1, responses.shape[2])
-    whiteners = np.stack([_whitener(inference.covariance(responses.influence[c])) for c in cells])
+    covariances = (inference.weighting_covariance(responses.influence[c]) for c in cells)
+    whiteners = np.stack([_whitener(covariance) for covariance in covariances])
     cell, within = np.divmod(np.argsort(cells.ravel()), cells.shape[1])
     parameters = []
     for block in restriction.blocks:
