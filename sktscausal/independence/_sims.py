@@ -1,5 +1,6 @@
 """The parametric Sims test."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,14 +9,13 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sktscausal._data import (
     Decisions,
     OutcomeStudy,
-    Table,
     prepare_with_outcomes,
     warn_of_short_horizons,
 )
 from sktscausal._report import two_sided_pvalue
 from sktscausal._storage import stored
 from sktscausal._typing import Array, Data, Freq, Horizons, Missing, PolicyScore, Response
-from sktscausal._validation import forget_fit, holding_warnings, keep, listing, warn, warns_once
+from sktscausal._validation import forget_fit, keep, listing, warn, warns_once
 from sktscausal.exceptions import SeparationWarning
 from sktscausal.independence._base import HypothesisTest
 from sktscausal.independence._points import FEWEST_ROWS
@@ -24,7 +24,7 @@ from sktscausal.policy import (
     CommonShocks,
     ParametricScore,
     Scored,
-    estimate_score,
+    added_coefficient,
     fit_propensity,
     score_template,
 )
@@ -38,6 +38,9 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     as in Angrist and Kuersteiner (2011). If policy has no effect, its coefficient is zero; a
     negative one says that higher levels lower the outcome. ``summary()`` has the columns
     ``outcome horizon estimate statistic pvalue n_obs``, the statistic being t.
+
+    A penalty would leave the lead to stand in for the shrunken covariates. So these fits drop it
+    if there are 20 rows per parameter, and otherwise correct the lead's coefficient for it.
 
     Parameters
     ----------
@@ -137,15 +140,17 @@ def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
         )
     propensity.check_surprises(list(range(len(sample.decisions.levels))))
     CommonShocks.estimate(propensity, sample).warn_if_clear("SimsTest")
-    score, features = parametric[0], parametric[1].values[np.isin(study.sample.rows, sample.rows)]
+    score, features = parametric
+    features = features.take(np.flatnonzero(np.isin(study.sample.rows, sample.rows)))
+    decisions = replace(sample.decisions, X=features)
     leads = study.leads(sample)
     n_obs = np.count_nonzero(~np.isnan(leads.values), axis=0)
     enough = n_obs >= FEWEST_ROWS + min(score.n_parameters_, len(sample) // 2)
-    enough &= (n_obs > features.shape[1] + 1) | (score.alpha > 0)
+    enough &= (n_obs > len(features.names) + 1) | (score.alpha > 0)
     estimates, statistics = nothing_tested(len(n_obs)), nothing_tested(len(n_obs))
     for column in np.flatnonzero(enough):
         estimates[column], statistics[column] = _lead_coefficient(
-            score, features, sample.decisions, leads.values[:, column], leads.noise[column]
+            score, decisions, leads.values[:, column], leads.noise[column]
         )
     warn_of_short_horizons(leads, ~enough)
     _warn_of_separation(leads.outcomes, leads.horizons, enough & np.isnan(statistics))
@@ -160,24 +165,15 @@ def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
 
 
 def _lead_coefficient(
-    score: ParametricScore, features: Array, decisions: Decisions, lead: Array, noise: float
+    score: ParametricScore, decisions: Decisions, lead: Array, noise: float
 ) -> tuple[float, float]:
-    """Refit with the lead: return its coefficient and t statistic, or zeros if it adds nothing."""
+    """Return the lead's coefficient and t statistic, or zeros if it adds nothing."""
     rows = np.flatnonzero(~np.isnan(lead))
-    codes, last = decisions.codes[rows], features.shape[1]
     if np.ptp(lead[rows]) <= noise:
         return 0.0, 0.0
-    if np.ptp(codes) == 0:
+    if np.ptp(decisions.codes[rows]) == 0:
         return np.nan, np.nan
-    X = Table(np.column_stack([features[rows], lead[rows]]), list(range(last + 1)), False, None)
-    joined = Decisions(X, decisions.levels, codes, None)
-    with holding_warnings():  # the fit without the lead has warned of the covariates
-        result = estimate_score(score, joined, joined)
-    if result.model.design.redundant[last]:
-        return 0.0, 0.0
-    estimate = float(result.estimates[last])
-    statistic = float(estimate / np.sqrt(result.covariance[last, last]))
-    return (np.nan if np.isnan(statistic) else estimate), statistic
+    return added_coefficient(score, decisions.take(rows), lead[rows])
 
 
 def _warn_of_separation(outcomes: list[Any], horizons: Array, failed: Array) -> None:

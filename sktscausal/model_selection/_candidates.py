@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,8 +12,8 @@ from sklearn.base import clone
 from sktscausal._data import DROPPED_ROWS, Decisions, Table, column_positions
 from sktscausal._storage import record
 from sktscausal._typing import Array, ColumnChoice, PolicyScore
-from sktscausal._validation import check_methods, holding_warnings, last_fitted_step, warn
-from sktscausal.policy import ParametricScore, fit_score
+from sktscausal._validation import as_list, check_methods, holding_warnings, last_fitted_step, warn
+from sktscausal.policy import OrderedPolicyScore, ParametricScore, fit_score
 
 CandidateChoice: TypeAlias = ColumnChoice | PolicyScore | tuple[ColumnChoice, PolicyScore]
 
@@ -48,9 +49,9 @@ class ResolvedCandidate:
         return isinstance(self.template, ParametricScore)
 
 
-def read_candidates(candidates: Any, default: Any, names: list[Hashable]) -> list[Candidate]:
+def read_candidates(candidates: Any, default: Any, X: Table) -> list[Candidate]:
     """Check the candidates; a set of columns is fitted by the ``default`` score."""
-    return [_read_one(name, entry, default, names) for name, entry in entries_of(candidates)]
+    return [_read_one(name, entry, default, X) for name, entry in entries_of(candidates)]
 
 
 def entries_of(candidates: Any) -> list[tuple[Hashable, Any]]:
@@ -103,15 +104,41 @@ def speaking_of(name: Hashable) -> Iterator[None]:
             warn(f"Under the candidate {name!r}: {message}", category, topic=f"any: {message}")
 
 
-def _read_one(name: Hashable, entry: Any, default: Any, names: list[Hashable]) -> Candidate:
+def _read_one(name: Hashable, entry: Any, default: Any, X: Table) -> Candidate:
     (columns, estimator), where = split_entry(entry), f"candidates[{name!r}]"
     if estimator is not None:
         check_methods(where, estimator, ("fit", "predict_proba"), "OrderedPolicyScore()")
     if columns is None and estimator is not None:
-        positions = list(range(len(names)))
+        positions = list(range(len(X.names)))
     else:
-        positions = column_positions(columns, names, where)
+        positions = column_positions(columns, X.names, where)
         positions = sorted(positions) if isinstance(columns, set | frozenset) else positions
     if not positions:
         raise ValueError(f"{where} has no columns. For a model without any, use a column of ones.")
-    return Candidate(name, default if estimator is None else estimator, positions)
+    template = default if estimator is None else estimator
+    if isinstance(template, OrderedPolicyScore):
+        if estimator is None and positions != list(range(len(X.names))):
+            _check_named(template, X)
+        positions = _with_marks(template, positions, X)
+    return Candidate(name, template, positions)
+
+
+def _check_named(score: OrderedPolicyScore, X: Table) -> None:
+    """Refuse positions in the shared score, which would mean another column in each candidate."""
+    for argument in ("scale", "floor", "ceiling"):
+        choice = getattr(score, argument)
+        for item in [] if choice is None else as_list(choice):
+            by_position = not X.named or (isinstance(item, Integral) and item not in X.names)
+            if by_position and item != "all":
+                raise ValueError(
+                    f"policy_score gives {argument} by position, but the candidates have "
+                    "different columns. Name it in a DataFrame, or make each candidate a pair "
+                    "(columns, score), with positions among its own columns."
+                )
+
+
+def _with_marks(score: OrderedPolicyScore, positions: list[int], X: Table) -> list[int]:
+    """Add a named floor or ceiling, which is no regressor and so need not be listed."""
+    marks = [*as_list(score.floor), *as_list(score.ceiling)] if X.named else []
+    found = [X.names.index(mark) for mark in marks if isinstance(mark, str) and mark in X.names]
+    return list(dict.fromkeys(positions + found))

@@ -144,7 +144,7 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         check_choice("criterion", self.criterion, CRITERIA)
         decisions = read_decisions(X, y, self._declared_levels())
         default = score_template(self.policy_score)
-        candidates = read_candidates(self.candidates, default, decisions.X.names)
+        candidates = read_candidates(self.candidates, default, decisions.X)
         split = partial(make_folds, self.cv, X, y, groups)
         return keep(self, run_search(self, decisions, candidates, split))
 
@@ -164,7 +164,7 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
             ``ranked_probability_score``
                 Its mean on the test rows; lower is better.
             ``n_parameters``, ``log_likelihood``, ``aic``, ``bic``
-                From a fit to the common rows. Parameters count in full, even under a penalty.
+                From a fit to the common rows. Under a penalty, all nonzero parameters count.
             ``specification_pvalue``, ``worst_variable``
                 The specification test over all variables, and the one with the lowest p-value.
             ``poor_overlap_share``

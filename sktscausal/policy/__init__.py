@@ -6,6 +6,7 @@ from sktscausal.policy._ordered import OrderedPolicyScore
 
 # isort: split
 # For the other packages only: what __all__ does not list may change in any release.
+from sktscausal.policy._added import added_coefficient as added_coefficient
 from sktscausal.policy._any_score import FittedScore as FittedScore
 from sktscausal.policy._any_score import LazyProbit as LazyProbit
 from sktscausal.policy._any_score import fit_classifier as fit_classifier
@@ -17,7 +18,6 @@ from sktscausal.policy._common_shocks import (
     warn_if_errors_ignore_them as warn_if_errors_ignore_them,
 )
 from sktscausal.policy._controls import check_controls as check_controls
-from sktscausal.policy._estimation import estimate_score as estimate_score
 from sktscausal.policy._parametric import ParametricScore as ParametricScore
 from sktscausal.policy._propensity import N_BLOCKS as N_BLOCKS
 from sktscausal.policy._propensity import Propensity as Propensity

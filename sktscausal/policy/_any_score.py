@@ -119,7 +119,14 @@ def fit_classifier(
     """Fit a clone of ``template``, giving it the decisions in a form that it understands."""
     estimator = clone(template)
     if models_policy(template):
-        estimator.fit(X, _labelled(levels, codes, index), **params)
+        final = final_step(template)
+        # A floor is placed among all the levels, even those that a fold or a redraw lacks.
+        limited = isinstance(final, OrderedPolicyScore) and not (
+            final.floor is final.ceiling is None
+        )
+        lacking = limited and len(np.unique(codes)) < len(levels)
+        y = levels.as_target(codes, index) if lacking else _labelled(levels, codes, index)
+        estimator.fit(X, y, **params)
         positions = np.array([levels.find(label) for label in estimator.classes_.tolist()])
     else:
         # Consecutive integers suit every classifier, and carry the order to ordinal ones.

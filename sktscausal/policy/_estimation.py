@@ -1,6 +1,6 @@
 """Maximise a score's likelihood, and keep the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,9 +13,11 @@ from sktscausal._typing import Array
 from sktscausal._validation import check_number, listing, warn
 from sktscausal.exceptions import SeparationWarning
 from sktscausal.policy._controls import warn_of_redundant_columns
+from sktscausal.policy._lasso import maximize_sparse
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._model import ParametricModel, invert_curvature
-from sktscausal.policy._newton import maximize
+from sktscausal.policy._newton import Maximum, maximize
+from sktscausal.policy._ruled_out import warn_if_ruled_out
 
 
 class ScoreSettings(Protocol):
@@ -23,7 +25,9 @@ class ScoreSettings(Protocol):
 
     alpha: float
 
-    def _likelihood(self, n_levels: int) -> Likelihood: ...
+    def _l1_ratio(self) -> float: ...
+
+    def _specification(self, used: Decisions) -> tuple[Likelihood, Design]: ...
 
 
 @record("score result")
@@ -76,29 +80,40 @@ def estimate_score(settings: ScoreSettings, given: Decisions, used: Decisions) -
     """Fit to the rows ``used``, which are complete."""
     alpha, present = settings.alpha, np.flatnonzero(used.counts)
     check_number("alpha", alpha, 0, np.inf)
-    likelihood, design = settings._likelihood(len(present)), _design_for(used.X, alpha)
+    l1_ratio = settings._l1_ratio()
+    likelihood, design = settings._specification(used)
     Z, codes = design.apply(used.X.values), np.searchsorted(present, used.codes)
-    start = likelihood.start(Z, codes, alpha)
-    penalty = np.where(np.arange(len(start)) <= len(start) - len(present), alpha, 0.0)
-    best = maximize(likelihood.objective_in_blocks(Z, codes), start, penalty)
+    start, objective = likelihood.start(Z, codes, alpha), likelihood.objective_in_blocks(Z, codes)
+    weights = np.where(np.arange(len(start)) <= len(start) - len(present), alpha, 0.0)
+    penalty = (1 - l1_ratio) * weights
+    if l1_ratio:
+        best = maximize_sparse(objective, start * (weights == 0), penalty, l1_ratio * weights)
+        active = (best.params != 0) | (weights == 0)
+        likelihood, design, best = _on_active_set(likelihood, design, best, active)
+        Z, penalty = design.apply(used.X.values), penalty[active]
+    else:
+        best = maximize(objective, start, penalty, likelihood.concave)
     bread, flat = invert_curvature(best.curvature, len(Z))
     model = ParametricModel(likelihood, design, best.params, bread, flat, present, len(used.levels))
 
-    to_raw, names = model.to_raw(), used.X.names
-    unbounded = model.unbounded(to_raw)
-    separating: Any = unbounded[: 1 - len(present)].reshape(-1, len(names)).any(axis=0)
+    (estimates, to_raw), names = likelihood.to_raw(best.params, design), used.X.names
+    unbounded, separating = model.unbounded(to_raw), np.zeros(len(names), dtype=bool)
     if unbounded.any() or not best.converged:
-        _warn_of_separation([names[column] for column in np.flatnonzero(separating)])
+        separating[likelihood.term_columns(len(names))[unbounded[: 1 - len(present)]]] = True
+        culprits = [names[column] for column in np.flatnonzero(separating)]
+        _warn_of_separation(culprits, has_scale=not likelihood.concave)
     param_covariance = likelihood.covariance(best.params, Z, codes, bread, penalty)
     covariance = to_raw @ param_covariance @ to_raw.T
     no_error = unbounded | ~to_raw.any(axis=1)
     covariance[no_error] = covariance[:, no_error] = np.nan
-    chosen = model.probabilities_at(Z)[np.arange(len(used)), used.codes]
+    probabilities = model.probabilities_at(Z)
+    warn_if_ruled_out(used, probabilities, penalized=alpha > 0)
+    chosen = probabilities[np.arange(len(used)), used.codes]
     return ScoreResult(
         forecaster=Forecaster.of(model, given, used),
         model=model,
         training=used,
-        estimates=to_raw @ model.params,
+        estimates=estimates,
         covariance=covariance,
         param_covariance=param_covariance,
         separating=separating,
@@ -107,7 +122,21 @@ def estimate_score(settings: ScoreSettings, given: Decisions, used: Decisions) -
     )
 
 
-def _design_for(X: Table, alpha: float) -> Design:
+def _on_active_set(
+    likelihood: Likelihood, design: Design, best: Maximum, active: Array
+) -> tuple[Likelihood, Design, Maximum]:
+    """Leave out the coefficients that the L1 penalty set to zero, and their columns of Z."""
+    columns = np.ones(design.basis.shape[1], dtype=bool)
+    columns[np.flatnonzero(~active)] = False
+    return (
+        likelihood.keeping(columns),
+        replace(design, basis=design.basis[:, columns]),
+        replace(best, params=best.params[active], curvature=best.curvature[np.ix_(active, active)]),
+    )
+
+
+def design_for(X: Table, alpha: float) -> Design:
+    """Return the coordinates of the index, naming the columns that they leave out."""
     n_rows, n_columns = X.values.shape
     if alpha == 0 and n_columns >= n_rows:
         raise ValueError(
@@ -120,7 +149,18 @@ def _design_for(X: Table, alpha: float) -> Design:
     return design
 
 
-def _warn_of_separation(names: list[Any]) -> None:
+def _warn_of_separation(names: list[Any], has_scale: bool) -> None:
+    if has_scale:
+        culprit = f" in column {listing(names)} of X" if names else ""
+        warn(
+            f"The likelihood has no single maximum{culprit}: some decisions are predicted "
+            "perfectly, or the data cannot tell the spread from the index. Such coefficients are "
+            "arbitrary, and a spread that vanishes distorts the others. Name fewer columns in "
+            "scale, use floor= and ceiling= where no move was possible, or set alpha > 0.",
+            SeparationWarning,
+            topic="separation",
+        )
+        return
     culprit = f"Column {listing(names)} of X predicts" if names else "The covariates predict"
     warn(
         f"{culprit} some decisions perfectly, so the likelihood has no maximum. Such coefficients "

@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from sktscausal._linalg import BLOCK_ROWS, slices
+import numpy as np
+
+from sktscausal._linalg import BLOCK_ROWS, Design, slices
 from sktscausal._typing import Array
 from sktscausal.policy._newton import Evaluation
 
@@ -19,6 +21,11 @@ class Likelihood(ABC):
     n_equations: int
     # Whether the constants are thresholds that the index is compared with, or are added to it.
     has_thresholds: ClassVar[bool]
+
+    @property
+    def concave(self) -> bool:
+        """Whether the objective is."""
+        return True
 
     @abstractmethod
     def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
@@ -78,3 +85,34 @@ class Likelihood(ABC):
     def reported(self, rows: Array) -> Array:
         """Turn rows that stand for the equations fitted into rows for those that users see."""
         return rows
+
+    def to_raw(self, params: Array, design: Design) -> tuple[Array, Array]:
+        """Return the coefficients on X and the constants, and their Jacobian in ``params``."""
+        basis, equations, n_constants = design.basis, self.n_equations, self.n_levels - 1
+        n_columns, n_slopes = basis.shape
+        shift = (1 if self.has_thresholds else -1) * design.mean @ basis
+        matrix = np.zeros((equations * n_columns + n_constants, len(params)))
+        matrix[-n_constants:, -n_constants:] = np.eye(n_constants)
+        for equation in range(equations):
+            slopes = slice(equation * n_slopes, (equation + 1) * n_slopes)
+            matrix[equation * n_columns : (equation + 1) * n_columns, slopes] = basis
+            constants = slice(-n_constants, None) if equations == 1 else equation - n_constants
+            matrix[constants, slopes] = shift
+        matrix = self.reported(matrix)
+        return matrix @ params, matrix
+
+    def term_columns(self, n_columns: int) -> Array:
+        """Return the column of X that each reported coefficient belongs to."""
+        return np.arange(n_columns * self.n_equations) % n_columns
+
+    def marks(self) -> list[int]:
+        """Return the columns of X that mark rows, and are no regressors."""
+        return []
+
+    def count_slopes(self, Z: Array) -> int:
+        """Return how many of the first columns of Z make up the index."""
+        return Z.shape[1]
+
+    def keeping(self, columns: Array) -> Self:
+        """Return the likelihood for the columns of Z in this mask."""
+        return self

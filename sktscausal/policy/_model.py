@@ -57,21 +57,6 @@ class ParametricModel:
         rows = self.likelihood.row_gradients(self.params, Z, np.searchsorted(self.present, codes))
         return rows - rows.mean(axis=0)  # a penalty leaves a mean
 
-    def to_raw(self) -> Array:
-        """Return the matrix that turns ``params`` into coefficients on X, and constants."""
-        basis, equations = self.design.basis, self.likelihood.n_equations
-        n_columns, n_slopes = basis.shape
-        n_constants = len(self.present) - 1
-        shift = (1 if self.likelihood.has_thresholds else -1) * self.design.mean @ basis
-        matrix = np.zeros((equations * n_columns + n_constants, len(self.params)))
-        matrix[-n_constants:, -n_constants:] = np.eye(n_constants)
-        for equation in range(equations):
-            slopes = slice(equation * n_slopes, (equation + 1) * n_slopes)
-            matrix[equation * n_columns : (equation + 1) * n_columns, slopes] = basis
-            constants = slice(-n_constants, None) if equations == 1 else equation - n_constants
-            matrix[constants, slopes] = shift
-        return self.likelihood.reported(matrix)
-
     def unbounded(self, to_raw: Array) -> Array:
         """Tell which rows of ``to_raw`` move along a direction of perfect prediction."""
         return np.linalg.norm(to_raw @ self.flat, axis=1) > 1e-3 * np.linalg.norm(to_raw, axis=1)

@@ -14,7 +14,7 @@ from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._newton import Evaluation
 
 _UNDERFLOW = 1e-280
-_FAR = 1e100  # stands for infinity, and gives 0 rather than NaN when multiplied by a zero density
+FAR = 1e100  # stands for infinity, and gives 0 rather than NaN when multiplied by a zero density
 
 
 class Link(NamedTuple):
@@ -139,7 +139,7 @@ class OrderedLikelihood(Likelihood):
 
     def _bounds(self, params: Array, Z: Array, sides: Array) -> Array:
         """Return the thresholds numbered ``sides``, less each row's index."""
-        thresholds = np.concatenate([[-_FAR], params[Z.shape[1] :], [_FAR]])
+        thresholds = np.concatenate([[-FAR], params[Z.shape[1] :], [FAR]])
         return thresholds[sides] - Z @ params[: Z.shape[1]]
 
     def _log_probability(self, bounds: Array) -> tuple[Array, Array]:

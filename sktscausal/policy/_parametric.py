@@ -9,17 +9,19 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sktscausal._base import PolicyEstimator
 from sktscausal._data import (
     MISSING,
+    Decisions,
     read_decisions,
     read_new_covariates,
     readable_times,
     usable_rows,
 )
+from sktscausal._linalg import Design
 from sktscausal._report import coefficient_table
 from sktscausal._typing import Array, Data, Level, LevelOrder, Panels
 from sktscausal._validation import forget_fit, keep, result_of, warn, warns_once
 from sktscausal.exceptions import DataWarning
 from sktscausal.plotting import PolicyDisplay
-from sktscausal.policy._estimation import ScoreResult, estimate_score
+from sktscausal.policy._estimation import ScoreResult, design_for, estimate_score
 from sktscausal.policy._likelihood import Likelihood
 
 
@@ -41,6 +43,12 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
 
     def _likelihood(self, n_levels: int) -> Likelihood:
         raise NotImplementedError
+
+    def _specification(self, used: Decisions) -> tuple[Likelihood, Design]:
+        return self._likelihood(int(np.count_nonzero(used.counts))), design_for(used.X, self.alpha)
+
+    def _l1_ratio(self) -> float:
+        return 0.0
 
     @warns_once
     def fit(self, X: Data, y: Data) -> Self:
@@ -97,19 +105,21 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         -------
         DataFrame
             Columns ``term estimate std_error statistic pvalue ci_lower ci_upper``. A redundant or
-            perfectly predicting column has no standard error.
+            perfectly predicting column has no standard error, nor has one that an L1 penalty set
+            to zero. A floor or ceiling has no row.
         """
         result = result_of(self)
         levels = result.training.levels.values[result.model.present].tolist()
         labels = result.model.likelihood.labels(result.training.X.names, levels)
         errors = np.sqrt(np.maximum(np.diag(result.covariance), 0))
         table = coefficient_table(labels.pop("term"), result.estimates, errors, confidence_level)
-        return table.assign(**labels)
+        return _without(table.assign(**labels), result.model.likelihood.marks())
 
     def marginal_effects(self, level: Level, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the average derivative of P(``level``) in each covariate.
 
-        Dummies are treated like other columns. Errors are by the delta method.
+        Dummies are treated like other columns, and any effect through the scale is included. Errors
+        are by the delta method.
 
         Parameters
         ----------
@@ -138,7 +148,8 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
             errors = np.where(model.design.redundant | result.separating, np.nan, np.sqrt(variance))
         else:
             warn(f"The level {level!r} never occurs, so its effects are NaN.", DataWarning)
-        return coefficient_table(training.X.names, estimate, errors, confidence_level)
+        table = coefficient_table(training.X.names, estimate, errors, confidence_level)
+        return _without(table, model.likelihood.marks())
 
     def plot(self, ax: Panels = None) -> PolicyDisplay:
         """Plot the actual against the expected decision over time.
@@ -163,3 +174,7 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
             index=readable_times(training.labels),
         )
         return PolicyDisplay(table, dict(zip(sizes, training.levels.labels, strict=True))).plot(ax)
+
+
+def _without(table: pd.DataFrame, rows: list[int]) -> pd.DataFrame:
+    return table.drop(index=rows).reset_index(drop=True) if rows else table

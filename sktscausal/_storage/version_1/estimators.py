@@ -21,6 +21,7 @@ def from_version_1(name: str, state: Plain) -> Plain:
         return {"laws": state["_laws"]}
     if name == "Problem":
         return _problem(state)
+    state = _LATER_ARGUMENTS.get(name, {}) | state
     if name not in _ESTIMATORS or "_fit_result" in state:
         return state
     build, last_set, private = _ESTIMATORS[name]
@@ -245,6 +246,16 @@ def _problem(state: Plain) -> Plain:
     }
 
 
+# By class: the arguments that format 1 lacked, at the values that do what it did.
+_LATER_ARGUMENTS: dict[str, Plain] = {
+    "OrderedPolicyScore": {
+        "l1_ratio": 0.0,
+        "scale": None,
+        "floor": None,
+        "ceiling": None,
+        "baseline": None,
+    },
+}
 _POLICY = "_levels _frequencies "
 _SCORE = _POLICY + "_model _training _param_covariance _estimates _separating"
 _TEST = _POLICY + "_units _score _table "

@@ -1,0 +1,127 @@
+"""The coefficient of one more covariate in an ordered score, and its t statistic.
+
+A penalty shrinks the other coefficients, and a covariate correlated with them takes up the slack
+although it has no part in the policy. So the penalty is dropped where the rows allow, and its bias
+is projected out where they do not.
+"""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sktscausal._data import Decisions
+from sktscausal._linalg import FLAT, SPARE_ROWS, inflation, standardize, whitener
+from sktscausal._typing import Array
+from sktscausal._validation import holding_warnings, result_of, warn
+from sktscausal.exceptions import InferenceWarning
+from sktscausal.policy._estimation import estimate_score
+from sktscausal.policy._lasso import solve_lasso
+from sktscausal.policy._parametric import ParametricScore
+from sktscausal.policy._propensity import Propensity
+
+_ROWS_PER_PARAMETER = 20  # below which a t ratio without the penalty is too large
+_MOST_CONTROLS = 0.75  # per row
+_NOTHING_LEFT = 1e-12  # share of the covariate's information that the controls leave
+
+
+def added_coefficient(
+    score: ParametricScore, decisions: Decisions, added: Array
+) -> tuple[float, float]:
+    """Return the coefficient and its t: zeros if it adds nothing, and NaN if it separates.
+
+    ``decisions`` are complete, with the columns that the fitted ``score`` saw.
+    """
+    n_parameters = len(result_of(score).estimates) + 1
+    if score.alpha == 0 or len(decisions) >= _ROWS_PER_PARAMETER * n_parameters:
+        estimate, statistic = _refitted(score, decisions, added)
+        if score.alpha == 0 or not np.isnan(statistic):
+            return estimate, statistic
+    return _debiased(score, decisions, added)
+
+
+def _refitted(score: ParametricScore, decisions: Decisions, added: Array) -> tuple[float, float]:
+    """Fit again with the covariate, and without any penalty."""
+    X, settings = decisions.X, copy(score)
+    last, likelihood = len(X.names), result_of(score).model.likelihood
+    scale = [X.names[column] for column in likelihood.term_columns(last)[last:]]
+    # "all" as a scale must not take in the new column.
+    vars(settings).update(alpha=0.0, l1_ratio=0.0, scale=scale or None)
+    X = replace(X, values=np.column_stack([X.values, added]), names=[*X.names, object()])
+    joined = replace(decisions, X=X)
+    with holding_warnings():  # the fit without it has warned of the other covariates
+        result = estimate_score(settings, joined, joined)
+    if result.model.design.redundant[last]:
+        return 0.0, 0.0
+    if np.isnan(result.covariance[last, last]):
+        return np.nan, np.nan
+    if not scale:
+        estimate, variance = result.estimates[last], result.covariance[last, last]
+    else:  # at the mean of the scale's columns, so that their origin does not matter
+        weights = np.zeros(len(result.model.params))
+        slopes = result.model.design.basis[last, :-2]
+        weights[: len(slopes)] = slopes
+        estimate, variance = (
+            weights @ result.model.params,
+            weights @ result.param_covariance @ weights,
+        )
+    return float(estimate), float(estimate / np.sqrt(variance))
+
+
+def _debiased(score: ParametricScore, decisions: Decisions, added: Array) -> tuple[float, float]:
+    """Take one scoring step from the penalised fit, along what the controls leave of the covariate.
+
+    The bias is the product of the score's error and that of a linear model of the covariate.
+    """
+    model = result_of(score).model
+    fitted = Propensity.of(model, decisions.X.values, decisions.codes)
+    p, n_rows, n_thresholds = fitted.probabilities, len(fitted), len(model.present) - 1
+    gradients = np.stack([fitted.log_gradient(level) for level in range(p.shape[1])], axis=1)
+    by_index = -gradients[..., -n_thresholds:].sum(axis=2)  # as if every threshold fell
+    assert fitted.Z is not None
+    n_slopes = model.likelihood.count_slopes(fitted.Z)
+    covariate = standardize(added[:, None])[:, 0]
+    controls = _controls(decisions.X.values, covariate, fitted.Z[:, :n_slopes], model.params)
+    others = np.concatenate([by_index[..., None] * controls[:, None], gradients[..., n_slopes:]], 2)
+    flat = others.reshape(p.size, -1)
+    others = others @ whitener((flat.T * p.ravel()) @ flat, FLAT * n_rows)
+
+    own = by_index * covariate[:, None]
+    left = own - others @ np.tensordot(p * own, others, 2)
+    information = np.sum(p * left**2)
+    if information <= _NOTHING_LEFT * np.sum(p * own**2):
+        return 0.0, 0.0
+    chosen = np.arange(n_rows), decisions.codes
+    terms = left[chosen] - np.sum(p * left * (others @ others[chosen].sum(axis=0)), axis=1)
+    # The fitted probabilities are biased, so the variance is taken from the terms themselves.
+    leverage = np.einsum("tk,tkd,tkd->t", p, others, others)
+    statistic = terms.sum() / np.sqrt(terms**2 @ inflation(leverage))
+    return float(terms.sum() / information / added.std()), float(statistic)
+
+
+def _controls(X: Array, covariate: Array, Z: Array, params: Array) -> Array:
+    """Return all of X if the rows allow, and else what predicts the covariate or the policy."""
+    X, n_rows = standardize(X), len(X)
+    if X.shape[1] <= min(_MOST_CONTROLS * n_rows, n_rows - SPARE_ROWS):
+        return X
+    warn(
+        "X has too many columns to hold them all fixed, so SimsTest controls for those that "
+        "predict the lead or the policy. Its p-values are too small unless a few columns do "
+        "nearly all of that. Use fewer columns, or factors of them.",
+        InferenceWarning,
+    )
+    of_policy = Z if Z.shape[1] <= n_rows / 4 else standardize(Z @ params[: Z.shape[1], None])
+    return np.column_stack([X[:, _predictors(X, covariate)], of_policy])
+
+
+def _predictors(X: Array, target: Array) -> Array:
+    """Select by a lasso whose penalty is the largest pull that noise alone would have."""
+    n_rows, n_columns = X.shape
+    gram, pull = X.T @ X + FLAT * n_rows * np.eye(n_columns), X.T @ target
+    unit = np.full(n_columns, np.sqrt(n_rows) * -special.ndtri(0.25 / n_columns))
+    slopes = np.zeros(n_columns)
+    for _ in range(5):  # the noise is known only once the fit is
+        noise = max(float(np.std(target - X @ slopes)), 1e-3)
+        slopes = solve_lasso(gram, pull - gram @ slopes, slopes, noise * unit)
+    return np.flatnonzero(slopes)
