@@ -16,12 +16,14 @@ from sktscausal._linalg import FLAT, SPARE_ROWS, inflation, standardize, whitene
 from sktscausal._typing import Array
 from sktscausal._validation import holding_warnings, result_of, warn
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.policy._estimation import estimate_score
+from sktscausal.policy._estimation import ScoreResult, estimate_score
 from sktscausal.policy._lasso import solve_lasso
+from sktscausal.policy._model import ParametricModel
 from sktscausal.policy._parametric import ParametricScore
 from sktscausal.policy._propensity import Propensity
 
 _ROWS_PER_PARAMETER = 20  # below which a t ratio without the penalty is too large
+_RIDGE_PER_PARAMETER = 0.25
 _MOST_CONTROLS = 0.75  # per row
 _NOTHING_LEFT = 1e-12  # share of the covariate's information that the controls leave
 
@@ -38,20 +40,17 @@ def added_coefficient(
         estimate, statistic = _refitted(score, decisions, added)
         if score.alpha == 0 or not np.isnan(statistic):
             return estimate, statistic
-    return _debiased(score, decisions, added)
+    return _debiased(_pilot(score, decisions), decisions, added)
 
 
 def _refitted(score: ParametricScore, decisions: Decisions, added: Array) -> tuple[float, float]:
     """Fit again with the covariate, and without any penalty."""
-    X, settings = decisions.X, copy(score)
+    X = decisions.X
     last, likelihood = len(X.names), result_of(score).model.likelihood
     scale = [X.names[column] for column in likelihood.term_columns(last)[last:]]
-    # "all" as a scale must not take in the new column.
-    vars(settings).update(alpha=0.0, l1_ratio=0.0, scale=scale or None)
     X = replace(X, values=np.column_stack([X.values, added]), names=[*X.names, object()])
-    joined = replace(decisions, X=X)
-    with holding_warnings():  # the fit without it has warned of the other covariates
-        result = estimate_score(settings, joined, joined)
+    # By name, since "all" would take in the new column.
+    result = _fit(score, replace(decisions, X=X), alpha=0.0, l1_ratio=0.0, scale=scale or None)
     if result.model.design.redundant[last]:
         return 0.0, 0.0
     if np.isnan(result.covariance[last, last]):
@@ -69,12 +68,26 @@ def _refitted(score: ParametricScore, decisions: Decisions, added: Array) -> tup
     return float(estimate), float(estimate / np.sqrt(variance))
 
 
-def _debiased(score: ParametricScore, decisions: Decisions, added: Array) -> tuple[float, float]:
+def _fit(score: ParametricScore, decisions: Decisions, **changes: object) -> ScoreResult:
+    settings = copy(score)  # a subclass's set_params may not know these arguments
+    settings.__dict__.update(changes)
+    with holding_warnings():  # the user's own fit has warned of the covariates
+        return estimate_score(settings, decisions, decisions)
+
+
+def _pilot(score: ParametricScore, decisions: Decisions) -> ParametricModel:
+    """Return the fit, with more of a ridge if it is so close that few rows keep any weight."""
+    lasso, ridge = score.alpha * score._l1_ratio(), _RIDGE_PER_PARAMETER * score.n_parameters_
+    if score.alpha - lasso >= ridge or 10 * score.n_parameters_ <= len(decisions):
+        return result_of(score).model
+    return _fit(score, decisions, alpha=lasso + ridge, l1_ratio=lasso / (lasso + ridge)).model
+
+
+def _debiased(model: ParametricModel, decisions: Decisions, added: Array) -> tuple[float, float]:
     """Take one scoring step from the penalised fit, along what the controls leave of the covariate.
 
     The bias is the product of the score's error and that of a linear model of the covariate.
     """
-    model = result_of(score).model
     fitted = Propensity.of(model, decisions.X.values, decisions.codes)
     p, n_rows, n_thresholds = fitted.probabilities, len(fitted), len(model.present) - 1
     gradients = np.stack([fitted.log_gradient(level) for level in range(p.shape[1])], axis=1)

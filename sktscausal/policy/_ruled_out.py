@@ -9,7 +9,8 @@ from sktscausal._typing import Array
 from sktscausal._validation import listing, warn
 from sktscausal.exceptions import InferenceWarning
 
-_FALSE_ALARMS = 0.01  # per fit of a right score at most, however many dummies there are
+# A bound per fit of a right score, however many dummies there are. The rate is far lower.
+_FALSE_ALARMS = 0.05
 _REAL_CHANCE = 0.02
 
 

@@ -120,7 +120,8 @@ def main():
         rows = []
         for name in SCORES:
             size, *covered = rates(size_and_coverage, name)
-            rows.append([name, marked(size, 0.03, 0.08), *(marked(c, 0.87, 0.95) for c in covered)])
+            bands = ["not run" if np.isnan(c) else marked(c, 0.87, 0.95) for c in covered]
+            rows.append([name, marked(size, 0.03, 0.08), *bands])
         columns = ["Score", "PolicyRedraw rejects", "aipw covers", "innovation covers"]
         report(pd.DataFrame(rows, columns=columns), "richer_scores", options.save)
     if "sims" in options.only:

@@ -33,7 +33,8 @@ def table(score, X, y, outcomes):
 @pytest.mark.parametrize("score", [RIDGE, LASSO, AllThresholdPolicyScore()], ids=repr)
 def test_with_rows_enough_the_penalty_is_dropped(score):
     data = sample(200, 2)
-    assert_frame_equal(table(score, *data), table(OrderedPolicyScore("logit"), *data))
+    plain = AllThresholdPolicyScore(0) if score.alpha == 1 else OrderedPolicyScore("logit")
+    assert_frame_equal(table(score, *data), table(plain, *data))
 
 
 @pytest.mark.parametrize("score", [RIDGE, LASSO], ids=repr)
@@ -56,6 +57,11 @@ def test_more_columns_than_rows(score):
     with pytest.warns(InferenceWarning, match="too many columns"):
         statistics = table(score, X, y, outcomes)["statistic"]
     assert stats.kstest(statistics, "norm").pvalue > 0.01
+
+
+def test_a_weak_penalty_on_many_columns():
+    statistics = table(OrderedPolicyScore("logit", alpha=0.01), *sample(80, 40, 150))["statistic"]
+    assert 0.8 < np.sqrt(np.mean(statistics**2)) < 1.2
 
 
 def test_a_lead_that_separates_or_adds_nothing():

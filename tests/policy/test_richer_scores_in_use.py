@@ -23,7 +23,7 @@ from sktscausal.critical_values import (
 from sktscausal.exceptions import InferenceWarning, OverlapWarning
 from sktscausal.model_selection import SpecificationSearch
 from sktscausal.policy import refitted_probabilities
-from sktscausal.transforms import KhmaladzeTransformer
+from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 from tests.policy.samples import limited_sample, limited_score
 
 X, Y = limited_sample(400)
@@ -54,7 +54,11 @@ def _only_numerical_warnings_fail():
         {"critical_values": PolicyRedraw(19)},
         {"critical_values": PolicyRedraw(19, refit=True)},
         {"critical_values": WildBootstrap(19)},
-        {"critical_values": Asymptotic(), "khmaladze": KhmaladzeTransformer()},
+        {
+            "critical_values": Asymptotic(),
+            "khmaladze": KhmaladzeTransformer(),
+            "rosenblatt": RosenblattTransformer(),
+        },
         {"critical_values": ConditionalMonteCarlo(19), "khmaladze": KhmaladzeTransformer()},
     ],
     ids=str,
