@@ -61,7 +61,7 @@ def read_roles(settings: RoleSettings, used: Decisions) -> Roles:
     baseline = _baseline(settings.baseline, used)
     for argument, column, sign in (("floor", floor, -1), ("ceiling", ceiling, 1)):
         if column is not None:
-            _check_limit(used, argument, column, baseline, sign)
+            _check_marks(used, argument, column, baseline, sign)
     return Roles(scale, floor, ceiling, int(np.count_nonzero(used.counts[:baseline])))
 
 
@@ -141,7 +141,7 @@ def _baseline(label: Level, used: Decisions) -> int:
     return baseline
 
 
-def _check_limit(used: Decisions, argument: str, column: int, baseline: int, sign: int) -> None:
+def _check_marks(used: Decisions, argument: str, column: int, baseline: int, sign: int) -> None:
     values, labels = used.X.values[:, column], used.levels.labels
     where = f"Column {used.X.names[column]!r} of X, the {argument},"
     side, other = ("below", "ceiling") if sign < 0 else ("above", "floor")

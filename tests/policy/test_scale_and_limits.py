@@ -219,3 +219,10 @@ def test_a_subclass_need_not_know_the_new_arguments():
 
     plain = X[["x", "w"]]
     assert_allclose(Logit().fit(plain, Y).coef_, OrderedPolicyScore("logit").fit(plain, Y).coef_)
+
+
+def test_newton_leaves_a_hollow():
+    def objective(x):
+        return -((x[0] ** 2 - 1) ** 2), 4 * x * (1 - x**2), np.diag(12 * x**2 - 4)
+
+    assert_allclose(maximize(objective, np.array([0.1]), np.zeros(1), concave=False).params, 1)
