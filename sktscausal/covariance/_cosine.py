@@ -15,7 +15,7 @@ from sktscausal.covariance._newey_west import NeweyWest
 
 _FEWEST_TERMS = 9  # with fewer, Student's t makes joint bands very wide
 _QUIET = 0.25  # share of the mean squared influence below which a stretch counts for less
-_MOST_PERIODS = 2**15  # a longer series is added up in blocks, which slow cosines cannot tell
+_MOST_PERIODS = 2**12  # a longer series is added up in blocks, over which the cosines barely move
 _BLOCKS_PER_TERM = 8
 
 
@@ -111,8 +111,12 @@ def _ranks(timeline: Timeline) -> tuple[Array, int]:
 
 def _series(influence: Array, ranks: Array, n_periods: int, n_terms: int) -> Array:
     """Add up the rows of each period, or of each block of periods."""
-    length = min(n_periods, max(_MOST_PERIODS, _BLOCKS_PER_TERM * n_terms))
-    return sum_rows(influence, ranks.astype(np.int64) * length // n_periods)
+    n_blocks = max(_MOST_PERIODS, fft.next_fast_len(_BLOCKS_PER_TERM * n_terms, real=True))
+    if n_periods <= n_blocks:
+        return sum_rows(influence, ranks)
+    blocks = np.multiply(ranks, n_blocks, dtype=np.int64) // n_periods
+    # A column at a time, since sum_rows would copy them all.
+    return np.column_stack([np.bincount(blocks, column) for column in influence.T])
 
 
 def _joint_root(influence: Array, timeline: Timeline, n_terms: int) -> Array:

@@ -115,7 +115,8 @@ def test_columns_that_are_quiet_for_different_times_keep_their_correlation():
 def test_blocks_of_a_very_long_series_change_next_to_nothing():
     influence = noise(100_003, 2)
     ours = EqualWeightedCosine(20).variances(influence, consecutive(len(influence)))
-    assert_allclose(ours, np.diag(literal(influence, 20)), rtol=1e-3)
+    # No cosine moves by more than π 20 / 4096 within a block, and the errors average out.
+    assert_allclose(ours, np.diag(literal(influence, 20)), rtol=np.pi * 20 / 4096 / 20**0.5)
 
 
 @pytest.mark.parametrize("n_terms", [0, -1, 1.5, "many", True, None, 20, 10**30])
@@ -150,7 +151,7 @@ def test_the_wald_statistic_has_its_f_distribution():
 def test_granger_is_hotellings_test(n_terms, count):
     rng = np.random.default_rng(0)
     policy, outcome = rng.choice([-1, 1], size=303), rng.normal(size=303)
-    test = GrangerTest(3, lags=0, freq="observation", covariance=EqualWeightedCosine(n_terms))
+    test = GrangerTest(3, lags=0, freq=1, covariance=EqualWeightedCosine(n_terms))
     row = test.fit(None, policy, outcomes=outcome).summary().iloc[0]
     design = np.column_stack([np.ones(300), policy[2:-1], policy[1:-2], policy[:-3]])
     weights = np.linalg.pinv(design)
