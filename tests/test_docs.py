@@ -19,6 +19,7 @@ import sktscausal
 from sktscausal import exceptions
 from sktscausal.critical_values import PolicyRedraw
 from sktscausal.datasets import make_policy_economy
+from tests.marks import wrong_score
 
 ROOT = Path(__file__).parents[1]
 DOC = ROOT / "doc"
@@ -30,11 +31,13 @@ def read(path):
 
 
 def blocks(page):
-    """Return each block of code with its tags, which name the warnings that it must raise."""
+    """Return each block of code with the warnings that its tags say it must raise."""
     if page.suffix == ".ipynb":
         cells = [cell for cell in json.loads(read(page))["cells"] if cell["cell_type"] == "code"]
-        return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in cells]
-    return [(code, re.findall(r"\w+", tags)) for tags, code in BLOCK.findall(read(page))]
+        found = [(str(cell["metadata"].get("tags")), "".join(cell["source"])) for cell in cells]
+    else:
+        found = BLOCK.findall(read(page))
+    return [(code, re.findall(r"\w+Warning", tags)) for tags, code in found]
 
 
 def run(page, **given):
@@ -61,7 +64,12 @@ def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+# The home page's block is plain Markdown, which has no tags.
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[wrong_score] * (page == DOC / "index.md")) for page in PAGES],
+    ids=lambda page: page.stem,
+)
 def test_page_runs_and_warns_only_where_it_says(page):
     run(page)  # an error, a missing warning or any other warning fails
 
@@ -80,9 +88,9 @@ def test_the_dask_page_gives_the_result_of_one_core():
     ) as cluster:
         names = run(DOC / "guide" / "parallel.md", scheduler_address=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 0
-    test, fomc = names["test"], names["fomc"]
+    test, data = names["test"], names["data"]
     draws = test.null_distribution_.draws
-    test.set_params(n_jobs=1).fit(fomc.data, fomc.target, outcomes=fomc.outcomes)
+    test.set_params(n_jobs=1).fit(data.data, data.target, outcomes=data.outcomes)
     np.testing.assert_array_equal(draws, test.null_distribution_.draws)
 
 
@@ -91,6 +99,7 @@ def test_no_cell_escapes_the_pattern():
         assert len(re.findall(r"```\W*(code-cell|i?py)", read(page))) == len(blocks(page)), page
 
 
+@wrong_score
 def test_readme_runs():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", exceptions.OverlapWarning)

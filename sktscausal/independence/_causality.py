@@ -138,12 +138,12 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
     Examples
     --------
     >>> from sktscausal import ConditionalIndependenceTest
-    >>> from sktscausal.datasets import load_fomc
-    >>> data = load_fomc()
-    >>> test = ConditionalIndependenceTest(horizons=[6, 30], random_state=0)
-    >>> test = test.fit(data.data, data.target, outcomes=data.outcomes["industrial_production"])
+    >>> from sktscausal.datasets import make_policy_economy
+    >>> data = make_policy_economy(random_state=0)
+    >>> test = ConditionalIndependenceTest(horizons=[1, 30])  # the effect dies away
+    >>> test = test.fit(data.data, data.target, outcomes=data.outcomes)
     >>> (test.summary()["pvalue"] < 0.05).tolist()
-    [False, True]
+    [True, False]
     """
 
     __metadata_request__fit: ClassVar = {"outcomes": True}

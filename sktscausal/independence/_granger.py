@@ -45,7 +45,8 @@ class GrangerTest(HypothesisTest):
     covariance : None, "classical", "robust" or Covariance, default=None
         By default the classical F. ``"robust"`` uses White's errors, and an object from
         :mod:`sktscausal.covariance` its own; both are scaled by n / (n - k). Robust F tests of many
-        lags reject too often in short samples.
+        lags reject too often in short samples; ``EqualWeightedCosine()`` does so least, and also
+        suits units that share shocks.
     idle_periods : {"missing", "hold"}, default="missing"
         A period without a decision is unknown; or, between a unit's first and last decisions, it
         keeps the baseline policy and the last ``X``. Several decisions in one period are added up,

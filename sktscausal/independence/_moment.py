@@ -79,11 +79,11 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     Examples
     --------
     >>> from sktscausal import MomentSpecificationTest
-    >>> from sktscausal.datasets import load_fomc
-    >>> data = load_fomc()
-    >>> test = MomentSpecificationTest(degree=2).fit(data.data, data.target, ["last_change"])
+    >>> from sktscausal.datasets import make_policy_economy
+    >>> data = make_policy_economy(random_state=0)
+    >>> test = MomentSpecificationTest(degree=2).fit(data.data, data.target, ["x0"])
     >>> test.summary()[["variable", "df"]].to_numpy().tolist()
-    [['last_change', 4]]
+    [['x0', 4]]
     """
 
     __metadata_request__fit: ClassVar = {"variables": True}

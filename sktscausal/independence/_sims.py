@@ -80,10 +80,9 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     Examples
     --------
     >>> from sktscausal import SimsTest
-    >>> from sktscausal.datasets import load_fomc
-    >>> data = load_fomc()
-    >>> output = data.outcomes["industrial_production"]
-    >>> SimsTest(horizons=[30]).fit(data.data, data.target, outcomes=output).statistic_ < -2
+    >>> from sktscausal.datasets import make_policy_economy
+    >>> data = make_policy_economy(effect=-1, random_state=0)
+    >>> SimsTest(horizons=1).fit(data.data, data.target, outcomes=data.outcomes).statistic_ < -2
     True
     """
 

@@ -104,10 +104,10 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     Examples
     --------
     >>> from sktscausal import SpecificationTest
-    >>> from sktscausal.datasets import load_fomc
-    >>> data = load_fomc()
-    >>> short = data.data.iloc[:, 1:]  # a score that forgets the last move
-    >>> test = SpecificationTest(random_state=0).fit(short, data.target, data.data["last_change"])
+    >>> from sktscausal.datasets import make_policy_economy
+    >>> data = make_policy_economy(500, feature_persistence=0, random_state=0)
+    >>> short = data.data[["x1", "x2"]]  # a score that forgets a covariate
+    >>> test = SpecificationTest(random_state=0).fit(short, data.target, data.data["x0"])
     >>> test.pvalue_ < 0.05
     True
     """

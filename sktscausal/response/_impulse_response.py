@@ -129,11 +129,11 @@ class IPWImpulseResponse(ResponseEstimator):
     Examples
     --------
     >>> from sktscausal import IPWImpulseResponse
-    >>> from sktscausal.datasets import load_fomc
-    >>> data = load_fomc()
-    >>> model = IPWImpulseResponse(horizons=[12, 24], method="innovation")
+    >>> from sktscausal.datasets import make_policy_economy
+    >>> data = make_policy_economy(random_state=0)
+    >>> model = IPWImpulseResponse(horizons=[1, 12], method="innovation")
     >>> model.fit(data.data, data.target, outcomes=data.outcomes).summary().shape
-    (8, 9)
+    (4, 9)
     """
 
     _fit_result: WeightedResult

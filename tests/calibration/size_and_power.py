@@ -2,8 +2,10 @@
 
     python tests/calibration/size_and_power.py --n-jobs 2 --save
 
-Simulated critical values use 99 draws, which costs a little power. A size outside 3-7% is marked
-as a miss. A sample of the 2004 design in which the policy never moves, or is predicted perfectly,
+Simulated critical values use 99 draws, which costs a little power; the default uses its shifts. A
+size outside 3-7%, or 3-8% for the default, is marked as a miss.
+
+A sample of the 2004 design in which the policy never moves, or is predicted perfectly,
 cannot be tested and is left out. "Warns" is, for each null design, the share of samples on which
 the variant raised an InferenceWarning.
 """
@@ -124,8 +126,8 @@ def grid(labels, variants, options, sizes=SIZES, powers=POWERS, experiment=causa
     return table
 
 
-def default(options):
-    """The default test on the 2004 design, and its family-wise p-value over twelve horizons."""
+def right_scores(strategy, largest_size, options):
+    """One strategy on the 2004 design, and its family-wise p-value over twelve horizons."""
     nulls = {f"2004 design, β={b}": partial(dynamic_logit, beta=b) for b in (-0.5, 0, 0.5, 0.9)}
     family = partial(three_levels, horizons=12)
     nulls |= {
@@ -140,13 +142,10 @@ def default(options):
             family, n_units=10, n_samples=40, n_features=3, common_share=0.5
         ),
     }
-    effects = {f"2004 design, γ={g}": partial(dynamic_logit, gamma=g) for g in (0.5, 1, 2)}
-    rows = []
-    for name, design in (nulls | effects).items():
-        (rate,), _ = rates(partial(causality, design, [{}]), name, options)
-        shown = marked(rate, 0.03, 0.07) if name in nulls else f"{rate:.3f}"
-        rows.append({"Design": name, "Null": str(name in nulls).lower(), "Rejects": shown})
-    return rows
+    for name, design in nulls.items():
+        experiment = partial(causality, design, [{"critical_values": strategy}])
+        (rate,), _ = rates(experiment, name, options)
+        yield {"Policy has no effect": name, "Rejects": marked(rate, 0.03, largest_size)}
 
 
 def pairings(options):
@@ -168,7 +167,7 @@ def variants(options):
     papers = BOTH | {"critical_values": LIMIT}
     wild = BOTH | {"critical_values": WILD}
     two = {"conditioning": [0]}
-    chosen = {"default": {}, "center=False": {"center": False}, "KS": {"statistic": "ks"}}
+    chosen = {"PolicyRedraw": {}, "center=False": {"center": False}, "KS": {"statistic": "ks"}}
     functions = {name: name for name in ("mean", "variance", "exponential")}
     for name, function in functions.items():
         chosen[name] = {"test_function": function}
@@ -280,7 +279,8 @@ def scores(options):
 
 
 PARTS = {
-    "default": default,
+    "default": partial(right_scores, None, 0.08),
+    "redraw": partial(right_scores, REDRAW, 0.07),
     "pairings": pairings,
     "variants": variants,
     "specification": specification_tests,

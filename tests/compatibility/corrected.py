@@ -8,54 +8,60 @@ question ``fit`` has the warnings and the refusal of the fit itself:
 Test the new behaviour elsewhere. Never record a release again.
 """
 
+
+def _each(cases, questions, reason):
+    return {(case, question): reason for case in cases.split() for question in questions.split()}
+
+
 _DESCENDING = "Under a descending scan the path had the wrong sign."
-_SHIFTS = "The default strategy is TimeShift."
-RESULTS = {
-    "0.1.0": {
-        ("independence-khmaladze-descending", "process"): _DESCENDING,
-        ("default-independence", "*"): _SHIFTS,
-        ("refused-independence-unknown_function", "fit"): "The message also lists 'spread'.",
-    }
-}
-WARNINGS = {"0.1.0": {}}
-# What a stored object answers once loaded, and once fitted again.
-PICKLES = {"0.1.0": {}}
-REFITS = {"0.1.0": {("independence-joint-descending", "process"): _DESCENDING}}
-
-
 _ATT = "The effect on the treated is trimmed by the baseline's probability alone."
-_ADVICE = "The advice now fits the recovered share, and names its cause."
-_SLOPES = "Every comparison that shares slopes is named."
-_TRIMMING = ("*summary", "overlap*", "trimmed_")
-_SCALED = ("test_no_effect", "test_symmetry", "covariance_", "influence_")
-RESULTS["0.1.0"] |= {
-    (case, question): _ATT
-    for case, questions in {
-        "*ipw-att-*": _TRIMMING,
-        "*ipw-att-linear": ("sensitivity", "placebo"),
-        "*ipw-att-*-weak_overlap": ("balance", *_SCALED),
-        "ipw-att-linear": ("influential_dates", "predict", *_SCALED),
-        "ipw-att-no_intercept": _SCALED,
-        "ipw-att-ridge": _SCALED,
-    }.items()
-    for question in questions
-}
-WARNINGS["0.1.0"] |= {
-    ("*ipw-att-*-weak_overlap", "fit"): _ATT,
-    ("aipw-states", "fit"): _SLOPES,
-    ("aipw-states", "placebo"): _SLOPES,
-} | {
-    (case, "fit"): _ADVICE
-    for case in (
-        "ipw-ate-*-flipped-weak_overlap",
-        "aipw-ate-no_intercept-flipped-weak_overlap",
-        "ipw-states",
-        "ipw-states-learner",
-        "ipw-short",
-        "ipw-meetings",
-        "ipw-untrimmed",
-        "ipw-beyond_the_end",
-        "ipw-newey_west-panel",
+_TRIMMING = "*summary overlap* trimmed_ "
+_SCALED = "test_no_effect test_symmetry covariance_ influence_ "
+_COSINES = _each(
+    "default-ipw* default-projection*",
+    "*summary* covariance_ test_* placebo* sensitivity influential_dates* plot*",
+    "The default covariance is EqualWeightedCosine().",
+)
+
+RESULTS = {
+    "0.1.0": _COSINES
+    | _each("default-independence", "*", "The default strategy is TimeShift().")
+    | _each("independence-khmaladze-descending", "process", _DESCENDING)
+    | _each("sims-sum", "*", "A penalty no longer biases the coefficient of the lead.")
+    | _each("*ipw-att-*", _TRIMMING, _ATT)
+    | _each("*ipw-att-linear", "sensitivity placebo", _ATT)
+    | _each("*ipw-att-*-weak_overlap", _SCALED + "balance", _ATT)
+    | _each("ipw-att-linear", _SCALED + "influential_dates predict", _ATT)
+    | _each("ipw-att-no_intercept ipw-att-ridge", _SCALED, _ATT)
+    | _each(
+        "refused-independence-unknown_function refused-ipw-clustered_series",
+        "fit",
+        "The message names a new choice.",
     )
 }
-REFITS["0.1.0"] |= {("ipw-ridge", question): _ATT for question in (*_TRIMMING, *_SCALED, "predict")}
+WARNINGS = {
+    "0.1.0": _each("*ipw-att-*-weak_overlap", "fit", _ATT)
+    | _each("aipw-states", "fit placebo", "Every comparison that shares slopes is named.")
+    | _each(
+        "ipw-ate-*-flipped-weak_overlap aipw-ate-no_intercept-flipped-weak_overlap ipw-states "
+        "ipw-states-learner ipw-short ipw-meetings ipw-untrimmed ipw-beyond_the_end "
+        "ipw-newey_west-panel",
+        "fit",
+        "The advice fits the recovered share, and names its cause.",
+    )
+    | _each(
+        "ipw-unit_effects aipw-unit_effects innovation-unit_effects projection-unit_effects* "
+        "ipw-panel projection-panel default-*-panel aipw-all_learned-panel ipw-own_covariance "
+        "ipw-clustered-common_shocks refused-ipw-clustered_series",
+        "fit",
+        "The remedy for few units or common shocks names EqualWeightedCosine().",
+    )
+    | _each("*-fomc", "fit", "The past and the date predict these surprises, and the fit says so.")
+}
+# What a stored object answers once loaded, and once fitted again.
+PICKLES = {"0.1.0": {}}
+REFITS = {
+    "0.1.0": _COSINES
+    | _each("independence-joint-descending", "process", _DESCENDING)
+    | _each("ipw-ridge", _TRIMMING + _SCALED + "predict", _ATT)
+}

@@ -23,8 +23,9 @@ from sktscausal.critical_values import PolicyRedraw, TimeShift
 from sktscausal.datasets import make_policy_economy
 from sktscausal.preprocessing import LagTransformer
 from tests.calibration import _wrong_designs as designs
+from tests.marks import wrong_score
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*See checks")
+pytestmark = wrong_score
 DATA = make_policy_economy(150, effect=0.5, random_state=0)
 
 

@@ -25,6 +25,7 @@ from sktscausal.datasets import load_fomc, make_dynamic_logit, make_policy_econo
 from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.preprocessing import LagTransformer
 from sktscausal.transforms._uniform_map import UniformMap
+from tests.marks import wrong_score
 
 BOTH = {"rosenblatt": RosenblattTransformer(), "khmaladze": KhmaladzeTransformer()}
 
@@ -40,6 +41,7 @@ def fit(data, outcomes=None, **settings):
     return ConditionalIndependenceTest(**settings).fit(data.data, data.target, outcomes=outcomes)
 
 
+@wrong_score
 def test_summary_and_overall_result():
     fomc = load_fomc()
     test = fit(fomc, horizons=[12, 27])
@@ -209,6 +211,7 @@ def test_panels_and_their_common_shocks():
     assert SpecificationTest(random_state=0).fit(apart.data, apart.target).pvalue_ > 0.05
 
 
+@wrong_score
 @pytest.mark.parametrize("kind", [SpecificationTest, MomentSpecificationTest])
 def test_specification_tests_find_an_omitted_variable(kind):
     data = make_policy_economy(300, policy_strength=1.5, random_state=0)

@@ -16,6 +16,7 @@ from sktscausal.exceptions import DataWarning
 from sktscausal.model_selection import PurgedTimeSeriesSplit
 from sktscausal.preprocessing import LagTransformer, discretize_policy
 from tests.inputs.table import assert_close
+from tests.marks import wrong_score
 
 FORECASTS = ["GRAD0", "GRAY0", "GRAU0"]
 
@@ -50,6 +51,7 @@ def numbers(fitted):
     return fitted.summary().select_dtypes("number").to_numpy(dtype=float)
 
 
+@wrong_score
 def test_each_step_from_the_workbook_to_a_response_is_explained(sheets, meetings):
     by_meeting, by_month = sheets
     output = by_month.set_index("DATE")["LNIPNSA"]
@@ -77,6 +79,7 @@ def test_mddyy_integers_are_never_sorted_as_numbers(sheets):
         next(PurgedTimeSeriesSplit().split(X))
 
 
+@wrong_score
 def test_three_spellings_of_dates_meet(replication_data, fred):
     data = pd.read_csv(replication_data / "ajk2018" / "data_replication.csv", index_col="date")
     parsed = data.set_axis(pd.to_datetime(data.index, format="%d%b%Y"))
@@ -94,6 +97,7 @@ def test_three_spellings_of_dates_meet(replication_data, fred):
     assert np.isfinite(sims(data, fred("CPIAUCSL", parse_dates=True, date_format="%m/%d/%Y"))).all()
 
 
+@wrong_score
 def test_series_that_start_and_end_at_different_times_use_their_own_rows(meetings, fred):
     series = [fred(name) for name in ("GS3M", "INDPRO", "GS2", "FEDFUNDS")]
     with pytest.raises(ValueError, match=r"pd\.concat\(outcomes, axis=1\)"):
@@ -119,6 +123,7 @@ def test_a_granger_test_says_that_months_without_meetings_cost_it_rows(meetings,
     assert many.summary()["n_obs"].item() > 2 * few.summary()["n_obs"].item()
 
 
+@wrong_score
 def test_monthly_variables_for_a_specification_test(meetings, fred):
     variables = fred("UNRATE", parse_dates=True)
     with pytest.raises(ValueError, match=r"shift\(\)\.reindex\(y\.index, method='ffill'\)"):

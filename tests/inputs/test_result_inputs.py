@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.tree import DecisionTreeClassifier
 
 from sktscausal import response_table
+from sktscausal.covariance import NeweyWest
 from tests.inputs.table import (
     CLEAN,
     MONTHS,
@@ -73,7 +74,8 @@ def test_ties_give_the_same_results_in_any_row_order_and_unit(entry):
 def test_an_outcome_that_moves_on_impact_only(entry, response):
     noise = np.random.default_rng(1).normal(scale=0.6, size=len(MONTHS))
     outcomes = CLEAN.y.reindex(MONTHS, fill_value=0) + noise
-    fitted = entry.fit(CLEAN.but(outcomes=outcomes), horizons=[0, 2], response=response)
+    errors = {"covariance": NeweyWest()} if entry.has("response") else {}
+    fitted = entry.fit(CLEAN.but(outcomes=outcomes), horizons=[0, 2], response=response, **errors)
     table = fitted.summary()
     assert (table.query("horizon == 0")["pvalue"] <= 0.05).all()
     if entry.has("response"):

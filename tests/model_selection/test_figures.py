@@ -10,6 +10,7 @@ from statsmodels.stats.multitest import multipletests
 from sktscausal import MomentSpecificationTest, OrderedPolicyScore
 from sktscausal.datasets import make_policy_economy
 from sktscausal.model_selection import SpecificationSearch, balance_scorer
+from tests.marks import wrong_score
 
 DATA = make_policy_economy(600, n_features=4, policy_strength=0.8, horizons=None, random_state=0)
 X, y = DATA.data, DATA.target
@@ -45,6 +46,7 @@ def test_a_row_that_two_folds_test_counts_once():
     assert row["n_held_out"] == 300
 
 
+@wrong_score
 def test_moment_tests_of_a_candidate_are_adjusted_for_the_number_of_variables():
     tables = [MomentSpecificationTest().fit(X[c], y, X).summary() for c in CANDIDATES.values()]
     expected = [multipletests(table["pvalue"], method="bonferroni")[1].min() for table in tables]

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import sktscausal as sc
 from sktscausal.exceptions import InferenceWarning, OverlapWarning
+from tests.marks import wrong_score
 
 SCRIPTS = Path(__file__).parents[2] / "examples" / "replication"
 
@@ -24,6 +25,7 @@ def paper(script, replication_data):
     return script
 
 
+@wrong_score
 def test_2011_sims_statistics_of_model_a(paper):
     ak2011 = paper("ak2011")
     ours = ak2011.sims_statistics("a")["a"]
@@ -31,6 +33,7 @@ def test_2011_sims_statistics_of_model_a(paper):
     assert_allclose(ours, ak2011.published.SIMS["a"], rtol=0, atol=0.5)
 
 
+@wrong_score
 def test_2011_output_responds_late_and_not_early(paper):
     ak2011 = paper("ak2011")
     test = sc.ConditionalIndependenceTest(horizons=ak2011.HORIZONS, random_state=0)

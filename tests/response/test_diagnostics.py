@@ -5,6 +5,7 @@ import statsmodels.api as sm
 
 from sktscausal import IPWImpulseResponse, LocalProjection
 from sktscausal.exceptions import OverlapWarning
+from tests.marks import wrong_score
 from tests.response.samples import METHODS, economy, fit, lead, with_constant
 
 
@@ -76,6 +77,7 @@ def test_an_outlier_is_the_most_influential_date(method):
     assert first["in_std_errors"] > 0.7
 
 
+@wrong_score
 def test_placebos_expose_an_omitted_trend():
     data = economy(2000)
     level = pd.Series(np.random.default_rng(0).normal(size=2000), data.target.index)

@@ -20,6 +20,7 @@ from sktscausal import IPWImpulseResponse, LocalProjection, OrderedPolicyScore
 from sktscausal.covariance import Clustered, NeweyWest
 from sktscausal.exceptions import DataWarning, InferenceWarning, OverlapWarning, SeparationWarning
 from sktscausal.response import _inference, _responses
+from tests.marks import wrong_score
 from tests.response.samples import METHODS, assert_same, economy, fit
 
 EVERY_ESTIMATOR = pytest.mark.parametrize(
@@ -63,6 +64,7 @@ def test_each_estimand_is_its_own_weighted_average(method, estimand):
         assert (errors_from_truth(model, truth).item() < 3.5) == (name == estimand)
 
 
+@wrong_score
 @pytest.mark.parametrize("wrong_score", [False, True])
 @pytest.mark.parametrize("wrong_outcome", [False, True])
 def test_aipw_needs_only_one_right_model(wrong_score, wrong_outcome):
@@ -277,6 +279,7 @@ def test_outcomes_and_states_are_routed_through_a_search(model):
     assert_same(search.best_estimator_[-1], fit(data, model, states=data.states))
 
 
+@wrong_score
 def test_panels_are_clustered_by_default_and_unit_effects_remove_unit_confounding():
     data = economy(150, n_units=20, horizons=1)
     hawks = data.target.index.get_level_values(0) < 10

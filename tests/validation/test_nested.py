@@ -1,7 +1,12 @@
 import pytest
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
-from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse, KhmaladzeTransformer
+from sktscausal import (
+    ConditionalIndependenceTest,
+    IPWImpulseResponse,
+    KhmaladzeTransformer,
+    LocalProjection,
+)
 from sktscausal.datasets import make_policy_economy
 
 
@@ -25,3 +30,9 @@ def test_an_argument_without_one_default_says_so():
         ConditionalIndependenceTest().set_params(khmaladze__cutoff=0.8)
     with pytest.raises(ValueError, match="Invalid parameter"):
         ConditionalIndependenceTest().set_params(unknown__cutoff=0.8)
+
+
+@pytest.mark.parametrize("kind", [IPWImpulseResponse, LocalProjection])
+def test_a_nested_setting_selects_the_covariance_that_has_it(kind):
+    assert repr(kind().set_params(covariance__lags=3).covariance) == "NeweyWest(lags=3)"
+    assert kind().set_params(covariance__n_terms=5).covariance.n_terms == 5
