@@ -3,7 +3,7 @@
 from sktscausal._checks.moments import count_waves, judge, most_significant, waves
 from sktscausal._checks.splits import find_split
 from sktscausal._checks.surprises import ContrastSurprises
-from sktscausal._checks.table import Check
+from sktscausal._checks.table import FOR_ANY_MOVE, Check
 from sktscausal._data import Sample, format_label
 from sktscausal.policy import N_BLOCKS, Propensity
 
@@ -35,7 +35,7 @@ def drift_of(surprises: ContrastSurprises, propensity: Propensity, sample: Sampl
     label = decisions.labels[split.row]
     date = format_label(label[1] if sample.is_panel else label)
     date = f"row {sample.rows[split.row]}" if decisions.index is None else date
-    scale = " and to OrderedPolicyScore(scale=...)" if contrast else ""
+    scale = FOR_ANY_MOVE if contrast else ""
     return Check.of(
         "drift",
         *verdict,

@@ -36,7 +36,7 @@ def specification(propensity: Propensity, sample: Sample, n_columns: int) -> Che
     if surprises.estimation is None:
         remedy = "Use a score that follows it more closely, as with a weaker penalty"
     elif contrast:
-        remedy = "Name it in OrderedPolicyScore(scale=...), or use MultinomialPolicyScore"
+        remedy = "Use MultinomialPolicyScore, or name it in OrderedPolicyScore(scale=...)"
     else:
         remedy = "Add its square, a spline or a dummy for that range to what the score sees"
     return Check.of(

@@ -5,7 +5,7 @@ import numpy as np
 from sktscausal._checks.layout import RECENT
 from sktscausal._checks.moments import judge, most_significant
 from sktscausal._checks.surprises import ContrastSurprises
-from sktscausal._checks.table import Check
+from sktscausal._checks.table import FOR_ANY_MOVE, Check
 from sktscausal._data import Sample
 from sktscausal._linalg import ratio
 from sktscausal._typing import Array
@@ -83,7 +83,7 @@ def _remedy(source: int, contrast: int, is_panel: bool) -> str:
     if source > 1:
         what = f"the units' mean of {what}"
     remedy = f"Add {what} to X"
-    remedy += " and to OrderedPolicyScore(scale=...)." if contrast else f": {_LAGS}."
+    remedy += f"{FOR_ANY_MOVE}." if contrast else f": {_LAGS}."
     if is_panel and source < 2 and not contrast:
         remedy += " If the units differ for good, use unit_effects=True."
     return remedy

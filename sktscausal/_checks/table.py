@@ -7,6 +7,9 @@ from typing import Self
 import pandas as pd
 
 CHECK_LEVEL = 0.05
+# For a column that makes cuts and hikes likelier together. scale= also flattens the slopes, so it
+# mends less often.
+FOR_ANY_MOVE = ", with MultinomialPolicyScore or OrderedPolicyScore(scale=...) as the score"
 
 
 @dataclass(frozen=True)

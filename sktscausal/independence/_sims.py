@@ -7,12 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from sktscausal._checks import ScoreEvidence
-from sktscausal._data import (
-    Decisions,
-    OutcomeStudy,
-    prepare_with_outcomes,
-    warn_of_short_horizons,
-)
+from sktscausal._data import Decisions, OutcomeStudy, prepare_with_outcomes, warn_of_short_horizons
 from sktscausal._process import FEWEST_ROWS
 from sktscausal._report import two_sided_pvalue
 from sktscausal._storage import stored

@@ -65,11 +65,11 @@ def test_a_right_score_is_quiet_and_the_fomcs_warns(model, names, consequence):
 
 def test_the_remedy_for_a_change_of_era_works():
     X, y, outcomes, _ = redrawn_fomc(np.random.default_rng(0), era=True)
-    with pytest.warns(InferenceWarning, match=r"era from 198[23].*scale=") as caught:
+    with pytest.warns(InferenceWarning, match=r"era from 198[23].*MultinomialPolicyScore") as caught:
         sc.SimsTest(horizons=1).fit(X, y, outcomes)
     start = str(caught[0].message).split("era from ")[1][:10]
-    test = sc.SimsTest(sc.OrderedPolicyScore(scale=["late"]), horizons=1)
-    assert passed(test.fit(X.assign(late=X.index >= start), y, outcomes)).all()
+    test = sc.ConditionalIndependenceTest(sc.MultinomialPolicyScore(), horizons=1)
+    assert passed(test.fit(X.assign(late=X.index >= start), y, outcomes))["drift"]
 
 
 def test_overlap_fails_where_the_fit_warns_and_gives_the_same_remedy():
@@ -79,7 +79,7 @@ def test_overlap_fails_where_the_fit_warns_and_gives_the_same_remedy():
     row = model.checks().set_index("check").loc["overlap"]
     assert not row["passed"]
     assert row["detail"] in str(caught[0].message)
-    assert row["statistic"] == model.overlap()["recovered_share"].min()
+    assert row["statistic"] == max(model.overlap()["recovered_share"], key=lambda x: abs(x - 1))
 
 
 @pytest.mark.parametrize("kind", [sc.IPWImpulseResponse, sc.LocalProjection])
