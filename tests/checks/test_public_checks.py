@@ -65,7 +65,9 @@ def test_a_right_score_is_quiet_and_the_fomcs_warns(model, names, consequence):
 
 def test_the_remedy_for_a_change_of_era_works():
     X, y, outcomes, _ = redrawn_fomc(np.random.default_rng(0), era=True)
-    with pytest.warns(InferenceWarning, match=r"era from 198[23].*MultinomialPolicyScore") as caught:
+    with pytest.warns(
+        InferenceWarning, match=r"era from 198[23].*MultinomialPolicyScore"
+    ) as caught:
         sc.SimsTest(horizons=1).fit(X, y, outcomes)
     start = str(caught[0].message).split("era from ")[1][:10]
     test = sc.ConditionalIndependenceTest(sc.MultinomialPolicyScore(), horizons=1)
