@@ -14,7 +14,7 @@ def show(title, table):
 score = OrderedPolicyScore().fit(X, y)
 show("What makes a hike more likely", score.marginal_effects(1))
 
-test = ConditionalIndependenceTest(horizons=range(3, 37, 3), random_state=0)
+test = ConditionalIndependenceTest(horizons=range(3, 37, 3))
 show("Do policy surprises affect later outcomes?", test.fit(X, y, outcomes=outcomes).summary())
 
 responses = IPWImpulseResponse(horizons=36).fit(X, y, outcomes=outcomes)
@@ -22,7 +22,7 @@ show(
     "Responses to a cut (-1) and a hike (1), percent",
     responses.summary().query("horizon % 12 == 0"),
 )
-show("How far weighting can be trusted", responses.overlap())
+show("Can the responses be believed?", responses.checks().drop(columns="detail"))
 
 responses.plot().figure_.savefig("fomc_responses.png", dpi=150)
 print("\nThe figure is in fomc_responses.png")

@@ -16,10 +16,11 @@ X, y, outcomes = fomc.data, fomc.target, fomc.outcomes
 # %%
 # Is there an effect?
 # -------------------
-# Policy surprises are clearly related to output two to three years later, and to prices sooner.
-# The dotted line marks 5%.
+# Policy surprises are related to output about two years later. For prices there is no such
+# evidence. The dotted line marks 5%. The warning says that the score is not quite right, which
+# this test allows for.
 
-test = ConditionalIndependenceTest(horizons=range(3, 37, 3), random_state=0)
+test = ConditionalIndependenceTest(horizons=range(3, 37, 3))
 test.fit(X, y, outcomes=outcomes).plot()
 plt.show()
 
@@ -27,8 +28,9 @@ plt.show()
 # How large is it?
 # ----------------
 # Some moves were all but ruled out beforehand, so we use the method whose weights cannot explode.
-# Responses are in percent. Output falls after a hike, but the bands are wide. Prices fall after
-# a cut, the wrong way: the FOMC may have known more about inflation than ``X`` holds.
+# Responses are in percent. Output falls after a hike, but the bands include zero. Prices tend to
+# fall after a cut, the wrong way: that may be chance, or the FOMC may have known more about
+# inflation than ``X`` holds.
 
 responses = IPWImpulseResponse(horizons=36, method="innovation").fit(X, y, outcomes=outcomes)
 responses.plot()

@@ -21,10 +21,10 @@ horizons = range(3, 37, 3)
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
 for ax, (name, level) in zip(axes, {"Cuts": -1, "Hikes": 1}.items(), strict=True):
-    test = ConditionalIndependenceTest(horizons=horizons, treatments=[level], random_state=0)
+    test = ConditionalIndependenceTest(horizons=horizons, treatments=[level])
     test.fit(X, y, outcomes=output).plot(ax)
     ax.set_title(name)
-    ax.set_ylim(0.0007, 1.3)
+    ax.set_ylim(0.0025, 1.3)
 axes[0].get_legend().remove()
 plt.show()
 
@@ -35,7 +35,7 @@ plt.show()
 # those followed by the highest. The path for hikes rises above zero, so surprise hikes were too
 # frequent before low growth. It peaks at the growth rate where they shift the distribution most.
 
-test = ConditionalIndependenceTest(horizons=[24], random_state=0).fit(X, y, outcomes=output)
+test = ConditionalIndependenceTest(horizons=[24]).fit(X, y, outcomes=output)
 test.plot_process()
 plt.show()
 
@@ -45,7 +45,7 @@ plt.show()
 # A parametric check
 # ------------------
 # The Sims test adds future output to the ordered probit. A negative t says that tighter policy
-# goes with lower output.
+# goes with lower output. It takes the score to be right, so its p-values are too small here.
 
 sims = SimsTest(horizons=[12, 24, 36]).fit(X, y, outcomes=output)
 print(sims.summary().round(3).to_string(index=False))

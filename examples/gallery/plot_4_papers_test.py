@@ -33,6 +33,7 @@ for name, settings in variants.items():
 # %%
 # A descending scan of output is an ascending scan of minus output. The two should tell the same
 # story, and do not. The paper does not say which it used; the default test has no such choice.
+# The papers' test also takes the score to be right, and the warnings say that it is not.
 
 figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 PValueDisplay(pd.concat(tables)).plot(ax)

@@ -21,8 +21,8 @@ for model in models.values():
     model.fit(fomc.data, fomc.target, outcomes=fomc.outcomes)
 
 # %%
-# The warning is about IPW, which shrinks the response to a cut. With more than three lines only
-# the first has a band.
+# The warning of overlap is about IPW, which shrinks the response to a cut. With more than three
+# lines only the first has a band.
 
 plot_responses(models)
 plt.show()

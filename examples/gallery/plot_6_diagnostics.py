@@ -50,9 +50,9 @@ plt.show()
 # %%
 # Sensitivity
 # -----------
-# The innovation method finds that prices fall after a cut. A confounder that explained this share
-# of what is left of both prices and policy would remove that estimate. A far weaker one would
-# remove its significance.
+# The innovation method estimates that prices fall after a cut. A confounder that explained this
+# share of what is left of both prices and policy would remove that estimate. The dotted line is
+# zero wherever the band includes zero already.
 
 fit.set_params(method="innovation").fit(fomc.data, fomc.target, outcomes=fomc.outcomes["cpi"])
 fit.plot_sensitivity()

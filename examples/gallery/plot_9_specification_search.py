@@ -44,7 +44,7 @@ print(search.summary()[columns].round(3).to_string(index=False))
 # The test under each candidate
 # -----------------------------
 
-test = ConditionalIndependenceTest(horizons=range(6, 37, 6), random_state=0)
+test = ConditionalIndependenceTest(horizons=range(6, 37, 6))
 figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
 search.fit_each(test, outcomes=output).plot(ax)
 plt.show()
