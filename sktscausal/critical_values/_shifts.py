@@ -56,6 +56,16 @@ class Grid:
             return "a unit has several decisions in one period"
         return None
 
+    def shifts(self, count: int) -> Array:
+        """Return so many shifts, the null one first: a fixed random choice, or all of them.
+
+        If there are too few, each is repeated, the null one too, which keeps p-values honest.
+        """
+        if count >= self.size:
+            return np.arange(count) * self.size // count
+        others = np.random.default_rng(0).choice(np.arange(1, self.size), count - 1, replace=False)
+        return np.append(0, np.sort(others))
+
     def cosines(self, rows: Array) -> Array:
         """Return a row of ones, and then slow waves over these rows' times, or units if short."""
         places = (self.units if self.short else self.times)[rows]
@@ -81,11 +91,8 @@ class ShiftedSurprises:
     shifts: Array
 
     @classmethod
-    def of(cls, surprises: Array, grid: Grid, n_draws: int) -> Self:
-        """Take every other shift, or a fixed random choice of ``n_draws`` of them."""
-        others = np.arange(1, grid.size)
-        if len(others) > n_draws:
-            others = np.sort(np.random.default_rng(0).choice(others, n_draws, replace=False))
+    def of(cls, surprises: Array, grid: Grid, shifts: Array) -> Self:
+        """Prepare the given shifts, which are numbered like the grid's cells."""
         cells = np.zeros((surprises.shape[1], *grid.shape))
         cells[:, grid.units, grid.times] = surprises.T
         # A length with a large prime factor is slow. Two turns in a longer one give the same sums.
@@ -94,7 +101,7 @@ class ShiftedSurprises:
             fft.next_fast_len(count * length, True)
             for count, length in zip(turns, grid.shape, strict=True)
         )
-        by_unit, by_time = np.divmod(np.append(0, others), grid.shape[1])
+        by_unit, by_time = np.divmod(shifts, grid.shape[1])
         spectrum = fft.rfft2(np.tile(cells, turns), (n_units, n_times))
         return cls(grid, (n_units, n_times), spectrum, by_unit * n_times + by_time)
 

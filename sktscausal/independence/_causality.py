@@ -253,6 +253,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
 
         A level that lowers the outcome gives a path above zero, highest where it matters most.
         Other columns of U are left unrestricted. A descending scan gives minus the sum above v.
+        Under ``"spread"`` the path runs along the squared residual.
 
         Parameters
         ----------

@@ -100,6 +100,11 @@ def run_process_tests(
     builder.check_size(len(orders) * len(subjects.each))
 
     conditioning, function = used.decisions.X.values[:, positions], builder.statistic.function
+    if function.subject_name and not isinstance(study, OutcomeStudy):
+        raise ValueError(
+            f"test_function={settings.test_function!r} takes out what X predicts, which is what "
+            "SpecificationTest looks for. Use test_function='variance'."
+        )
     points = [
         find_points(function.subject(one, used.decisions), conditioning) if one else None
         for one in subjects.each
@@ -129,7 +134,7 @@ def run_process_tests(
         null=null,
         n_bounded=n_bounded,
         processes=fitted_processes(family, tests, points, descending, null.observed_surprises),
-        captions=subjects.captions,
+        captions=[function.subject_name + caption for caption in subjects.captions],
         index=used.decisions.labels,
         treatments=[moves.levels.labels[level] for level in surprises.treatments],
         strategy=copy(strategy),

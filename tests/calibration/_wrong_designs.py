@@ -173,6 +173,23 @@ def panel(rng, n_units, n_periods, common=0.0, root=0.5, horizons=4, effect=0.0,
     return Case(X[kept], pd.Series(y.ravel(), index)[kept], outcomes, horizons)
 
 
+def staggered(rng):
+    """Twenty units, each seen for 21 of 60 periods, with about forty moves in all."""
+    X, _, outcomes, _ = panel(rng, 20, 60)
+    units, times = (X.index.get_level_values(level).to_numpy() for level in (0, 1))
+    age = times - BURN_IN - 2 * units
+    X = X[(age >= 0) & (age < 21)]
+    return Case(X, _decide(0.5 * X["x0"] + rng.normal(size=len(X)), 1.87), outcomes, [1])
+
+
+def early_outcome(rng):
+    """Moves become rare after row 100 of 400, and the outcome ends there."""
+    X = _covariates(rng, 400)
+    early = np.arange(len(X)) < BURN_IN + 100
+    y = _decide(0.5 * X[:, 0] + _noise(X, rng), np.where(early, 0.75, 2.5))
+    return _case(X, y, np.where(early, _outcome(0.5 * X[:, 0], rng), np.nan), 400, [1])
+
+
 TUNING = {
     "FOMC, redrawn: the score is right": redrawn_fomc,
     "FOMC, redrawn with inertia": partial(redrawn_fomc, root=0.4),
@@ -187,6 +204,8 @@ TUNING = {
     "A trend in the chance of moving": partial(economy, _trend),
     "Inertia, 15 units × 50, common shocks": partial(panel, n_units=15, n_periods=50, common=0.5),
     "Inertia, 80 units × 8": partial(panel, n_units=80, n_periods=8),
+    "Rare moves, 20 staggered units: the score is right": staggered,
+    "Moves become rare where the outcome ends": early_outcome,
 }
 HELD_OUT = {
     "Real decisions, persistent growth": partial(real_decisions, growth_root=0.9),

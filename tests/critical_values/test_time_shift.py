@@ -21,6 +21,7 @@ from sktscausal import (
 )
 from sktscausal.critical_values import PolicyRedraw, TimeShift
 from sktscausal.datasets import make_policy_economy
+from sktscausal.exceptions import InferenceWarning
 from sktscausal.preprocessing import LagTransformer
 from tests.calibration import _wrong_designs as designs
 from tests.marks import wrong_score
@@ -229,3 +230,39 @@ def test_nested_settings_of_the_earlier_default_keep_their_meaning():
         assert strategy(*calls) == "PolicyRedraw(n_draws=19, refit=True)"
     with pytest.raises(ValueError, match="Invalid parameter 'refit'"):
         strategy({"outcome_model": None}, refit)
+
+
+def test_an_outcome_that_few_rows_have_is_shifted_within_them():
+    data = make_policy_economy(600, n_features=8, effect=0.3, random_state=0)
+    late = fit(data, data.outcomes.iloc[540:], horizons=1)
+    draws = late.null_distribution_.draws
+    assert (len(draws), len(np.unique(draws))) == (599, 60)
+    assert late.pvalue_ * 60 == pytest.approx(round(late.pvalue_ * 60))
+
+
+@pytest.mark.parametrize(
+    "settings", [{"joint": True}, {"test_function": lambda U, v: U[:, 0] <= v[0]}]
+)
+def test_rare_low_values_are_seen(settings):
+    data = make_policy_economy(1000, random_state=0)
+    rare = (data.target == 1) & (np.random.default_rng(0).random(1000) < 0.05)
+    test = fit(data, -1.0 * rare, horizons=[0, 1], response="level", **settings)
+    assert test.pvalue_ < 0.05
+
+
+def test_a_short_panel_warns_of_an_outcome_that_all_units_share():
+    data = make_policy_economy(10, n_units=40, random_state=0)
+    with pytest.warns(InferenceWarning, match="same for all units"):
+        fit(data, data.outcomes.groupby("date").transform("mean"))
+
+
+def test_a_regressor_gets_its_rows_in_time_order():
+    seen = []
+
+    class Listening(LinearRegression):
+        def fit(self, X, y):
+            seen.append(X.index.is_monotonic_increasing)
+            return super().fit(X, y)
+
+    fit(critical_values=TimeShift(outcome_model=Listening()), test_function="mean")
+    assert seen == [True] * 10

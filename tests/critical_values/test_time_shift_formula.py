@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sktscausal import ConditionalIndependenceTest, OrderedPolicyScore
-from sktscausal.critical_values import TimeShift, _shifts, _time_shift
+from sktscausal.critical_values import TimeShift, _shift_statistic, _shifts
 from sktscausal.datasets import make_policy_economy
 
 
@@ -43,16 +43,19 @@ def transcribed(data, horizon, shape, *, n_waves, curved, over_units=False, norm
     place = (unit if over_units else time)[own]
     position = (place + 0.5) / (place.max() + 1)
     waves = [np.sqrt(2) * np.cos(np.pi * j * position) for j in range(1, n_waves + 1)]
-    sums, variances = [], []
+    sums, variances, implied = [], [], []
     for by_unit, by_time in np.ndindex(shape):
         shifted = np.roll(u.reshape(*shape, 2), (-by_unit, -by_time), (0, 1)).reshape(n, 2)
+        variance = np.roll((p * (1 - p)).sum(axis=1).reshape(shape), (-by_unit, -by_time), (0, 1))
+        implied.append((R**2).sum(axis=1) @ variance.ravel()[own])
         products = R[:, :, None] * residuals(shifted[own], design)[:, None]
         by_point = (products.sum(axis=0) ** 2).sum(axis=1)
         sums.append(by_point.mean() if norm == "vm" else by_point.max())
         variances.append(np.mean([(np.tensordot(w, products, 1) ** 2).sum() / 9 for w in waves]))
     sizes = (u**2).sum(axis=1)
     weight = 20 / (20 + sizes.sum() ** 2 / (sizes**2).sum())
-    ratios = np.array(sums) / ((1 - weight) * np.array(variances) + weight * np.mean(variances))
+    implied = np.array(implied) * np.mean(variances) / np.mean(implied)
+    ratios = np.array(sums) / ((1 - weight) * np.array(variances) + weight * implied)
     return ratios if norm == "vm" else np.sqrt(ratios)
 
 
@@ -87,8 +90,8 @@ def test_a_panel(shape, n_waves, over_units):
 
 
 def test_fewer_draws_are_distinct_shifts(monkeypatch):
-    # The mean variance, which steadies each, would depend on the shifts that were chosen.
-    monkeypatch.setattr(_time_shift, "_FEW_SURPRISES", 0)
+    # The variance that steadies each would depend on the shifts that were chosen.
+    monkeypatch.setattr(_shift_statistic, "_FEW_SURPRISES", 0)
     data = make_policy_economy(120, random_state=0)
     every, some = (every_statistic(data, 1, critical_values=TimeShift(n))[0] for n in (119, 40))
     found = np.abs(some[:, None] - every).argmin(axis=1)
@@ -100,7 +103,7 @@ def test_fewer_draws_are_distinct_shifts(monkeypatch):
 def test_blocks_do_not_change_the_result(monkeypatch):
     data = make_policy_economy(90, random_state=0)
     expected = every_statistic(data, 2, conditioning=[0])[0]
-    for module in (_shifts, _time_shift):
+    for module in (_shifts, _shift_statistic):
         monkeypatch.setattr(module, "_BLOCK_CELLS", 1)
     assert_allclose(every_statistic(data, 2, conditioning=[0])[0], expected)
 

@@ -6,7 +6,12 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from sktscausal import ConditionalIndependenceTest, KhmaladzeTransformer, RosenblattTransformer
+from sktscausal import (
+    ConditionalIndependenceTest,
+    KhmaladzeTransformer,
+    RosenblattTransformer,
+    SpecificationTest,
+)
 from sktscausal.critical_values import PolicyRedraw
 
 IMPACT = {"horizons": [0], "response": "level", "freq": 1, "random_state": 0}
@@ -63,3 +68,13 @@ def test_a_descending_path_mirrors_the_ascending_one_of_minus_the_outcome():
         for direction, sign in [("descending", 1), ("ascending", -1)]
     )
     assert_allclose(down[:-1], -up[:-1][::-1], atol=1e-10)
+
+
+def test_the_spread_is_refused_where_it_means_nothing_and_names_its_axis():
+    X, y, outcome = sample(np.random.default_rng(0))
+    test = ConditionalIndependenceTest(test_function="spread", **IMPACT)
+    assert test.fit(X, y, outcome).plot_process().ax_.get_xlabel().startswith("Squared residual")
+    with pytest.raises(ValueError, match="an outcome with two values"):
+        test.fit(X, y, outcome > 0)
+    with pytest.raises(ValueError, match="what SpecificationTest looks for"):
+        SpecificationTest(test_function="spread").fit(X, y)

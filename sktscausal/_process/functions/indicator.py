@@ -37,7 +37,7 @@ class Indicator(TestFunction):
         U, first = points.values, points.n_outcomes
         if U.shape[1] == 1:
             return Factors(_sides_of_deciles(U[:, 0]))
-        v = few_rows(U)
+        v = few_rows(points)
         below = lies_below(U[:, :first], v[:, :first]).T
         return Factors(below, conditioning_factors(U[:, first:], v[:, first:]))
 

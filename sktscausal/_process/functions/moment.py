@@ -42,5 +42,5 @@ class Moment(TestFunction):
         powers = standardize(standardize(outcomes) ** self.order)
         if not conditioning.size:
             return Factors(powers)
-        below = conditioning_factors(conditioning, few_rows(conditioning))
+        below = conditioning_factors(conditioning, few_rows(points)[:, points.n_outcomes :])
         return Factors(np.repeat(powers, below.shape[1], axis=1), np.tile(below, powers.shape[1]))

@@ -52,9 +52,15 @@ class Factors:
     levels: Array | float = 1.0
 
 
-def few_rows(points: Array) -> Array:
+def few_rows(points: Points) -> Array:
     """Return rows of U, evenly spread along its first column, to serve as points v."""
-    return points[np.unique((np.arange(_N_POINTS) + 0.5) * len(points) // _N_POINTS).astype(int)]
+    first = points.values[:, 0]
+    chosen = np.unique((np.arange(_N_POINTS) + 0.5) * len(first) // _N_POINTS).astype(int)
+    # In a long run of ties every other point moves below it, where rare low values would be missed.
+    starts, number = first.searchsorted(first[chosen]), np.arange(len(chosen))
+    moved = (np.diff(starts, prepend=-1) == 0) & (starts > 0) & (number % 2 == 1)
+    chosen[moved] = starts[moved] - 1 - number[moved] // 2 % starts[moved]
+    return points.values[chosen]
 
 
 class TestFunction(Protocol):
@@ -64,6 +70,8 @@ class TestFunction(Protocol):
     built_in: ClassVar[bool]
     # Whether the doubly transformed process tends to a Brownian sheet.
     brownian: ClassVar[bool]
+    # What ``subject`` makes of an outcome, as the start of a caption; empty if it is left as it is.
+    subject_name: ClassVar[str] = ""
 
     def indicator_columns(self, n_columns: int, n_outcomes: int) -> slice:
         """Return the columns of U that enter through an indicator."""

@@ -1,6 +1,7 @@
 """The spread of the outcome around its mean given the covariates and the decision."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,8 +21,14 @@ class Spread(Moment):
     """The mean of the squared residual. Unlike a power of the outcome, a shift does not move it."""
 
     order: int = 1
+    subject_name: ClassVar[str] = "Squared residual of "
 
     def subject(self, leads: Subject, decisions: Decisions) -> Subject:
+        if any(len(np.unique(lead[~np.isnan(lead)])) == 2 for lead in leads.values.T):
+            raise ValueError(
+                "test_function='spread' does not apply to an outcome with two values, whose spread "
+                "is a function of its mean. Use test_function='mean'."
+            )
         dummies = decisions.codes[:, None] == np.arange(1, len(decisions.levels))
         columns = np.hstack([decisions.X.values, dummies])
         regressors = Regressors(Basis.of(columns).apply(columns), np.ones(len(columns), dtype=bool))

@@ -45,7 +45,7 @@ class UsersFunction(TestFunction):
         return BoundFunction(AtPoints(phi, points), size=float(size))
 
     def factors(self, points: Points, n_levels: int) -> Factors:
-        values = _CheckedValues(self.function, points.values, n_levels)(few_rows(points.values))
+        values = _CheckedValues(self.function, points.values, n_levels)(few_rows(points))
         if np.iscomplexobj(values):
             values = np.concatenate([values.real, values.imag], axis=-2)
         if values.ndim == 2:

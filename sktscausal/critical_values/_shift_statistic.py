@@ -1,0 +1,152 @@
+"""One test's studentised statistic, under every shift of the surprises."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from sktscausal._linalg import Basis, ratio, slices
+from sktscausal._process import TestValues
+from sktscausal._typing import Array
+from sktscausal._validation import warn
+from sktscausal.critical_values._predictable import (
+    Unpredicted,
+    has_rows_for,
+    held_out_predictions,
+    regress_on,
+    shared_terms,
+)
+from sktscausal.critical_values._problem import Problem
+from sktscausal.critical_values._shifts import Grid, ShiftedSurprises
+from sktscausal.exceptions import InferenceWarning
+from sktscausal.policy import N_BLOCKS
+
+_ROUNDING = 1e-7  # of a test function that the covariates predict exactly
+# With this many surprises, a shift's own variance and that which the score implies weigh alike.
+_FEW_SURPRISES = 20
+# A test with fewer of the rows is shifted within its own, as the others may be of another era.
+_MOST_ROWS = 0.75
+_BLOCK_CELLS = 2**20
+
+
+@dataclass(frozen=True)
+class _Window:
+    """The ``rows`` that are shifted: their surprises, the score's variance, and the regressors."""
+
+    rows: Array
+    surprises: ShiftedSurprises
+    variances: ShiftedSurprises
+    regressors: Array
+    steadying: float
+
+    @classmethod
+    def of(cls, problem: Problem, rows: Array, model: Any, n_shifts: int) -> Self:
+        grid = Grid.of(problem.timeline.take(rows))
+        surprises, p = problem.surprises[rows], problem.probabilities[rows][:, problem.treatments]
+        covariates = all_covariates(problem)[rows]
+        terms = covariates[:, :0]
+        if model is not None:
+            is_affordable = isinstance(model, str) or has_rows_for(covariates)
+            terms = shared_terms(covariates if is_affordable else terms, p)
+        if grid.short:  # a few periods cannot average out what all units share in them
+            terms = np.hstack([terms, grid.times[:, None] == np.arange(1, grid.shape[1])])
+        shifts, sizes = grid.shifts(n_shifts), (surprises**2).sum(axis=1)
+        n_surprises = ratio(sizes.sum() ** 2, sizes @ sizes)
+        return cls(
+            rows=rows,
+            surprises=ShiftedSurprises.of(surprises, grid, shifts),
+            variances=ShiftedSurprises.of((p * (1 - p)).sum(axis=1, keepdims=True), grid, shifts),
+            regressors=Basis.of(terms).apply(terms),
+            steadying=float(_FEW_SURPRISES / (_FEW_SURPRISES + n_surprises)),
+        )
+
+
+@dataclass(frozen=True)
+class ShiftTester:
+    """What all tests share. ``model`` is the strategy's ``outcome_model``."""
+
+    problem: Problem
+    model: Any
+    n_shifts: int
+    whole: _Window
+
+    @classmethod
+    def of(cls, problem: Problem, model: Any, n_shifts: int) -> Self:
+        """Prepare the shifts of all rows."""
+        rows = np.arange(len(problem.timeline))
+        return cls(problem, model, n_shifts, _Window.of(problem, rows, model, n_shifts))
+
+    def __call__(self, values: TestValues | None) -> tuple[Array, Array | None]:
+        """Return one test's statistic under each shift, and the surprises that it uses."""
+        if values is None:
+            return np.full(self.n_shifts, np.nan), None
+        window = self.whole
+        if len(values.rows) < _MOST_ROWS * len(window.rows):
+            window = _Window.of(self.problem, np.sort(values.rows), self.model, self.n_shifts)
+        rows = np.searchsorted(window.rows, values.rows)
+        unpredicted = regress_on(window.regressors[rows], values.outcomes)
+        if not unpredicted.has_spare_rows:
+            return np.full(self.n_shifts, np.nan), None
+        surprises = unpredicted.residuals(self.problem.surprises[values.rows].T).T
+        left = unpredicted.residuals(self._less_learned(values).T)
+        sizes = np.abs(values.of_outcomes).max(axis=0)
+        varies = np.ptp(values.of_outcomes, axis=0) > _ROUNDING * sizes
+        kept = np.flatnonzero(varies & (np.abs(left).max(axis=1) > _ROUNDING * sizes))
+        if not len(kept):
+            if varies.any() and window.surprises.grid.short:
+                _warn_if_shared(values.outcomes, window.surprises.grid.times[rows])
+            return np.zeros(self.n_shifts), surprises
+        series = (left * values.of_conditioning.T)[kept]
+        squares = _studentised_squares(series, values.levels[kept], window, rows, unpredicted)
+        return self.problem.norm(squares), surprises
+
+    def _less_learned(self, values: TestValues) -> Array:
+        if isinstance(self.model, str | None):
+            return values.of_outcomes
+        order = np.argsort(values.rows)  # in time, for a regressor that lags or cross-validates
+        rows, left = values.rows[order], values.of_outcomes.copy()
+        blocks = self.problem.timeline.take(rows).time_blocks(N_BLOCKS)
+        if np.ptp(blocks) == 0:  # one period has no time to cut
+            blocks = np.arange(len(rows)) * N_BLOCKS // len(rows)
+        X = self.problem.covariates.take(rows, axis=0)
+        left[order] -= held_out_predictions(self.model, X, left[order], blocks)
+        return left
+
+
+def all_covariates(problem: Problem) -> Array:
+    """Return X, and whatever else the score saw."""
+    X, features = np.asarray(problem.covariates), problem.score_features
+    return X if features is None else np.hstack([X, features])
+
+
+def _studentised_squares(
+    series: Array, levels: Array, window: _Window, rows: Array, unpredicted: Unpredicted
+) -> Array:
+    """Return squared sums over their long-run variance, as (series, treatments, shifts)."""
+    waves = window.surprises.grid.cosines(rows)
+    shape = (len(series), levels.shape[1], len(window.surprises.shifts))
+    squares, variances = np.empty(shape), np.zeros(shape[2])
+    for part in slices(len(series), _BLOCK_CELLS // (len(waves) * max(len(rows), shape[2]))):
+        # Projecting these is the same as projecting each shift of the surprises, and cheaper.
+        weighted = unpredicted.residuals((series[part, None] * waves).reshape(-1, len(rows)))
+        sums = window.surprises.products(weighted, rows).reshape(-1, len(waves), *shape[1:])
+        sums *= sums
+        squares[part] = sums[:, 0] * levels[part, :, None]
+        variances += np.einsum("vl,vls->s", levels[part], sums[:, 1:].mean(axis=1)) / len(series)
+    # A variance from a few rare moves is mostly noise, so pull it toward what the score implies.
+    implied = np.maximum(window.variances.products((series**2).sum(axis=0)[None], rows)[0, 0], 0)
+    implied *= ratio(variances.sum(), implied.sum())
+    variances += window.steadying * (implied - variances)
+    # A shift that leaves no surprise in these rows has a sum and a variance of rounding error.
+    return ratio(squares, variances * (variances > _ROUNDING * variances.mean()))
+
+
+def _warn_if_shared(outcomes: Array, times: Array) -> None:
+    first, period = np.unique(times, return_index=True, return_inverse=True)[1:]
+    if np.array_equal(outcomes, outcomes[first[period]]):
+        warn(
+            "An outcome is the same for all units. With so few periods TimeShift compares the "
+            "units within each, so it cannot test that outcome, and its p-value is 1. Use "
+            "critical_values=PolicyRedraw().",
+            InferenceWarning,
+        )
