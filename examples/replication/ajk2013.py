@@ -35,7 +35,7 @@ SAMPLES = {"to_2005": "m4", "to_2008": "m8"}
 MACRO, YIELDS = ["pceh", "ip", "unrate"], ["GS3M", "GS2", "GS10"]
 KEYS = ["outcome", "treatment", "horizon"]
 HORIZONS, MOVES = [6, 12, 18, 24], [0.25, -0.25]
-AUTHORS = {"trim_rule": "realized", "small_sample": False}
+AUTHORS = {"trim_rule": "realized", "small_sample": False, "covariance": NeweyWest()}
 
 
 @cache
@@ -69,9 +69,7 @@ def crisis_decisions():
 
 
 def responses(X, y, names, horizons=HORIZONS, treatments=MOVES, **settings):
-    model = sc.IPWImpulseResponse(
-        horizons=horizons, treatments=treatments, covariance=NeweyWest(), **settings
-    )
+    model = sc.IPWImpulseResponse(horizons=horizons, treatments=treatments, **settings)
     return model.fit(X, y, outcomes=outcomes(names)).summary().set_index(KEYS)
 
 
@@ -199,7 +197,7 @@ def other_methods(report):
         """'with intercept' is the estimator of the paper's text: every outcome is residualised on
         a constant and the covariates. The last three columns average over different months: those
         where the move and no change both had a chance above 0.025, or all, weighted by overlap.
-        All errors are NeweyWest(), as the authors' are."""
+        They also have the default errors, where the authors' are NeweyWest()."""
     )
 
 
