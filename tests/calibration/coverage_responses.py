@@ -12,6 +12,7 @@ import numpy as np
 from _runner import marked, read_options, replicate, report
 
 from sktscausal import IPWImpulseResponse, LocalProjection
+from sktscausal.covariance import NeweyWest
 from sktscausal.datasets import make_policy_economy
 
 LEVEL, SIZE, HORIZONS = 0.90, 0.05, 12
@@ -28,7 +29,9 @@ DESIGNS = {
 }
 METHODS = {name: IPWImpulseResponse(method=name) for name in ("ipw", "aipw", "innovation")}
 BENCHMARKS = {
-    "ipw, the authors' way": IPWImpulseResponse(trim_rule="realized", small_sample=False),
+    "ipw, the authors' way": IPWImpulseResponse(
+        trim_rule="realized", small_sample=False, covariance=NeweyWest()
+    ),
     "local projection": LocalProjection(),
 }
 
