@@ -182,7 +182,7 @@ def large():
     }
     for n_draws in (999, 99_999):
         draws = PolicyRedraw(n_draws)
-        calls[f"Default test, {n_draws:,} draws"] = partial(
+        calls[f"PolicyRedraw, {n_draws:,} draws"] = partial(
             causality, *economy(250), critical_values=draws
         )
     rows = [

@@ -44,10 +44,11 @@ SCORES = {
 def size_and_coverage(name, rng):
     score, design = SCORES[name]
     X, y, outcome = decisions(rng, **design)
-    test = sc.ConditionalIndependenceTest(
-        score, critical_values=PolicyRedraw(99), random_state=rng, **NOW
-    )
-    figures = [test.fit(X, y, outcomes=outcome).pvalue_ <= 0.05]
+    tests = [
+        sc.ConditionalIndependenceTest(score, critical_values=strategy, random_state=rng, **NOW)
+        for strategy in (None, PolicyRedraw(99))
+    ]
+    figures = [test.fit(X, y, outcomes=outcome).pvalue_ <= 0.05 for test in tests]
     for method in ("aipw", "innovation"):
         if X.shape[1] > N_ROWS:  # too wide for the linear outcome model
             figures.append(np.nan)
@@ -119,10 +120,16 @@ def main():
     if "scores" in options.only:
         rows = []
         for name in SCORES:
-            size, *covered = rates(size_and_coverage, name)
+            sizes, covered = np.split(rates(size_and_coverage, name), 2)
             bands = ["not run" if np.isnan(c) else marked(c, 0.87, 0.95) for c in covered]
-            rows.append([name, marked(size, 0.03, 0.08), *bands])
-        columns = ["Score", "PolicyRedraw rejects", "aipw covers", "innovation covers"]
+            rows.append([name, *(marked(size, 0.03, 0.08) for size in sizes), *bands])
+        columns = [
+            "Score",
+            "Default rejects",
+            "PolicyRedraw rejects",
+            "aipw covers",
+            "innovation covers",
+        ]
         report(pd.DataFrame(rows, columns=columns), "richer_scores", options.save)
     if "sims" in options.only:
         rows = [[*one, *(marked(r, 0.03, 0.08) for r in rates(sims, *one))] for one in WIDTHS]
