@@ -36,6 +36,9 @@ class PolicyEstimator(BaseEstimator):
     _fit_result: PolicyResult
 
     missing: Missing
+    # For a subclass whose constructor sets only the other arguments.
+    unit_effects: bool = False
+    time_effects: bool = False
     levels_: Array
     classes_: Array
     n_samples_: int

@@ -1,6 +1,6 @@
 """Forecasts of the policy for new rows, and how they are scored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -36,7 +36,10 @@ class LevelModel(Protocol):
 @record("forecaster")
 @dataclass(frozen=True)
 class Forecaster:
-    """A model of the policy that takes the user's own X, with what it was trained on."""
+    """A model of the policy that takes the user's own X, with what it was trained on.
+
+    ``effects`` are those whose dummies X needs first, which it does only in a fit by version 0.1.0.
+    """
 
     model: LevelModel
     effects: Effects
@@ -45,15 +48,16 @@ class Forecaster:
     frequencies: Array
     n_samples: int
     n_dropped: int
+    has_effects: bool = False
 
     @classmethod
-    def of(
-        cls, model: LevelModel, given: Decisions, used: Decisions, effects: Effects = NO_EFFECTS
-    ) -> Self:
+    def of(cls, model: LevelModel, given: Decisions, used: Decisions) -> Self:
         """Describe a model that was fitted to the rows ``used`` out of those ``given``."""
-        frequencies, n_dropped = used.counts / len(used), len(given) - len(used)
-        columns = Columns.of(given.X)
-        return cls(model, effects, columns, used.levels, frequencies, len(used), n_dropped)
+        columns, n_dropped = Columns.of(given.X), len(given) - len(used)
+        counts = len(used), n_dropped
+        return cls(
+            model, NO_EFFECTS, columns, used.levels, used.shares, *counts, bool(used.effects)
+        )
 
     @property
     def seen_classes(self) -> Array:
@@ -62,7 +66,8 @@ class Forecaster:
 
     def probabilities(self, X: Table, index: pd.Index | None) -> Array:
         """Return probabilities in policy order, NaN for rows that lack a covariate."""
-        return self.model.probabilities(self.effects.extend(X, index))
+        X = self.effects.extend(X, index)
+        return self.model.probabilities(X if X.index is not None else replace(X, index=index))
 
     def filled(self, probabilities: Array) -> Array:
         """Give the rows that lack a covariate the training frequencies."""
@@ -89,7 +94,9 @@ class Forecaster:
         """Score the decisions ``y``."""
         probabilities, codes, _ = self.compare(X, y)
         seen = self.frequencies > 0
-        values = log_likelihoods(self.filled(probabilities), codes, seen, self.n_samples)
+        values = log_likelihoods(
+            self.filled(probabilities), codes, seen, self.n_samples, self.has_effects
+        )
         return weighted_mean(values, sample_weight)
 
     def attributes(self) -> dict[str, Any]:
@@ -102,11 +109,18 @@ class Forecaster:
         }
 
 
-def log_likelihoods(probabilities: Array, codes: Array, seen: Array, n_training: int) -> Array:
-    """Return each row's log probability of its decision, NaN where that is missing."""
-    known = np.maximum(codes, 0)
-    chosen = np.maximum(probabilities[np.arange(len(codes)), known], _TINY)
-    chosen = np.where((codes >= 0) & seen[known], chosen, 0.5 / n_training)
+def log_likelihoods(
+    probabilities: Array, codes: Array, seen: Array, n_training: int, has_effects: bool = False
+) -> Array:
+    """Return each row's log probability of its decision, NaN where that is missing.
+
+    A level that training never saw gets 1 / (2 n), as does one that an effect all but rules out.
+    """
+    known, unseen = np.maximum(codes, 0), 0.5 / n_training
+    chosen = np.maximum(
+        probabilities[np.arange(len(codes)), known], unseen if has_effects else _TINY
+    )
+    chosen = np.where((codes >= 0) & seen[known], chosen, unseen)
     return np.where(codes == MISSING, np.nan, np.log(chosen))
 
 

@@ -12,6 +12,7 @@ from sktscausal._typing import Array
 from sktscausal.policy import Propensity
 
 FEWEST_TO_CHECK = 20
+_MOST_EFFECT_CELLS = 1_000_000  # rows × effects; a larger panel has power to spare
 _NO_SURPRISE = 1e-6  # in squares, of contrasts whose variance is 1
 
 
@@ -28,15 +29,19 @@ class Estimation:
 
     @classmethod
     def of(cls, propensity: Propensity, contrasts: Array) -> Self | None:
-        """Return ``None`` without a gradient, or if allowing for it would leave too little."""
-        if propensity.model is None or 2 * len(propensity.model.params) > len(propensity):
+        """Return ``None`` without a gradient, or if it has too many parameters to allow for."""
+        model, groups = propensity.model, propensity.groups
+        if model is None or 2 * model.n_parameters > len(propensity):
             return None
-        shape = (len(propensity.model.params), len(propensity))
+        n_effects = 0 if groups is None else groups.count * model.likelihood.n_equations
+        if n_effects * len(propensity) > _MOST_EFFECT_CELLS:
+            return None
+        shape = (len(model.params) + n_effects, len(propensity))
         scores, slopes = np.zeros(shape), np.zeros((len(contrasts), *shape))
         information = np.zeros((shape[0], shape[0]))
         for level, p in enumerate(propensity.probabilities.T):
             # A level that a row rules out may have no finite gradient there.
-            gradient = np.where(p > 0, propensity.log_gradient(level).T, 0.0)
+            gradient = np.where(p > 0, propensity.full_gradient(level).T, 0.0)
             np.copyto(scores, gradient, where=propensity.codes == level)
             weighted = gradient * p
             information += weighted @ gradient.T

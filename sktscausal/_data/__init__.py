@@ -17,7 +17,13 @@ from sktscausal._data.levels import MISSING, UNSEEN, Levels, Policy, find_levels
 from sktscausal._data.moves import Moves, choose_baseline, choose_moves
 from sktscausal._data.sample import Sample, sample_alone
 from sktscausal._data.stamps import Stamps, on_one_clock, read_stamps, readable_times
-from sktscausal._data.study import OutcomeStudy, Study, prepare, prepare_with_outcomes
+from sktscausal._data.study import (
+    OutcomeStudy,
+    Study,
+    prepare,
+    prepare_with_outcomes,
+    with_effects_of,
+)
 from sktscausal._data.tables import (
     Columns,
     Table,
@@ -28,6 +34,7 @@ from sktscausal._data.tables import (
     read_table,
 )
 from sktscausal._data.timeline import History, Timeline
+from sktscausal._data.weights import weight_params
 
 __all__ = [
     "DROPPED_ROWS",
@@ -79,4 +86,6 @@ __all__ = [
     "sample_alone",
     "usable_rows",
     "warn_of_short_horizons",
+    "weight_params",
+    "with_effects_of",
 ]

@@ -1,13 +1,17 @@
 """Read ``X`` and ``y`` together, and account for the rows that cannot be used."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from sktscausal._data.effects import NO_EFFECTS, Effects
 from sktscausal._data.levels import Levels, Policy, find_levels, read_policy
 from sktscausal._data.tables import Table, read_covariates
+from sktscausal._data.weights import check_weights, read_weights
+from sktscausal._linalg import Groups
 from sktscausal._storage import record
 from sktscausal._typing import Array, Missing
 from sktscausal._validation import check_choice, limits, listing, warn
@@ -19,12 +23,17 @@ DROPPED_ROWS = "dropped rows: "  # how the topic of that warning begins
 @record("decisions")
 @dataclass(frozen=True)
 class Decisions:
-    """Covariates and decisions, row by row. ``index`` is that of ``y``, if it has one."""
+    """Covariates and decisions, row by row. ``index`` is that of ``y``, if it has one.
+
+    Models of these rows are fitted with the ``weights`` and the ``effects``.
+    """
 
     X: Table
     levels: Levels
     codes: Array
     index: pd.Index | None
+    weights: Array | None = None
+    effects: Effects = NO_EFFECTS
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -40,6 +49,29 @@ class Decisions:
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
 
     @property
+    def shares(self) -> Array:
+        """Each level's share of the weight of complete rows."""
+        totals = np.bincount(self.codes, self.weights, minlength=len(self.levels))
+        return totals / totals.sum()
+
+    @property
+    def relative_weights(self) -> Array | None:
+        """The weights over their mean; ``None`` if all rows count alike."""
+        if self.weights is None or np.ptp(self.weights) == 0:
+            return None
+        return self.weights / self.weights.mean()
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        """The groups that have effects."""
+        return self.effects.groups(self.index)
+
+    @property
+    def dated_X(self) -> Table:
+        """X with the index of ``y``, by which a model finds each row's effects."""
+        return self.X if self.X.index is not None else replace(self.X, index=self.index)
+
+    @property
     def labels(self) -> pd.Index:
         """The rows' dates, or their positions if ``y`` had no index."""
         return pd.RangeIndex(len(self)) if self.index is None else self.index
@@ -48,10 +80,11 @@ class Decisions:
         """Keep the given rows, in the given order."""
         if len(rows) == len(self) and (rows[1:] > rows[:-1]).all():
             return self
-        return replace(self, X=self.X.take(rows), codes=self.codes[rows], index=self.labels[rows])
+        X, weights = self.X.take(rows), None if self.weights is None else self.weights[rows]
+        return replace(self, X=X, codes=self.codes[rows], index=self.labels[rows], weights=weights)
 
 
-def read_decisions(X: Any, y: Any, declared_levels: Any) -> Decisions:
+def read_decisions(X: Any, y: Any, declared_levels: Any, sample_weight: Any = None) -> Decisions:
     """Validate ``X`` and ``y``, keeping every row."""
     table, policy = read_covariates(X), read_policy(y)
     limits.check_limit(
@@ -62,7 +95,8 @@ def read_decisions(X: Any, y: Any, declared_levels: Any) -> Decisions:
     )
     check_same_rows(table, policy)
     levels, codes = find_levels(policy, declared_levels)
-    return Decisions(table, levels, codes, policy.index)
+    weights = read_weights(sample_weight, len(codes), policy.index)
+    return Decisions(table, levels, codes, policy.index, weights)
 
 
 def check_same_rows(table: Table, policy: Policy, what: str = "X") -> None:
@@ -81,11 +115,14 @@ def check_same_rows(table: Table, policy: Policy, what: str = "X") -> None:
 
 
 def usable_rows(decisions: Decisions, missing: str) -> Array:
-    """Return the positions of the complete rows, reporting or refusing the others."""
+    """Return the complete rows that have any weight, reporting or refusing incomplete ones."""
     check_choice("missing", missing, get_args(Missing))
     complete = decisions.complete
     if not complete.all():
         _report_missing(decisions, complete, missing)
+    if decisions.weights is not None:
+        check_weights(decisions.weights[complete])
+        complete = complete & (decisions.weights > 0)
     codes = decisions.codes[complete]
     if codes.min() == codes.max():
         raise ValueError(

@@ -30,6 +30,16 @@ class Sample:
         """Whether the rows are indexed by (unit, time)."""
         return self.decisions.labels.nlevels == 2
 
+    def folds(self, count: int) -> Array:
+        """Number the rows by block of time, to cross-fit.
+
+        With time effects each unit starts at another block, so that every period stays in training.
+        """
+        blocks = self.timeline.time_blocks(count)
+        if self.decisions.effects.periods is None:
+            return blocks
+        return (blocks + self.timeline.units) % count
+
     def take(self, rows: Array) -> "Sample":
         """Keep the given rows, in the given order."""
         return Sample(self.decisions.take(rows), self.timeline.take(rows), self.rows[rows])
@@ -57,5 +67,8 @@ def _in_time_order(decisions: Decisions, timeline: Timeline, missing: str) -> Sa
     order = np.lexsort(keys)
     if ((np.diff(keys[0][order]) == 0) & (np.diff(keys[1][order]) == 0)).any():
         # Within a period only the rows' contents survive every spelling of the dates.
-        order = np.lexsort([*decisions.X.values[rows].T[::-1], decisions.codes[rows], *keys])
+        weights = [] if decisions.weights is None else [decisions.weights[rows]]
+        order = np.lexsort(
+            [*weights, *decisions.X.values[rows].T[::-1], decisions.codes[rows], *keys]
+        )
     return Sample(decisions, timeline, np.arange(len(decisions))).take(rows[order])

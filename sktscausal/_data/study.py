@@ -1,13 +1,15 @@
 """The first step of every fit: from what the user passed to one frozen record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from sktscausal._data.alignment import Outcomes
 from sktscausal._data.decisions import Decisions, read_decisions
-from sktscausal._data.effects import Effects, add_effects
+from sktscausal._data.effects import Effects
 from sktscausal._data.leads import Leads, make_leads, read_horizons
 from sktscausal._data.sample import Sample, sample_alone, sample_with_outcomes
+from sktscausal._data.stamps import read_stamps
+from sktscausal._data.timeline import sorted_distinct
 from sktscausal._typing import Array, Freq, Horizons
 
 
@@ -17,7 +19,6 @@ class Study:
 
     given: Decisions
     sample: Sample
-    effects: Effects
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,20 @@ class OutcomeStudy(Study):
         return {"horizons_": self.horizons, "freq_": self.outcomes.freq}
 
 
-class DataSettings(Protocol):
+class EffectSettings(Protocol):
+    """The settings that ask for fixed effects."""
+
+    @property
+    def unit_effects(self) -> bool: ...
+    @property
+    def time_effects(self) -> bool: ...
+
+
+class DataSettings(EffectSettings, Protocol):
     """The settings of an estimator that say how its data are read."""
 
     @property
     def missing(self) -> str: ...
-    @property
-    def unit_effects(self) -> bool: ...
 
 
 class OutcomeSettings(DataSettings, Protocol):
@@ -60,15 +68,38 @@ class OutcomeSettings(DataSettings, Protocol):
 def prepare(settings: DataSettings, X: Any, y: Any, levels: Any) -> Study:
     """Read the decisions, and put the complete ones in time order."""
     given = read_decisions(X, y, levels)
-    return Study(given, *add_effects(sample_alone(given, settings.missing), settings.unit_effects))
+    return Study(given, _with_effects(sample_alone(given, settings.missing), settings))
 
 
 def prepare_with_outcomes(
-    settings: OutcomeSettings, X: Any, y: Any, outcomes: Any, levels: Any
+    settings: OutcomeSettings, X: Any, y: Any, outcomes: Any, levels: Any, sample_weight: Any = None
 ) -> OutcomeStudy:
     """Read the decisions, and put the complete ones on the calendar of the outcomes."""
-    given = read_decisions(X, y, levels)
+    given = read_decisions(X, y, levels, sample_weight)
     horizons = read_horizons(settings.horizons, settings.response)
     sample, series = sample_with_outcomes(given, outcomes, settings.freq, settings.missing)
-    sample, effects = add_effects(sample, settings.unit_effects)
-    return OutcomeStudy(given, sample, effects, series, horizons, settings.response)
+    return OutcomeStudy(given, _with_effects(sample, settings), series, horizons, settings.response)
+
+
+def with_effects_of(settings: EffectSettings, decisions: Decisions) -> Decisions:
+    """Give rows that are on no calendar the effects that ``settings`` ask for, and no others."""
+    flags = settings.unit_effects, settings.time_effects
+    if any(flags) and decisions.labels.nlevels != 2:  # scikit-learn may strip y of its index
+        decisions = replace(decisions, index=decisions.X.index)
+    effects = Effects.find(decisions.index, *flags)
+    if effects and not decisions.effects:
+        read_stamps(decisions.labels, "y")  # refuses (time, unit) for (unit, time)
+    return replace(decisions, effects=effects)
+
+
+def _with_effects(sample: Sample, settings: DataSettings) -> Sample:
+    effects = Effects.find(sample.decisions.index, settings.unit_effects, settings.time_effects)
+    if effects.periods is not None:
+        n_periods = len(sorted_distinct(sample.timeline.periods))
+        if len(effects.periods) > n_periods:
+            raise ValueError(
+                f"time_effects=True needs one label for each period, but y has "
+                f"{len(effects.periods)} dates in {n_periods} periods. Label the rows by period, "
+                "as in y.rename(lambda date: date.to_period('M'), level=1), and X likewise."
+            )
+    return replace(sample, decisions=replace(sample.decisions, effects=effects))

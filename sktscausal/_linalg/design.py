@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sktscausal._linalg.arrays import ratio, slices
+from sktscausal._linalg.groups import GroupInverse, Groups
 from sktscausal._linalg.symmetric import whitener
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -59,17 +60,23 @@ class Basis:
         return np.column_stack([np.ones(len(X)), whitened]) if self.intercept else whitened
 
 
-def find_design(X: Array, orthonormal: bool = True) -> Design:
-    """Standardise the columns and, unless a penalty needs them as they are, decorrelate them."""
+def find_design(X: Array, orthonormal: bool = True, groups: Groups | None = None) -> Design:
+    """Standardise the columns and, unless a penalty needs them as they are, decorrelate them.
+
+    With ``groups`` that is done to what their effects leave of the columns.
+    """
     n_rows, n_columns = X.shape
     mean = X.mean(axis=0)
     centred = X - mean
     scale = np.sqrt(np.einsum("tc,tc->c", centred, centred) / n_rows)
     kept = np.flatnonzero(scale > _CONSTANT * np.abs(mean))
+    if groups is not None:
+        inverse = GroupInverse.of(groups, np.ones((1, 1, n_rows)), _CONSTANT * groups.count)
+        centred -= groups.spread(inverse.solve(groups.sums(centred.T)[:, None]))[:, 0].T
     mixing = np.eye(len(kept))
     if len(kept) and (orthonormal or len(kept) < n_rows):
         kept, triangle = _independent(centred, scale * np.sqrt(n_rows), kept)
-        mixing = lapack.dtrtri(triangle)[0] if orthonormal else np.eye(len(kept))
+        mixing = lapack.dtrtri(triangle)[0] if orthonormal and len(kept) else np.eye(len(kept))
     basis = np.zeros((n_columns, len(kept)))
     basis[kept] = mixing / scale[kept, None]
     return Design(mean, scale, basis)
@@ -87,4 +94,6 @@ def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, A
             return columns[: len(triangle)], triangle[:, : len(triangle)]
         # Past the first such column the factor is arbitrary, so take them out one at a time.
         columns = np.delete(columns, explained[0])
+        if not len(columns):
+            return columns, np.empty((0, 0))
         triangle = np.linalg.qr(np.delete(triangle, explained[0], axis=1), mode="r")

@@ -2,13 +2,23 @@
 
 Arrays have the shape (patterns, columns, rows). The columns of a pattern are known on the same
 rows, so they share a mask of shape (patterns, 1, rows) and one factorisation. That needs a
-well-conditioned design, which ``Basis`` gives; ``pseudo_inverse`` solves a small, raw one.
+well-conditioned design, which ``Basis`` gives; ``pseudo_inverse`` solves a small, raw one. Any
+fixed effects in the design are absorbed.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from sktscausal._linalg.absorbed import (
+    AbsorbedInverse,
+    AnyColumns,
+    WithEffects,
+    invert_gram,
+    row_forms,
+)
 from sktscausal._linalg.arrays import ratio, total
 from sktscausal._typing import Array
 
@@ -25,37 +35,59 @@ def inflation(leverage: Array) -> Array:
 
 
 class Regressors:
-    """Columns of about unit variance, and the rows that a regression on them may use."""
+    """Columns of about unit variance, the rows that a regression may use, and any weights."""
 
-    def __init__(self, values: Array, rows: Array) -> None:
+    def __init__(self, values: AnyColumns, rows: Array, weights: Array | None = None) -> None:
         self.values, self.rows = values, rows
-        self._gram = _gram(values[rows])
+        self.weights = None if weights is None else ratio(weights * rows.sum(), weights @ rows)
 
     def on(self, known: Array) -> "LeastSquares":
         """Factorise the design once for each pattern of known rows."""
         mask = known & self.rows
-        scales, vectors = np.linalg.eigh(np.stack([self._gram_of(rows) for rows in mask[:, 0]]))
+        weights = mask if self.weights is None else mask * self.weights
+        if isinstance(self.values, WithEffects):
+            absorbed = _Absorbed.of(self.values, weights[:, 0])
+            ranks = np.reshape([inverse.rank for inverse in absorbed.inverses], (-1, 1, 1))
+            return LeastSquares(self.values, mask, weights, absorbed, ranks)
+        # A horizon usually loses a few rows only, so taking them out is cheaper than starting anew.
+        grams = [self._gram - self._gram_of(self.rows & ~rows) for rows in mask[:, 0]]
+        scales, vectors = np.linalg.eigh(np.stack(grams))
         present = scales[:, None] > FLAT * len(self.rows)
         root = vectors / np.sqrt(np.where(present, scales[:, None], np.inf))
-        return LeastSquares(self.values, mask, root, total(present))
+        return LeastSquares(self.values, mask, weights, _Dense(self.values, root), total(present))
 
     def has_spare_rows(self) -> bool:
         """Tell whether there are enough rows when none is missing."""
-        plenty = np.count_nonzero(self.rows) - len(self._gram) >= SPARE_ROWS
+        values = self.values
+        width = values.n_columns if isinstance(values, WithEffects) else values.shape[1]
+        plenty = np.count_nonzero(self.rows) - width >= SPARE_ROWS
         return bool(plenty or self.on(self.rows[None, None]).has_spare_rows.item())
 
+    @cached_property
+    def _gram(self) -> Array:
+        return self._gram_of(self.rows)
+
     def _gram_of(self, rows: Array) -> Array:
-        # A horizon usually loses a few rows only, so taking them out is cheaper than starting anew.
-        return self._gram - _gram(self.values[self.rows & ~rows])
+        values = np.asarray(self.values)[rows]
+        return (values.T if self.weights is None else values.T * self.weights[rows]) @ values
+
+
+class _Factorisation(Protocol):
+    def solve(self, sums: Array) -> Array:
+        """Multiply each pattern's sums by the inverse of its Gram matrix."""
+
+    def row_forms(self, used: Array) -> Array:
+        """Return x' inverse x for each pattern and each of the rows ``used``."""
 
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """Regressions on the rows in ``mask``. ``root`` times its transpose inverts the Gram matrix."""
+    """Regressions on the rows in ``mask``, whose ``weights`` are 0 outside it."""
 
-    design: Array
+    design: AnyColumns
     mask: Array
-    root: Array
+    weights: Array
+    factors: _Factorisation
     rank: Array
 
     @property
@@ -65,7 +97,7 @@ class LeastSquares:
 
     def coefficients(self, values: Array) -> Array:
         """Regress ``values`` on the design."""
-        return self._solve(values * self.mask)
+        return self.factors.solve(values * self.weights @ self.design)
 
     def predict(self, coefficients: Array) -> Array:
         """Return fitted values on every row."""
@@ -77,21 +109,66 @@ class LeastSquares:
 
     def implied_weights(self, loadings: Array) -> Array:
         """Return w with sum(w y) = sum(``loadings`` × fitted values of y), whatever y is."""
-        return self.predict(self._solve(loadings)) * self.mask
+        return self.predict(self.factors.solve(loadings @ self.design)) * self.weights
 
     def leverage(self) -> Array:
         """Return the diagonal of the hat matrix; 0 outside the mask."""
-        used = self.mask.any(axis=(0, 1))
-        whitened = self.design[used] @ self.root
+        used: Array = np.any(self.mask[:, 0], axis=0)
         leverage = np.zeros(self.mask.shape)
-        leverage[:, 0, used] = np.einsum("ptd,ptd->pt", whitened, whitened)
-        return leverage * self.mask
-
-    def _solve(self, values: Array) -> Array:
-        return values @ self.design @ self.root @ self.root.swapaxes(1, 2)
+        leverage[:, 0, used] = self.factors.row_forms(used)
+        return leverage * self.weights
 
 
-def on_all_rows(design: Array) -> LeastSquares:
+@dataclass(frozen=True)
+class _Dense:
+    """``root`` times its transpose inverts the Gram matrix."""
+
+    design: Array
+    root: Array
+
+    def solve(self, sums: Array) -> Array:
+        return sums @ self.root @ self.root.swapaxes(1, 2)
+
+    def row_forms(self, used: Array) -> Array:
+        whitened = self.design[used] @ self.root
+        return np.einsum("ptd,ptd->pt", whitened, whitened)
+
+
+@dataclass(frozen=True)
+class _Absorbed:
+    """``shares`` are the groups' parts of each pattern's weight.
+
+    A group without rows gets the mean effect of its factor, which unlike 0 does not depend on
+    which group is the reference.
+    """
+
+    design: WithEffects
+    inverses: list[AbsorbedInverse]
+    shares: Array
+
+    @classmethod
+    def of(cls, design: WithEffects, weights: Array) -> "_Absorbed":
+        inverses = [invert_gram([design], [row], FLAT) for row in weights]
+        shares = ratio(design.groups.sums(weights.astype(float)), total(weights))
+        return cls(design, [one for one in inverses if isinstance(one, AbsorbedInverse)], shares)
+
+    def solve(self, sums: Array) -> Array:
+        solved = np.array(np.broadcast_to(sums, (len(self.inverses), *sums.shape[-2:])))
+        parts = self.design.groups.parts
+        for one, inverse, shares in zip(solved, self.inverses, self.shares, strict=True):
+            effects, absent = one[:, -len(shares) :], shares == 0
+            for part in parts:
+                effects[:, part] += np.outer(effects[:, part] @ absent[part], shares[part])
+            one[:] = one @ inverse
+            for part in parts:
+                effects[:, part] += np.outer(effects[:, part] @ shares[part], absent[part])
+        return solved
+
+    def row_forms(self, used: Array) -> Array:
+        return np.array([row_forms(self.design, one, self.design)[used] for one in self.inverses])
+
+
+def on_all_rows(design: AnyColumns) -> LeastSquares:
     """Prepare regressions on every row of a design whose columns have about unit variance."""
     every_row = np.ones(len(design), dtype=bool)
     return Regressors(design, every_row).on(every_row[None, None])
@@ -104,7 +181,3 @@ def pseudo_inverse(design: Array, tolerance: float) -> Array:
     """
     norms = np.linalg.norm(design, axis=0)
     return ratio(np.linalg.pinv(ratio(design, norms), tolerance), norms[:, None])
-
-
-def _gram(values: Array) -> Array:
-    return values.T @ values

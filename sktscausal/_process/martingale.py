@@ -39,7 +39,7 @@ class Whitened:
         p = propensity.probabilities[:, treatments, None]
         variance = p * np.eye(len(treatments)) - p * np.swapaxes(p, 1, 2)
         inverse_root = eigen_power(variance, -0.5, _IMPOSSIBLE)
-        gradient = p * np.stack([propensity.log_gradient(level) for level in treatments], axis=1)
+        gradient = p * np.stack([propensity.full_gradient(level) for level in treatments], axis=1)
         return cls(variance @ inverse_root, inverse_root, inverse_root @ gradient)
 
     def take(self, rows: Array) -> "Whitened":

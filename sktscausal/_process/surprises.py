@@ -10,7 +10,7 @@ from sktscausal._linalg import ratio, slices, sum_of_rows
 from sktscausal._process.sums import CACHED_ROWS
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal.policy import Propensity
+from sktscausal.policy import Information, Propensity
 
 
 @record("surprises")
@@ -31,6 +31,8 @@ class Surprises:
 
     def corrected(self, decisions: Array) -> Array:
         """Return u - G I⁻¹ Σ score, which is to first order what a refit would give."""
+        if self.propensity.groups is not None:
+            return self._corrected_by_groups(decisions)
         levels, scores, offset, gradient = self._linearization
         by_row = np.ascontiguousarray(decisions.T, dtype=np.int8)[:, None]
         chosen = (by_row == levels[:, None]).astype(float)
@@ -41,6 +43,13 @@ class Surprises:
             expected = gradient[part].reshape(-1, len(step)) @ step
             innovations[part] -= expected.reshape(innovations[part].shape)
         return innovations
+
+    def _corrected_by_groups(self, decisions: Array) -> Array:
+        """Do the same without forming G, which has a column for each effect."""
+        p, treatments = self.propensity.probabilities.T[:, None], self.treatments
+        chosen = (decisions == np.arange(len(p))[:, None, None]).astype(float)
+        expected = p[treatments] * (1 + self._information.fitted(chosen, treatments))
+        return np.ascontiguousarray((chosen[treatments] - expected).transpose(2, 0, 1))
 
     def refitted(self, decisions: Array) -> Array:
         """Refit the score to each draw, and return its innovations."""
@@ -69,6 +78,10 @@ class Surprises:
     def _corrected(self) -> Array:
         """Equal to the plain ones at a maximum of the likelihood, but not under a penalty."""
         return self.corrected(self.propensity.codes[None])
+
+    @cached_property
+    def _information(self) -> Information:
+        return self.propensity.information()
 
     @cached_property
     def _linearization(self) -> tuple[Array, Array, Array, Array]:

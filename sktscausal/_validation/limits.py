@@ -2,7 +2,10 @@
 
 LEVELS = 50  # levels of the policy
 UNDECLARED_LEVELS = 20  # with more distinct values than this, y is taken to be continuous
-COVARIATES = 2_000  # columns of X, unit dummies included
+COVARIATES = 2_000  # columns of X, with the dummies of any effects that cannot be absorbed
+CROSSED_GROUPS = 5_000  # with both effects, the lesser of the numbers of units and periods
+CROSSED_CELLS = 50_000_000  # with both effects, units × periods
+EFFECT_CELLS = 50_000_000  # rows × levels × parameters, where effects must be written out
 SCORE_PARAMETERS = 5_000  # parameters of a multinomial score
 HORIZON = 10_000  # the longest horizon, lag or seasonal cycle, and how many horizons or lags
 CELLS = 400_000_000  # numbers in one array of leads, lags, influence values or null draws

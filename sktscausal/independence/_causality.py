@@ -103,8 +103,9 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         From :mod:`sktscausal.critical_values`; by default ``TimeShift()``, which stays valid
         when the score is somewhat wrong. It also takes what ``X`` predicts out of φ, and divides
         the statistic by its long-run variance.
-    unit_effects : bool, default=False
-        In a panel, give the score a dummy per unit.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own in the score.
+        See :ref:`panels`.
     freq : str or int, default=None
         The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
     missing : {"drop", "raise"}, default="drop"
@@ -180,6 +181,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         orderings: Orderings = "given",
         critical_values: Strategy | None = None,
         unit_effects: bool = False,
+        time_effects: bool = False,
         freq: Freq = None,
         missing: Missing = "drop",
         n_jobs: int | None = None,
@@ -200,6 +202,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         self.orderings = orderings
         self.critical_values = critical_values
         self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.freq = freq
         self.missing = missing
         self.n_jobs = n_jobs

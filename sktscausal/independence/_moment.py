@@ -58,8 +58,9 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     information : {"expected", "outer"}, default="expected"
         The moments' variance: that which the score implies, or the paper's outer product, which
         rejects too rarely in short samples.
-    unit_effects : bool, default=False
-        In a panel, give the score a dummy per unit.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own in the score.
+        See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
         What to do with rows that have missing ``X`` or ``y``.
 
@@ -101,6 +102,7 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         degree: int = 1,
         information: Literal["expected", "outer"] = "expected",
         unit_effects: bool = False,
+        time_effects: bool = False,
         missing: Missing = "drop",
     ) -> None:
         self.policy_score = policy_score
@@ -109,6 +111,7 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         self.degree = degree
         self.information = information
         self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.missing = missing
 
     @warns_once
@@ -184,7 +187,7 @@ class _Moments:
 
     def __init__(self, propensity: Propensity, treatments: list[int], outer: bool) -> None:
         self.propensity, self.treatments, self.outer = propensity, treatments, outer
-        self.scores = propensity.unit_scores()
+        self.information = propensity.information()
 
     def test(self, functions: Array) -> tuple[float, int]:
         """Return the chi-squared statistic and its degrees of freedom."""
@@ -194,7 +197,8 @@ class _Moments:
         innovations = np.eye(n_levels)[:, self.treatments] - p[:, None, self.treatments]
         moments = (innovations[..., None] * functions[:, None, None]).reshape(n_rows, n_levels, -1)
         moments = moments @ whitener(_expected_products(moments, moments, p), _IMPOSED * n_rows)
-        corrected = moments - self.scores @ _expected_products(self.scores, moments, p)
+        explained = self.information.fitted(_by_level(moments, p), list(range(n_levels)))
+        corrected = moments - explained.transpose(2, 0, 1)
         free = whitener(_expected_products(corrected, corrected, p), _IMPOSED)
         total = corrected[np.arange(n_rows), codes].sum(axis=0) @ free
         if self.outer and len(total):
@@ -205,10 +209,14 @@ class _Moments:
     def _outer_terms(self, moments: Array) -> Array:
         """Return the paper's ϑ: each row's moments less their part in the score's estimate."""
         propensity = self.propensity
-        p, levels = propensity.probabilities, range(moments.shape[1])
-        gradients = np.stack([propensity.log_gradient(level) for level in levels], axis=1)
-        slope = _expected_products(gradients, moments, p)
-        return moments[np.arange(len(p)), propensity.codes] - propensity.influence()[0] @ slope
+        slope = self.information.sums(_by_level(moments, propensity.probabilities))
+        chosen = moments[np.arange(len(propensity)), propensity.codes]
+        return chosen - propensity.influence().on(slope).T
+
+
+def _by_level(moments: Array, probabilities: Array) -> Array:
+    """Weight the moments by the chance of each level, as (levels, moments, rows)."""
+    return (moments * probabilities[..., None]).transpose(1, 2, 0)
 
 
 def _expected_products(left: Array, right: Array, probabilities: Array) -> Array:

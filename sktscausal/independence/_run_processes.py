@@ -203,12 +203,13 @@ def _split(tests: list[list[Process] | None], n_bounded: int) -> list[list[Proce
 
 def _own_features(study: Study, scored: Scored) -> Array | None:
     """Return the columns that a Pipeline made of X, such as lags, unless X already spans them."""
-    parametric = scored.score.parametric_part(study.sample.decisions.X)
-    if parametric is None or parametric[1] is study.sample.decisions.X:
+    given, used = study.sample.decisions.dated_X, scored.sample.decisions
+    parametric = scored.score.parametric_part(given)
+    if parametric is None or parametric[1] is given:
         return None
-    X = scored.sample.decisions.X.values
+    X = used.X.values
     features = parametric[1].values[np.isin(study.sample.rows, scored.sample.rows)]
-    is_new = ~find_design(np.hstack([X, features])).redundant[X.shape[1] :]
+    is_new = ~find_design(np.hstack([X, features]), groups=used.groups).redundant[X.shape[1] :]
     return features[:, is_new] if is_new.any() else None
 
 

@@ -52,8 +52,9 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         H means 1..H. A sequence may hold 0 and negative horizons.
     response : {"change", "long_difference", "level", "sum"}, default="change"
         Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
-    unit_effects : bool, default=False
-        In a panel, give the score a dummy per unit.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own in the score.
+        See :ref:`panels`.
     freq : str or int, default=None
         The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
     missing : {"drop", "raise"}, default="drop"
@@ -94,6 +95,7 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         horizons: Horizons = 12,
         response: Response = "change",
         unit_effects: bool = False,
+        time_effects: bool = False,
         freq: Freq = None,
         missing: Missing = "drop",
     ) -> None:
@@ -101,6 +103,7 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         self.horizons = horizons
         self.response = response
         self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.freq = freq
         self.missing = missing
 
@@ -136,7 +139,7 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
 def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
     """Return the columns of the summary."""
     fitted, propensity, sample = scored
-    parametric = fitted.parametric_part(study.sample.decisions.X)
+    parametric = fitted.parametric_part(study.sample.decisions.dated_X)
     if parametric is None or not fitted.model_of(parametric[0]).likelihood.has_thresholds:
         raise ValueError(
             "SimsTest needs a score with one coefficient per covariate, such as "
@@ -150,7 +153,8 @@ def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
     leads = study.leads(sample)
     n_obs = np.count_nonzero(~np.isnan(leads.values), axis=0)
     enough = n_obs >= FEWEST_ROWS + min(score.n_parameters_, len(sample) // 2)
-    enough &= (n_obs > len(features.names) + 1) | (score.alpha > 0)
+    n_effects = 0 if propensity.groups is None else propensity.groups.n_effects
+    enough &= (n_obs > len(features.names) + n_effects + 1) | (score.alpha > 0)
     estimates, statistics = nothing_tested(len(n_obs)), nothing_tested(len(n_obs))
     for column in np.flatnonzero(enough):
         estimates[column], statistics[column] = _lead_coefficient(

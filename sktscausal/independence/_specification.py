@@ -73,8 +73,9 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         How a transform treats the order of U's columns.
     critical_values : strategy, default=None
         From :mod:`sktscausal.critical_values`; by default ``PolicyRedraw()``.
-    unit_effects : bool, default=False
-        In a panel, give the score a dummy per unit.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own in the score.
+        See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
         What to do with rows that have missing ``X`` or ``y``.
     n_jobs : int, default=None
@@ -138,6 +139,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         orderings: Orderings = "given",
         critical_values: Strategy | None = None,
         unit_effects: bool = False,
+        time_effects: bool = False,
         missing: Missing = "drop",
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -155,6 +157,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         self.orderings = orderings
         self.critical_values = critical_values
         self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.missing = missing
         self.n_jobs = n_jobs
         self.random_state = random_state

@@ -84,6 +84,7 @@ def fit_under(
     """Fit a clone of ``estimator`` to ``rows``, with the candidate's covariates and score."""
     fresh = clone(estimator)
     own = {"policy_score": clone(candidate.template), "missing": "drop"}
+    own |= decisions.effects.settings
     fresh.set_params(**{name: own[name] for name in own.keys() & fresh.get_params(deep=False)})
     # The other rows stay, emptied, so that unlabelled outcomes and states still line up.
     values = np.full_like(candidate.features.values, np.nan)

@@ -80,7 +80,7 @@ def resolve(decisions: Decisions, rows: Array, candidate: Candidate) -> Resolved
         return ResolvedCandidate(candidate.name, template, given.X)
     with speaking_of(candidate.name):
         fitted = fit_score(template, given.take(rows))
-        parametric = fitted.parametric_part(given.X.take(rows))
+        parametric = fitted.parametric_part(given.take(rows).dated_X)
     if parametric is None:
         return ResolvedCandidate(candidate.name, template, given.X)
     features = parametric[1]

@@ -75,14 +75,19 @@ def measure(
 def _held_out(template: Any, given: Decisions, folds: Folds, train: Array, test: Array) -> Array:
     # The rows before the test rows are there for their lags.
     predicted = refitted_probabilities(template, given.take(train), given.take(folds.complete))
-    return predicted[np.searchsorted(folds.complete, test)]
+    predicted = predicted[np.searchsorted(folds.complete, test)]
+    if given.effects:  # a unit that training lacks has no effect yet
+        predicted = np.where(np.isnan(predicted), given.take(train).shares, predicted)
+    return predicted
 
 
 def _score(held_out: Array, decisions: Decisions, folds: Folds, train: Array, test: Array) -> Array:
     """Score as ``score`` does, counting what was seen on the rows that all candidates share."""
     shared = decisions.codes[np.intersect1d(train, folds.common)]
     seen = np.bincount(shared, minlength=len(decisions.levels)) > 0
-    return log_likelihoods(held_out, decisions.codes[test], seen, len(shared))
+    return log_likelihoods(
+        held_out, decisions.codes[test], seen, len(shared), bool(decisions.effects)
+    )
 
 
 def _in_sample(
@@ -94,4 +99,4 @@ def _in_sample(
     with speaking_of(resolved.name):
         score = fit_score(resolved.template, common)
     figures = {name: getattr(score.estimator, f"{name}_") for name in _FIT_STATISTICS}
-    return figures, score.probabilities(common.X)
+    return figures, score.probabilities(common.dated_X)

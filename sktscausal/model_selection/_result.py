@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from sktscausal._data import Decisions, Table, sample_alone
+from sktscausal._data import Decisions, Sample, Table, sample_alone
 from sktscausal._forecast import Forecaster
 from sktscausal._parallel import run_tasks
 from sktscausal._storage import record
@@ -31,7 +31,7 @@ from sktscausal.model_selection._comparison import (
 )
 from sktscausal.model_selection._selector import ColumnSelector
 from sktscausal.model_selection._specification import check_candidates, default_test
-from sktscausal.policy import FittedScore, fit_score
+from sktscausal.policy import FittedScore, drop_certain, fit_score
 
 
 class SearchSettings(Protocol):
@@ -99,7 +99,7 @@ class SearchResult:
     def attributes(self) -> dict[str, Any]:
         """Return the public attributes."""
         selector = ColumnSelector(self.chosen.positions).fit(self.decisions.X.for_sklearn())
-        steps = [("columns", selector), ("score", self.chosen.score.estimator)]
+        steps = [("columns", selector), ("score", self.chosen.score.for_users())]
         return self.forecaster.attributes() | {
             "best_name_": self.candidates[self.best].name,
             "best_score_": float(self.table["held_out"][self.best]),
@@ -115,7 +115,7 @@ def run_search(
     settings: SearchSettings,
     decisions: Decisions,
     candidates: list[Candidate],
-    split: Callable[[], list[tuple[Array, Array]]],
+    split: Callable[[Sample], list[tuple[Array, Array]]],
 ) -> SearchResult:
     """Compare the candidates on the rows that they share, and refit the best."""
     used = decisions.X.select(sorted({column for one in candidates for column in one.columns}))
@@ -124,7 +124,9 @@ def run_search(
     task = partial(resolve, decisions, np.sort(sample.rows))
     resolved = run_tasks(task, candidates, settings.n_jobs, "Preparing candidates")
     common = common_rows(sample, resolved, len(decisions))
-    folds = usable_folds(split(), replace(decisions, index=index), sample, common)
+    if decisions.effects:  # once for all, so that penalised candidates have the same rows
+        common = common[drop_certain(decisions.take(common))[1]]
+    folds = usable_folds(split(sample), replace(decisions, index=index), sample, common)
     table = compare(decisions, sample, folds, candidates, resolved, settings.n_jobs)
     best = choose(table, settings.criterion)
     chosen = _refit(candidates[best], decisions)

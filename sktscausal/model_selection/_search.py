@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.pipeline import Pipeline
 
 from sktscausal._base import PolicyEstimator, declared_levels
-from sktscausal._data import read_decisions
+from sktscausal._data import read_decisions, with_effects_of
 from sktscausal._parallel import run_tasks
 from sktscausal._storage import stored
 from sktscausal._typing import CrossValidation, Data, Estimator, Missing, Panels, PolicyScore, Seed
@@ -30,7 +30,7 @@ from sktscausal.model_selection._candidates import (
 )
 from sktscausal.model_selection._comparison import CRITERIA, Criterion
 from sktscausal.model_selection._result import SearchResult, run_search
-from sktscausal.model_selection._split import make_folds
+from sktscausal.model_selection._split import search_folds
 from sktscausal.plotting import SearchDisplay
 from sktscausal.policy import OrderedPolicyScore, score_template
 
@@ -59,6 +59,10 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
     specification_test : estimator, default=None
         Gives the table's p-values; by default ``SpecificationTest()``. Every candidate is tested
         against the covariates of all candidates. This runs when ``summary`` is first called.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own in every candidate. A
+        later period's effect cannot be learned from earlier ones, so with ``time_effects`` the
+        default folds hold out another block of time in each unit. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
         What to do with rows that lack ``y`` or a column that any candidate is given.
     n_jobs : int, default=None
@@ -109,6 +113,8 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         cv: CrossValidation = None,
         criterion: Criterion = "held_out",
         specification_test: Estimator | None = None,
+        unit_effects: bool = False,
+        time_effects: bool = False,
         missing: Missing = "drop",
         n_jobs: int | None = None,
         random_state: Seed = None,
@@ -118,6 +124,8 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         self.cv = cv
         self.criterion = criterion
         self.specification_test = specification_test
+        self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.missing = missing
         self.n_jobs = n_jobs
         self.random_state = random_state
@@ -142,10 +150,10 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         """
         forget_fit(self)
         check_choice("criterion", self.criterion, CRITERIA)
-        decisions = read_decisions(X, y, self._declared_levels())
+        decisions = with_effects_of(self, read_decisions(X, y, self._declared_levels()))
         default = score_template(self.policy_score)
         candidates = read_candidates(self.candidates, default, decisions.X)
-        split = partial(make_folds, self.cv, X, y, groups)
+        split = partial(search_folds, self.cv, X, y, groups)
         return keep(self, run_search(self, decisions, candidates, split))
 
     @warns_once
@@ -198,7 +206,8 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         """Fit a test or a response under every candidate, on the rows that they share.
 
         Each fit gets the candidate as ``policy_score`` and its covariates as ``X``; for a Pipeline
-        that ends in one of our scores, these are the last step and the columns that reach it.
+        that ends in one of our scores, these are the last step and the columns that reach it. It
+        also gets the search's fixed effects.
 
         Parameters
         ----------

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
-from sktscausal._data import describe_index, own_periods, read_stamps
+from sktscausal._data import Sample, describe_index, own_periods, read_stamps
 from sktscausal._storage import stored
 from sktscausal._typing import Array, Data, Freq
 from sktscausal._validation import check_integer, check_number, is_integer
@@ -182,3 +182,12 @@ def make_folds(cv: Any, X: Any, y: Any, groups: Any) -> list[tuple[Array, Array]
     if not folds or any(np.isin(test, train).any() for train, test in folds):
         raise ValueError("cv must give one or more folds, each testing rows it does not train on.")
     return folds
+
+
+def search_folds(cv: Any, X: Any, y: Any, groups: Any, sample: Sample) -> list[tuple[Array, Array]]:
+    """Do as ``make_folds``, but by default keep in training every period that has an effect."""
+    if sample.decisions.effects.periods is None or not (cv is None or is_integer(cv)):
+        return make_folds(cv, X, y, groups)
+    check_integer("cv", 5 if cv is None else cv, 2)
+    folds = sample.folds(5 if cv is None else cv)
+    return [(sample.rows[folds != k], sample.rows[folds == k]) for k in np.unique(folds)]

@@ -13,11 +13,14 @@ from sktscausal.policy._any_score import fit_classifier as fit_classifier
 from sktscausal.policy._any_score import fit_score as fit_score
 from sktscausal.policy._any_score import models_policy as models_policy
 from sktscausal.policy._any_score import score_template as score_template
+from sktscausal.policy._certain import drop_certain as drop_certain
 from sktscausal.policy._common_shocks import CommonShocks as CommonShocks
 from sktscausal.policy._common_shocks import (
     warn_if_errors_ignore_them as warn_if_errors_ignore_them,
 )
 from sktscausal.policy._controls import check_controls as check_controls
+from sktscausal.policy._influence import Influence as Influence
+from sktscausal.policy._influence import Information as Information
 from sktscausal.policy._parametric import ParametricScore as ParametricScore
 from sktscausal.policy._propensity import N_BLOCKS as N_BLOCKS
 from sktscausal.policy._propensity import Propensity as Propensity

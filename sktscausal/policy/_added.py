@@ -14,7 +14,7 @@ from scipy import special
 from sktscausal._data import Decisions
 from sktscausal._linalg import FLAT, SPARE_ROWS, inflation, standardize, whitener
 from sktscausal._typing import Array
-from sktscausal._validation import holding_warnings, result_of, warn
+from sktscausal._validation import holding_warnings, keep, result_of, warn
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy._estimation import ScoreResult, estimate_score
 from sktscausal.policy._lasso import solve_lasso
@@ -35,11 +35,17 @@ def added_coefficient(
 
     ``decisions`` are complete, with the columns that the fitted ``score`` saw.
     """
-    n_parameters = len(result_of(score).estimates) + 1
+    result = result_of(score)
+    n_parameters = len(result.estimates) + result.model.n_parameters - len(result.model.params) + 1
     if score.alpha == 0 or len(decisions) >= _ROWS_PER_PARAMETER * n_parameters:
         estimate, statistic = _refitted(score, decisions, added)
         if score.alpha == 0 or not np.isnan(statistic):
             return estimate, statistic
+    if result.model.effects is not None:  # the step below needs every control as a column
+        X = result.model.effects.labels.extend(decisions.X, decisions.index)
+        decisions, score = replace(decisions, X=X), copy(score)
+        score.__dict__.update(unit_effects=False, time_effects=False)
+        keep(score, _fit(score, decisions))
     return _debiased(_pilot(score, decisions), decisions, added)
 
 
@@ -88,7 +94,7 @@ def _debiased(model: ParametricModel, decisions: Decisions, added: Array) -> tup
 
     The bias is the product of the score's error and that of a linear model of the covariate.
     """
-    fitted = Propensity.of(model, decisions.X.values, decisions.codes)
+    fitted = Propensity.of(model, decisions.X, decisions.codes)
     p, n_rows, n_thresholds = fitted.probabilities, len(fitted), len(model.present) - 1
     gradients = np.stack([fitted.log_gradient(level) for level in range(p.shape[1])], axis=1)
     by_index = -gradients[..., -n_thresholds:].sum(axis=2)  # as if every threshold fell

@@ -11,7 +11,7 @@ from scipy import special
 
 from sktscausal._storage import record, stored
 from sktscausal._typing import Array, LevelOrder, Missing
-from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._likelihood import IndexTerms, Likelihood
 from sktscausal.policy._newton import Evaluation
 from sktscausal.policy._ordered_likelihood import OrderedLikelihood
 from sktscausal.policy._parametric import ParametricScore
@@ -33,6 +33,8 @@ def quiet_mord() -> Iterator[None]:
 class AllThresholdLikelihood(OrderedLikelihood):
     """Ordered logit probabilities, fitted as one binary logit per threshold with shared slopes."""
 
+    is_exact = False
+
     def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
         from mord import LogisticAT  # not needed to import the package
 
@@ -42,29 +44,32 @@ class AllThresholdLikelihood(OrderedLikelihood):
             fitted = LogisticAT(alpha=alpha).fit(Z, codes)
         return np.concatenate([fitted.coef_, fitted.theta_])
 
-    def covariance(
-        self, params: Array, Z: Array, codes: Array, bread: Array, penalty: Array
-    ) -> Array:
-        """Return the sandwich, as the loss is not the likelihood."""
-        rows = self.row_gradients(params, Z, codes)
-        influence = (rows - rows.mean(axis=0)) @ bread
-        return influence.T @ influence
-
-    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+    def objective(self, Z: Array, codes: Array, weights: Array) -> Callable[[Array], Evaluation]:
         signs = self._signs(codes)
 
         def evaluate(params: Array) -> Evaluation:
             margins = signs * self._distances(params, Z)
-            wrong = special.expit(-margins)
-            residuals, weights = signs * wrong, wrong * special.expit(margins)
-            mixed = -weights @ Z
+            wrong = special.expit(-margins) * weights
+            residuals, bends = signs * wrong, wrong * special.expit(margins)
+            mixed = -bends @ Z
             curvature = np.block(
-                [[(Z.T * weights.sum(axis=0)) @ Z, mixed.T], [mixed, np.diag(weights.sum(axis=1))]]
+                [[(Z.T * bends.sum(axis=0)) @ Z, mixed.T], [mixed, np.diag(bends.sum(axis=1))]]
             )
             gradient = np.concatenate([-residuals.sum(axis=0) @ Z, residuals.sum(axis=1)])
-            return special.log_expit(margins).sum(), gradient, curvature
+            return special.log_expit(margins).sum(axis=0) @ weights, gradient, curvature
 
         return evaluate
+
+    def index_terms(self, params: Array, Z: Array, codes: Array) -> IndexTerms:
+        signs = self._signs(codes)
+        margins = signs * self._distances(params, Z)
+        wrong = special.expit(-margins)
+        bends = wrong * special.expit(margins)
+        return IndexTerms(
+            values=special.log_expit(margins).sum(axis=0),
+            slopes=-(signs * wrong).sum(axis=0, keepdims=True),
+            bends=np.hstack([Z * bends.sum(axis=0)[:, None], -bends.T])[None],
+        )
 
     def row_gradients(self, params: Array, Z: Array, codes: Array) -> Array:
         signs = self._signs(codes)
@@ -95,6 +100,9 @@ class AllThresholdPolicyScore(ParametricScore):
         added to the summed loss. Standard errors ignore the bias that this brings.
     levels : sequence, default=None
         The levels in policy order. Needed for text that is not an ordered Categorical.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own. Units and periods in
+        which the policy never varies are then dropped. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
         What to do with rows that have missing ``X`` or ``y``.
 
@@ -125,10 +133,18 @@ class AllThresholdPolicyScore(ParametricScore):
     thresholds_: Array
 
     def __init__(
-        self, alpha: float = 1.0, *, levels: LevelOrder = None, missing: Missing = "drop"
+        self,
+        alpha: float = 1.0,
+        *,
+        levels: LevelOrder = None,
+        unit_effects: bool = False,
+        time_effects: bool = False,
+        missing: Missing = "drop",
     ) -> None:
         self.alpha = alpha
         self.levels = levels
+        self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.missing = missing
 
     def _likelihood(self, n_levels: int) -> Likelihood:

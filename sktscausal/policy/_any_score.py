@@ -10,12 +10,22 @@ import pandas as pd
 from sklearn.base import clone
 
 from sktscausal._base import PolicyEstimator
-from sktscausal._data import UNSEEN, Decisions, Levels, Table, read_covariates
+from sktscausal._data import (
+    NO_EFFECTS,
+    UNSEEN,
+    Decisions,
+    Effects,
+    Levels,
+    Table,
+    read_covariates,
+    weight_params,
+)
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import check_methods, final_step, keep, result_of, unwrap
 from sktscausal.policy._all_threshold import quiet_mord
 from sktscausal.policy._estimation import estimate_score
+from sktscausal.policy._give_effects import ScoreWithDummies, hand_over
 from sktscausal.policy._model import ParametricModel
 from sktscausal.policy._ordered import OrderedPolicyScore
 from sktscausal.policy._parametric import ParametricScore
@@ -24,21 +34,30 @@ from sktscausal.policy._parametric import ParametricScore
 @record("fitted score")
 @dataclass(frozen=True)
 class FittedScore:
-    """A fitted estimator, and the position among ``n_levels`` of each of its ``classes_``."""
+    """A fitted estimator, and the position among ``n_levels`` of each of its ``classes_``.
+
+    It saw X with the dummies of ``dummies``. With any effects, X must have its index.
+    """
 
     estimator: Any
     positions: Array
     n_levels: int
+    dummies: Effects = NO_EFFECTS
 
     def probabilities(self, X: Table) -> Array:
         """Return probabilities in policy order, NaN for rows that lack a covariate."""
         if isinstance(self.estimator, ParametricScore):  # fitted to these levels and columns
             return result_of(self.estimator).model.probabilities(X)
+        X = self.seen(X)
         complete = np.flatnonzero(~np.isnan(X.values).any(axis=1))
         probabilities = np.full((len(X.values), self.n_levels), np.nan)
         if len(complete):
             probabilities[complete] = self.predict(X.take(complete).for_sklearn())
         return probabilities
+
+    def seen(self, X: Table) -> Table:
+        """Return X as the estimator takes it."""
+        return _as_given(self.estimator, self.dummies.extend(X, X.index))
 
     def predict(self, X: Any) -> Array:
         """Return the estimator's own probabilities, in policy order."""
@@ -53,11 +72,12 @@ class FittedScore:
         if not isinstance(final, ParametricScore):
             return None
         if not transformers:
-            return final, X
-        data = X.for_sklearn()
+            return final, self.dummies.extend(X, X.index)
+        data = self.seen(X).for_sklearn()
         for transformer in transformers:
             data = transformer.transform(data)
-        return final, read_covariates(data)
+        features = read_covariates(data)
+        return final, features if features.index is not None else replace(features, index=X.index)
 
     def model_of(self, score: ParametricScore) -> ParametricModel:
         """Return the model of the score at the end, with levels numbered as here."""
@@ -73,7 +93,14 @@ class FittedScore:
 
     def attributes(self) -> dict[str, Any]:
         """Return the score under its public name."""
-        return {"policy_score_": self.estimator}
+        return {"policy_score_": self.for_users()}
+
+    def for_users(self) -> Any:
+        """Return the estimator, made to take X without any dummies."""
+        if not self.dummies:
+            return self.estimator
+        units, periods = self.dummies.units, self.dummies.periods
+        return ScoreWithDummies(self.estimator, units, periods, self.dummies.n_dummies)
 
 
 @record("lazy probit")
@@ -102,24 +129,36 @@ def score_template(policy_score: Any) -> Any:
 
 def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     """Fit a clone of ``template`` to complete rows."""
-    levels = decisions.levels
-    if isinstance(template, ParametricScore):
-        estimator = clone(template)
+    levels, estimator = decisions.levels, clone(template)
+    dummies = hand_over(estimator, decisions.effects)
+    if isinstance(estimator, ParametricScore):
         keep(estimator, estimate_score(estimator, decisions, decisions))
         return FittedScore(estimator, levels.sorted_order, len(levels))
     # X's own index is the one that its transformers will meet again in predictions.
-    index = decisions.index if decisions.X.index is None else decisions.X.index
-    X = replace(decisions.X, index=index) if decisions.X.named else decisions.X
-    return fit_classifier(template, X.for_sklearn(), levels, decisions.codes, index)
+    X = decisions.dated_X
+    given = _as_given(estimator, dummies.extend(X, X.index)).for_sklearn()
+    params = weight_params(estimator, decisions.weights, "policy_score")
+    fitted = _fit_clone(estimator, given, levels, decisions.codes, X.index, params)
+    return replace(fitted, dummies=dummies)
 
 
 def fit_classifier(
     template: Any, X: Any, levels: Levels, codes: Array, index: pd.Index | None, **params: Any
 ) -> FittedScore:
     """Fit a clone of ``template``, giving it the decisions in a form that it understands."""
-    estimator = clone(template)
-    if models_policy(template):
-        final = final_step(template)
+    return _fit_clone(clone(template), X, levels, codes, index, params)
+
+
+def _fit_clone(
+    estimator: Any,
+    X: Any,
+    levels: Levels,
+    codes: Array,
+    index: pd.Index | None,
+    params: dict[str, Any],
+) -> FittedScore:
+    if models_policy(estimator):
+        final = final_step(estimator)
         # A floor is placed among all the levels, even those that a fold or a redraw lacks.
         limited = isinstance(final, OrderedPolicyScore) and not (
             final.floor is final.ceiling is None
@@ -131,7 +170,7 @@ def fit_classifier(
     else:
         # Consecutive integers suit every classifier, and carry the order to ordinal ones.
         positions, ranks = np.unique(codes, return_inverse=True)
-        from_mord = type(final_step(template)).__module__.startswith("mord.")
+        from_mord = type(final_step(estimator)).__module__.startswith("mord.")
         with quiet_mord() if from_mord else nullcontext():
             estimator.fit(X, ranks if index is None else pd.Series(ranks, index), **params)
         classes = getattr(estimator, "classes_", np.arange(len(positions)))
@@ -148,6 +187,13 @@ def fit_classifier(
 def models_policy(template: Any) -> bool:
     """Tell whether the estimator at the end of any Pipelines and searches is one of ours."""
     return isinstance(final_step(template), PolicyEstimator)
+
+
+def _as_given(estimator: Any, X: Table) -> Table:
+    """Leave an array an array, unless the score needs its index."""
+    final = final_step(estimator)
+    by_index = getattr(final, "unit_effects", False) or getattr(final, "time_effects", False)
+    return X if X.named or by_index else replace(X, index=None)
 
 
 def _labelled(levels: Levels, codes: Array, index: pd.Index | None) -> Any:

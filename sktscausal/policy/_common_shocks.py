@@ -97,7 +97,7 @@ def warn_if_errors_ignore_them(
     A regression has no score, so its surprises are taken from an ordered probit.
     """
     within_units = covariance is None or getattr(covariance, "independent_units", False)
-    if not (sample.is_panel and within_units):
+    if not (sample.is_panel and within_units) or sample.decisions.effects.periods is not None:
         return
     if propensity is None:
         with holding_warnings():  # they concern a model that the user did not ask for

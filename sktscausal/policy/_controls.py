@@ -1,7 +1,5 @@
 """Checks of the covariates for regressions, which have no policy score to make them."""
 
-from typing import Any
-
 import numpy as np
 
 from sktscausal._data import Decisions
@@ -12,15 +10,15 @@ from sktscausal.exceptions import DataWarning, SeparationWarning
 
 def check_controls(decisions: Decisions) -> None:
     """Name redundant columns, and refuse covariates that leave no policy surprise."""
-    X = decisions.X
-    n_rows, n_columns = X.values.shape
-    if n_columns >= n_rows:
+    n_columns, has = count_columns(decisions)
+    if n_columns >= len(decisions):
         raise ValueError(
-            f"X has {n_columns} columns but only {n_rows} complete rows, so the regression is not "
+            f"X has {has} but only {len(decisions)} complete rows, so the regression is not "
             "identified. Use fewer columns, or an estimator that takes a penalised policy_score, "
             "such as OrderedPolicyScore(alpha=1)."
         )
-    warn_of_redundant_columns(find_design(X.values), X.names, "The results are those without it.")
+    design = find_design(decisions.X.values, groups=decisions.groups)
+    warn_of_redundant_columns(design, decisions, "The results are those without it.")
     _refuse_exact_rule(decisions)
 
 
@@ -38,12 +36,21 @@ def _refuse_exact_rule(decisions: Decisions) -> None:
         )
 
 
-def warn_of_redundant_columns(design: Design, names: list[Any], consequence: str) -> None:
+def count_columns(decisions: Decisions) -> tuple[int, str]:
+    """Return the number of covariates and effects, and a phrase for it."""
+    count, groups = len(decisions.X.names), decisions.groups
+    if groups is None:
+        return count, f"{count} columns"
+    return count + groups.n_effects, f"{count} columns and {groups.n_effects} fixed effects"
+
+
+def warn_of_redundant_columns(design: Design, decisions: Decisions, consequence: str) -> None:
     """Name the columns that ``design`` leaves out."""
     if design.redundant.any():
+        names, effects = decisions.X.names, "the fixed effects and " if decisions.effects else ""
         redundant = listing(names[column] for column in np.flatnonzero(design.redundant))
         warn(
-            f"Column {redundant} of X is constant or a combination of the columns before it. "
-            + consequence,
+            f"Column {redundant} of X is constant or a combination of {effects}the columns before "
+            f"it. {consequence}",
             DataWarning,
         )

@@ -1,22 +1,22 @@
 """Maximise a score's likelihood, and keep the result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from sktscausal._data import Decisions, Table
+from sktscausal._data import Decisions, with_effects_of
 from sktscausal._forecast import Forecaster
-from sktscausal._linalg import Design, find_design
+from sktscausal._linalg import Design
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import check_number, listing, warn
 from sktscausal.exceptions import SeparationWarning
-from sktscausal.policy._controls import warn_of_redundant_columns
-from sktscausal.policy._lasso import maximize_sparse
+from sktscausal.policy._certain import CertainGroups, drop_certain
+from sktscausal.policy._influence import covariance_along
 from sktscausal.policy._likelihood import Likelihood
-from sktscausal.policy._model import ParametricModel, invert_curvature
-from sktscausal.policy._newton import Maximum, maximize
+from sktscausal.policy._maximize import fit_model
+from sktscausal.policy._model import ParametricModel
 from sktscausal.policy._ruled_out import warn_if_ruled_out
 
 
@@ -24,6 +24,10 @@ class ScoreSettings(Protocol):
     """What a parametric score supplies."""
 
     alpha: float
+    unit_effects: bool
+    time_effects: bool
+
+    def _likelihood(self, n_levels: int) -> Likelihood: ...
 
     def _l1_ratio(self) -> float: ...
 
@@ -35,8 +39,8 @@ class ScoreSettings(Protocol):
 class ScoreResult:
     """A fitted score. ``estimates`` and their ``covariance`` are in the user's units.
 
-    ``param_covariance`` is that of the model's own parameters, and ``separating`` marks the columns
-    of X that predict some decisions perfectly.
+    ``param_covariance`` is that of the model's own parameters, and ``penalty`` their ridge and that
+    of any effects. ``separating`` marks the columns of X that predict some decisions perfectly.
     """
 
     forecaster: Forecaster
@@ -48,16 +52,23 @@ class ScoreResult:
     separating: Array
     log_likelihood: float
     n_iter: int
+    penalty: Array | None = None
 
     @property
     def pseudo_r2(self) -> float:
         """McFadden's: the gain over a model with no covariates."""
-        counts = self.training.counts[self.model.present]
-        return float(1 - self.log_likelihood / (counts @ np.log(counts / len(self.training))))
+        shares = self.training.shares[self.model.present]
+        return float(1 - self.log_likelihood / (self.total_weight * shares @ np.log(shares)))
+
+    @property
+    def total_weight(self) -> float:
+        """The number of rows, each counted by its weight."""
+        weights = self.training.weights
+        return len(self.training) if weights is None else float(weights.sum())
 
     def attributes(self) -> dict[str, Any]:
         """Return the public attributes."""
-        n_parameters, n_constants = len(self.model.params), len(self.model.present) - 1
+        n_parameters, n_constants = self.model.n_parameters, len(self.model.present) - 1
         slopes, constants = self.estimates[:-n_constants], self.estimates[-n_constants:]
         return {
             **self.forecaster.attributes(),
@@ -68,7 +79,7 @@ class ScoreResult:
             "log_likelihood_": self.log_likelihood,
             "pseudo_r2_": self.pseudo_r2,
             "aic_": 2 * n_parameters - 2 * self.log_likelihood,
-            "bic_": float(np.log(len(self.training))) * n_parameters - 2 * self.log_likelihood,
+            "bic_": float(np.log(self.total_weight)) * n_parameters - 2 * self.log_likelihood,
         }
 
     def facts(self) -> list[str]:
@@ -78,37 +89,27 @@ class ScoreResult:
 
 def estimate_score(settings: ScoreSettings, given: Decisions, used: Decisions) -> ScoreResult:
     """Fit to the rows ``used``, which are complete."""
-    alpha, present = settings.alpha, np.flatnonzero(used.counts)
+    alpha = settings.alpha
     check_number("alpha", alpha, 0, np.inf)
     l1_ratio = settings._l1_ratio()
-    likelihood, design = settings._specification(used)
-    Z, codes = design.apply(used.X.values), np.searchsorted(present, used.codes)
-    start, objective = likelihood.start(Z, codes, alpha), likelihood.objective_in_blocks(Z, codes)
-    weights = np.where(np.arange(len(start)) <= len(start) - len(present), alpha, 0.0)
-    penalty = (1 - l1_ratio) * weights
-    if l1_ratio:
-        best = maximize_sparse(objective, start * (weights == 0), penalty, l1_ratio * weights)
-        active = (best.params != 0) | (weights == 0)
-        likelihood, design, best = _on_active_set(likelihood, design, best, active)
-        Z, penalty = design.apply(used.X.values), penalty[active]
-    else:
-        best = maximize(objective, start, penalty, likelihood.concave)
-    bread, flat = invert_curvature(best.curvature, len(Z))
-    model = ParametricModel(likelihood, design, best.params, bread, flat, present, len(used.levels))
+    used, certain = _with_effects(settings, used, bounded=alpha > 0 and l1_ratio < 1)
+    fitted = fit_model(*settings._specification(used), used, certain, alpha, l1_ratio)
+    model, likelihood = fitted.model, fitted.model.likelihood
 
-    (estimates, to_raw), names = likelihood.to_raw(best.params, design), used.X.names
+    (estimates, to_raw), names = likelihood.to_raw(model.params, model.design), used.X.names
     unbounded, separating = model.unbounded(to_raw), np.zeros(len(names), dtype=bool)
-    if unbounded.any() or not best.converged:
-        separating[likelihood.term_columns(len(names))[unbounded[: 1 - len(present)]]] = True
+    if unbounded.any() or not fitted.converged:
+        separating[likelihood.term_columns(len(names))[unbounded[: 1 - len(model.present)]]] = True
         culprits = [names[column] for column in np.flatnonzero(separating)]
         _warn_of_separation(culprits, has_scale=not likelihood.concave)
-    param_covariance = likelihood.covariance(best.params, Z, codes, bread, penalty)
+    left, right = covariance_along(model, used, fitted.penalty, np.eye(len(model.params)))
+    param_covariance = left @ right
     covariance = to_raw @ param_covariance @ to_raw.T
     no_error = unbounded | ~to_raw.any(axis=1)
     covariance[no_error] = covariance[:, no_error] = np.nan
-    probabilities = model.probabilities_at(Z)
+    probabilities = model.probabilities_at(model.columns(used.dated_X)[0])
     warn_if_ruled_out(used, probabilities, penalized=alpha > 0)
-    chosen = probabilities[np.arange(len(used)), used.codes]
+    terms = np.log(np.maximum(probabilities[np.arange(len(used)), used.codes], 1e-300))
     return ScoreResult(
         forecaster=Forecaster.of(model, given, used),
         model=model,
@@ -117,36 +118,23 @@ def estimate_score(settings: ScoreSettings, given: Decisions, used: Decisions) -
         covariance=covariance,
         param_covariance=param_covariance,
         separating=separating,
-        log_likelihood=float(np.log(np.maximum(chosen, 1e-300)).sum()),
-        n_iter=best.n_iter,
+        log_likelihood=float(terms.sum() if used.weights is None else terms @ used.weights),
+        n_iter=fitted.n_iter,
+        penalty=fitted.penalty,
     )
 
 
-def _on_active_set(
-    likelihood: Likelihood, design: Design, best: Maximum, active: Array
-) -> tuple[Likelihood, Design, Maximum]:
-    """Leave out the coefficients that the L1 penalty set to zero, and their columns of Z."""
-    columns = np.ones(design.basis.shape[1], dtype=bool)
-    columns[np.flatnonzero(~active)] = False
-    return (
-        likelihood.keeping(columns),
-        replace(design, basis=design.basis[:, columns]),
-        replace(best, params=best.params[active], curvature=best.curvature[np.ix_(active, active)]),
-    )
-
-
-def design_for(X: Table, alpha: float) -> Design:
-    """Return the coordinates of the index, naming the columns that they leave out."""
-    n_rows, n_columns = X.values.shape
-    if alpha == 0 and n_columns >= n_rows:
-        raise ValueError(
-            f"X has {n_columns} columns but only {n_rows} complete rows, so the score is not "
-            "identified. Use fewer columns, or a ridge penalty such as alpha=1."
-        )
-    design = find_design(X.values, orthonormal=alpha == 0)
-    consequence = "It gets coefficient 0 and no standard error; the probabilities are unaffected."
-    warn_of_redundant_columns(design, X.names, consequence)
-    return design
+def _with_effects(
+    settings: ScoreSettings, used: Decisions, bounded: bool
+) -> tuple[Decisions, CertainGroups | None]:
+    """Give the rows the score's effects. Unless a ridge bounds those, drop the certain groups."""
+    used = with_effects_of(settings, used)
+    if used.groups is None:
+        return used, None
+    if bounded:
+        return used, CertainGroups.none(used.groups.count)
+    certain, rows = drop_certain(used, settings._likelihood(2).has_thresholds)
+    return used.take(rows), certain
 
 
 def _warn_of_separation(names: list[Any], has_scale: bool) -> None:

@@ -2,13 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from sktscausal._linalg import BLOCK_ROWS, Design, slices
 from sktscausal._typing import Array
 from sktscausal.policy._newton import Evaluation
+
+
+class IndexTerms(NamedTuple):
+    """Each row's term of the objective, and its ``slopes`` (equations, rows) in the index.
+
+    ``bends`` (equations, rows, parameters) are minus the derivatives of those in the parameters.
+    """
+
+    values: Array
+    slopes: Array
+    bends: Array
 
 
 class Likelihood(ABC):
@@ -21,6 +32,8 @@ class Likelihood(ABC):
     n_equations: int
     # Whether the constants are thresholds that the index is compared with, or are added to it.
     has_thresholds: ClassVar[bool]
+    # Whether the objective is the log likelihood, so that its curvature gives the covariance.
+    is_exact: ClassVar[bool] = True
 
     @property
     def concave(self) -> bool:
@@ -32,8 +45,12 @@ class Likelihood(ABC):
         """Return starting values, under the ridge penalty ``alpha``."""
 
     @abstractmethod
-    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
-        """Return the function to maximise."""
+    def objective(self, Z: Array, codes: Array, weights: Array) -> Callable[[Array], Evaluation]:
+        """Return the function to maximise: the sum of the rows' terms, times their ``weights``."""
+
+    @abstractmethod
+    def index_terms(self, params: Array, Z: Array, codes: Array) -> IndexTerms:
+        """Differentiate each row's term in a shift of its index, such as a fixed effect makes."""
 
     @abstractmethod
     def probabilities(self, params: Array, Z: Array) -> Array:
@@ -44,8 +61,13 @@ class Likelihood(ABC):
         """Differentiate the log probability of each row's level in ``codes``."""
 
     @abstractmethod
-    def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
-        """Return the mean derivative of P(level) in Z, and its Jacobian in the parameters."""
+    def marginal_effects(
+        self, params: Array, Z: Array, level: int, shares: Array
+    ) -> tuple[Array, Array]:
+        """Return the mean derivative of P(level) in Z, and its Jacobian in the parameters.
+
+        ``shares`` are the rows' weights in the mean.
+        """
 
     @abstractmethod
     def labels(self, names: list[Any], levels: list[Any]) -> dict[str, list[Any]]:
@@ -55,15 +77,32 @@ class Likelihood(ABC):
     def attributes(self, slopes: Array, constants: Array) -> dict[str, Array]:
         """Return the reported parameters under their public names."""
 
-    def covariance(
-        self, params: Array, Z: Array, codes: Array, bread: Array, penalty: Array
-    ) -> Array:
-        """Return the inverse observed information, in a sandwich if there is a penalty."""
-        return bread - (bread * penalty) @ bread
+    def allows(self, params: Array, Z: Array) -> bool:
+        """Tell whether these parameters give every row proper probabilities."""
+        return True
 
-    def objective_in_blocks(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+    def along_index(self, gradients: Array) -> Array:
+        """Turn derivatives in the parameters, on the last axis, into those in each index."""
+        of_constants = gradients[..., 1 - self.n_levels :]
+        return -of_constants.sum(axis=-1, keepdims=True) if self.has_thresholds else of_constants
+
+    def with_offsets(self, params: Array) -> tuple[Self, Array, Array]:
+        """Return the model for a Z that starts with an offset for each equation's index.
+
+        These are the likelihood, its parameters, and the places of ``params`` among them.
+        """
+        count, n_constants = self.n_equations, self.n_levels - 1
+        slopes = np.hstack([np.eye(count), params[:-n_constants].reshape(count, -1)])
+        is_own = np.tile(np.arange(slopes.shape[1]) >= count, count)
+        places = np.flatnonzero(np.append(is_own, np.ones(n_constants)))
+        return self, np.append(slopes, params[-n_constants:]), places
+
+    def objective_in_blocks(
+        self, Z: Array, codes: Array, weights: Array
+    ) -> Callable[[Array], Evaluation]:
         """Return ``objective``, added up over blocks of rows that fit the processor's cache."""
-        blocks = [self.objective(Z[rows], codes[rows]) for rows in slices(len(Z), BLOCK_ROWS)]
+        parts = slices(len(Z), BLOCK_ROWS)
+        blocks = [self.objective(Z[rows], codes[rows], weights[rows]) for rows in parts]
 
         def evaluate(params: Array) -> Evaluation:
             value, gradient, curvature = blocks[0](params)
@@ -100,6 +139,10 @@ class Likelihood(ABC):
             matrix[constants, slopes] = shift
         matrix = self.reported(matrix)
         return matrix @ params, matrix
+
+    def effects_to_raw(self, params: Array, design: Design) -> tuple[Array, Array]:
+        """Return the matrix that reports a group's effects, and the gradient of its log size."""
+        return np.eye(self.n_equations), np.zeros(len(params))
 
     def term_columns(self, n_columns: int) -> Array:
         """Return the column of X that each reported coefficient belongs to."""

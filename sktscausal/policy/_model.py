@@ -4,14 +4,49 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktscausal._data import Table
-from sktscausal._linalg import BLOCK_ROWS, Design, slices
+from sktscausal._data import Effects, Table
+from sktscausal._linalg import (
+    BLOCK_ROWS,
+    AbsorbedInverse,
+    AnyColumns,
+    Design,
+    Groups,
+    Inverse,
+    WithEffects,
+    slices,
+)
 from sktscausal._storage import record
 from sktscausal._typing import Array
+from sktscausal.policy._certain import CertainGroups
 from sktscausal.policy._likelihood import Likelihood
 
 # Curvature per row below which a direction counts as one of perfect prediction.
 FLAT_CURVATURE = 1e-9
+
+
+@record("fitted effects")
+@dataclass(frozen=True)
+class FittedEffects:
+    """``values`` has a row for each equation, and is NaN for a group that had no rows to fit."""
+
+    labels: Effects
+    values: Array
+    certain: CertainGroups
+
+    def of_rows(self, X: Table) -> tuple[Array, Array]:
+        """Return each row's sum of effects, and its level if that is certain, or else -1.
+
+        A new unit's effect is NaN. A new period is taken to be an average one.
+        """
+        codes, offsets = self.labels.codes(X.index), np.zeros((len(X.values), len(self.values)))
+        parts = Groups(codes, self.labels.sizes).parts
+        for level, part, numbers in zip(self.labels.factors, parts, codes, strict=True):
+            own = np.vstack([self.values[:, part].T, np.full(len(self.values), np.nan)])
+            if level:
+                own = np.where(np.isnan(own), np.nanmean(own, axis=0), own)
+            offsets += own[numbers]
+        places = np.where(codes < 0, -1, codes + [[part.start] for part in parts])
+        return offsets, self.certain.decided(places)
 
 
 @record("parametric model")
@@ -20,42 +55,82 @@ class ParametricModel:
     """Probabilities, their gradient and each row's influence, in the coordinates of ``design``.
 
     The likelihood knows only the levels that occurred: ``present``, out of ``n_levels``.
-    ``bread`` inverts the objective's curvature outside the ``flat`` directions.
+    ``bread`` inverts the objective's curvature outside the ``flat`` directions. Any ``effects``
+    come after ``params`` in it, and their sums are then the first columns of Z.
     """
 
     likelihood: Likelihood
     design: Design
     params: Array
-    bread: Array
+    bread: Inverse
     flat: Array
     present: Array
     n_levels: int
+    effects: FittedEffects | None = None
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters, the effects included."""
+        absorbed = self.bread.effects.rank if isinstance(self.bread, AbsorbedInverse) else 0
+        return len(self.params) + absorbed
+
+    def columns(self, X: Table) -> tuple[Array, Array]:
+        """Return Z, which is NaN where anything is unknown, and each row's certain level or -1."""
+        Z = self.design.apply(X.values)
+        if self.effects is None:
+            return Z, np.full(len(Z), -1)
+        offsets, decided = self.effects.of_rows(X)
+        return np.hstack([offsets, Z]), decided
+
+    def usable(self, X: Table) -> Array:
+        """Tell which rows have every covariate, finite effects and a decision in doubt."""
+        complete = np.asarray(~np.isnan(X.values).any(axis=1))
+        if self.effects is None:
+            return complete
+        offsets, decided = self.effects.of_rows(X)
+        return complete & (decided < 0) & ~np.isnan(offsets).any(axis=1)
 
     def probabilities(self, X: Table) -> Array:
         """Return probabilities in policy order, NaN for rows that lack a covariate."""
-        complete = ~np.isnan(X.values).any(axis=1)
-        probabilities = np.full((len(X.values), self.n_levels), np.nan)
-        probabilities[complete] = self.probabilities_at(self.design.apply(X.values[complete]))
+        (Z, decided), complete = self.columns(X), ~np.isnan(X.values).any(axis=1)
+        probabilities = np.full((len(Z), self.n_levels), np.nan)
+        certain, known = complete & (decided >= 0), complete & ~np.isnan(Z).any(axis=1)
+        probabilities[known] = self.probabilities_at(Z[known])
+        probabilities[certain] = np.eye(self.n_levels)[decided[certain]]
         return probabilities
 
     def probabilities_at(self, Z: Array) -> Array:
         """Return each row's probability of every level."""
+        likelihood, params, _ = self.evaluated()
         probabilities = np.zeros((len(Z), self.n_levels))
         for rows in slices(len(Z), BLOCK_ROWS):
-            probabilities[rows, self.present] = self.likelihood.probabilities(self.params, Z[rows])
+            probabilities[rows, self.present] = likelihood.probabilities(params, Z[rows])
         return probabilities
 
     def log_gradient(self, Z: Array, level: int) -> Array:
-        """Differentiate log P(level), which stays finite where the probability underflows."""
+        """Differentiate log P(level) in ``params``; it stays finite where P underflows."""
         if level not in self.present:
             return np.zeros((len(Z), len(self.params)))
+        likelihood, params, own = self.evaluated()
         codes = np.full(len(Z), np.searchsorted(self.present, level))
-        return self.likelihood.log_gradient(self.params, Z, codes)
+        return likelihood.log_gradient(params, Z, codes)[:, own]
 
     def row_gradients(self, Z: Array, codes: Array) -> Array:
-        """Return each row's estimating equations; times ``bread``, they are its influence."""
-        rows = self.likelihood.row_gradients(self.params, Z, np.searchsorted(self.present, codes))
-        return rows - rows.mean(axis=0)  # a penalty leaves a mean
+        """Return each row's part of the objective's gradient in ``params``."""
+        likelihood, params, own = self.evaluated()
+        return likelihood.row_gradients(params, Z, np.searchsorted(self.present, codes))[:, own]
+
+    def with_effects(self, gradients: Array, groups: Groups | None) -> AnyColumns:
+        """Add to the rows' derivatives in ``params`` those in the effects, which they imply."""
+        if groups is None:
+            return gradients
+        return WithEffects(gradients, groups, self.likelihood.along_index(gradients).T)
+
+    def evaluated(self) -> tuple[Likelihood, Array, Array | slice]:
+        """Return the likelihood that takes Z, its parameters, and where ``params`` are in those."""
+        if self.effects is None:
+            return self.likelihood, self.params, slice(None)
+        return self.likelihood.with_offsets(self.params)
 
     def unbounded(self, to_raw: Array) -> Array:
         """Tell which rows of ``to_raw`` move along a direction of perfect prediction."""

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
+from sktscausal._linalg import Design
 from sktscausal._storage import record, stored
 from sktscausal._typing import Array, LevelOrder, Missing
 from sktscausal._validation import limits
-from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._likelihood import IndexTerms, Likelihood
 from sktscausal.policy._newton import Evaluation
 from sktscausal.policy._parametric import ParametricScore
 
@@ -39,6 +40,9 @@ class MultinomialLikelihood(Likelihood):
         slopes = (log_odds @ rows[:-count].reshape(count, -1)).reshape(-1, rows.shape[1])
         return np.vstack([slopes, log_odds @ rows[-count:]])
 
+    def effects_to_raw(self, params: Array, design: Design) -> tuple[Array, Array]:
+        return self._contrasts[1:] - self._contrasts[0], np.zeros(len(params))
+
     def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
         limits.check_limit(
             (Z.shape[1] + 1) * self.n_equations,
@@ -50,7 +54,7 @@ class MultinomialLikelihood(Likelihood):
         constants = (log_counts - log_counts[0]) @ self._contrasts
         return np.concatenate([np.zeros(Z.shape[1] * self.n_equations), constants])
 
-    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+    def objective(self, Z: Array, codes: Array, weights: Array) -> Callable[[Array], Evaluation]:
         contrasts, count, rows = self._contrasts, self.n_equations, np.arange(len(Z))
         with_ones = np.column_stack([Z, np.ones(len(Z))])
         # Where each equation's slopes and constant are among the parameters.
@@ -64,15 +68,24 @@ class MultinomialLikelihood(Likelihood):
             p = np.exp(log_p)
             mean = p @ contrasts
             gradient, curvature = np.empty(len(params)), np.empty((len(params), len(params)))
-            gradient[places] = (contrasts[codes] - mean).T @ with_ones
+            gradient[places] = (contrasts[codes] - mean).T * weights @ with_ones
             for a, b in zip(*np.triu_indices(count), strict=True):
                 covariance = p @ (contrasts[:, a] * contrasts[:, b]) - mean[:, a] * mean[:, b]
-                block = (with_ones.T * covariance) @ with_ones
+                block = (with_ones.T * (covariance * weights)) @ with_ones
                 curvature[places[a, :, None], places[b]] = block
                 curvature[places[b, :, None], places[a]] = block
-            return log_p[rows, codes].sum(), gradient, curvature
+            return float(log_p[rows, codes] @ weights), gradient, curvature
 
         return evaluate
+
+    def index_terms(self, params: Array, Z: Array, codes: Array) -> IndexTerms:
+        log_p = self._log_probabilities(params, Z)
+        p = np.exp(log_p)
+        surprises = self._contrasts - (p @ self._contrasts)[:, None, :]
+        spread = np.einsum("tk,tka,tkb->atb", p, surprises, surprises)
+        by_slope = (spread[..., None] * Z[:, None]).reshape(self.n_equations, len(Z), -1)
+        chosen = np.arange(len(Z)), codes
+        return IndexTerms(log_p[chosen], surprises[chosen].T, np.dstack([by_slope, spread]))
 
     def probabilities(self, params: Array, Z: Array) -> Array:
         return np.exp(self._log_probabilities(params, Z))
@@ -82,17 +95,20 @@ class MultinomialLikelihood(Likelihood):
         by_slope = surprise[:, :, None] * Z[:, None, :]
         return np.hstack([by_slope.reshape(len(Z), len(params) - self.n_equations), surprise])
 
-    def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
+    def marginal_effects(
+        self, params: Array, Z: Array, level: int, shares: Array
+    ) -> tuple[Array, Array]:
         contrasts, slopes = self._contrasts, self._slopes(params)
         p = self.probabilities(params, Z)
         # The first and second derivatives of P(level) in the equations' indexes.
         surprises = contrasts - (p @ contrasts)[:, None, :]
         own = surprises[:, level]
-        first = (p[:, level, None] * own).mean(axis=0)
+        chance = p[:, level] * shares
+        first = chance @ own
         spread = np.einsum("tk,tka,tkb->tab", p, surprises, surprises)
-        second = p[:, level, None, None] * (own[:, :, None] * own[:, None, :] - spread)
-        by_slope = np.tensordot(second, Z, (0, 0)).reshape(self.n_equations, slopes.size) / len(Z)
-        jacobian = slopes.T @ np.hstack([by_slope, second.mean(axis=0)])
+        second = chance[:, None, None] * (own[:, :, None] * own[:, None, :] - spread)
+        by_slope = np.tensordot(second, Z, (0, 0)).reshape(self.n_equations, slopes.size)
+        jacobian = slopes.T @ np.hstack([by_slope, second.sum(axis=0)])
         jacobian[:, : slopes.size] += np.kron(first, np.eye(Z.shape[1]))
         return first @ slopes, jacobian
 
@@ -130,6 +146,9 @@ class MultinomialPolicyScore(ParametricScore):
     alpha : float, default=0.0
         Ridge penalty on the coefficients of the standardised columns. It treats all levels alike,
         as ``LogisticRegression(C=1 / alpha)`` does. Standard errors ignore the bias that it brings.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own. Units and periods in
+        which the policy never varies are then dropped. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
         What to do with rows that have missing ``X`` or ``y``.
 
@@ -162,10 +181,18 @@ class MultinomialPolicyScore(ParametricScore):
     intercept_: Array
 
     def __init__(
-        self, levels: LevelOrder = None, *, alpha: float = 0.0, missing: Missing = "drop"
+        self,
+        levels: LevelOrder = None,
+        *,
+        alpha: float = 0.0,
+        unit_effects: bool = False,
+        time_effects: bool = False,
+        missing: Missing = "drop",
     ) -> None:
         self.levels = levels
         self.alpha = alpha
+        self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.missing = missing
 
     def _likelihood(self, n_levels: int) -> Likelihood:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,6 +12,7 @@ from sktscausal._typing import Array
 
 # Value, gradient and minus the Hessian. The value is -inf where the parameters are not allowed.
 Evaluation: TypeAlias = tuple[float, Array, Array]
+_Evaluated = TypeVar("_Evaluated", bound=tuple[float, Array, Any])
 
 # Tight enough that a direction of perfect prediction ends with next to no curvature.
 DECREMENT = 1e-11
@@ -84,8 +85,8 @@ def _newton_step(curvature: Array, gradient: Array) -> Array:
 
 
 def line_search(
-    evaluate: Callable[[Array], Evaluation], params: Array, value: float, step: Array, slope: float
-) -> tuple[Array, Evaluation] | None:
+    evaluate: Callable[[Array], _Evaluated], params: Array, value: float, step: Array, slope: float
+) -> tuple[Array, _Evaluated] | None:
     """Halve ``step`` until it gains a share of what ``slope`` promises."""
     rounding = 1e-13 * abs(value)
     for halvings in range(_MAX_HALVINGS):

@@ -44,6 +44,9 @@ class OrderedPolicyScore(ParametricScore):
     baseline : level, default=None
         For ``floor`` and ``ceiling``, the level that means no change; by default 0, or the middle
         one of text levels.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own. Units and periods in
+        which the policy never varies are then dropped. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
         What to do with rows that have missing ``X`` or ``y``.
 
@@ -95,6 +98,8 @@ class OrderedPolicyScore(ParametricScore):
         floor: ColumnChoice = None,
         ceiling: ColumnChoice = None,
         baseline: Level = None,
+        unit_effects: bool = False,
+        time_effects: bool = False,
         missing: Missing = "drop",
     ) -> None:
         self.link = link
@@ -105,6 +110,8 @@ class OrderedPolicyScore(ParametricScore):
         self.floor = floor
         self.ceiling = ceiling
         self.baseline = baseline
+        self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.missing = missing
 
     def _likelihood(self, n_levels: int) -> Likelihood:

@@ -10,7 +10,7 @@ from scipy import special
 
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._likelihood import IndexTerms, Likelihood
 from sktscausal.policy._newton import Evaluation
 
 _UNDERFLOW = 1e-280
@@ -80,7 +80,10 @@ class OrderedLikelihood(Likelihood):
         spread = link.quantile(np.array(0.8413))  # the link's counterpart of one standard deviation
         return np.concatenate([spread * slopes, link.quantile(below)]) / np.sqrt(1 - explained)
 
-    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+    def allows(self, params: Array, Z: Array) -> bool:
+        return bool((params[Z.shape[1] + 1 :] > params[Z.shape[1] : -1]).all())
+
+    def objective(self, Z: Array, codes: Array, weights: Array) -> Callable[[Array], Evaluation]:
         link, n_slopes = LINKS[self.link], Z.shape[1]
         sides = np.stack([codes, codes + 1])
         # Rows that pick out the lower and the upper threshold of each decision.
@@ -88,13 +91,13 @@ class OrderedLikelihood(Likelihood):
 
         def evaluate(params: Array) -> Evaluation:
             curvature = np.zeros((len(params), len(params)))
-            if (params[n_slopes + 1 :] <= params[n_slopes:-1]).any():
+            if not self.allows(params, Z):
                 return -np.inf, params, curvature
             bounds = self._bounds(params, Z, sides)
             log_p, slope = self._log_probability(bounds)
             # Minus the second derivatives of log p in each bound, and in the two together.
-            own = slope * (slope - link.log_slope(bounds))
-            cross = slope[0] * slope[1]
+            weighted = weights * slope
+            own, cross = weighted * (slope - link.log_slope(bounds)), weighted[0] * slope[1]
             by_side = own[..., None] * picks + cross[:, None] * picks[::-1]
             mixed = by_side[0] + by_side[1]
             flat_picks = picks.reshape(-1, self.n_levels - 1)
@@ -102,10 +105,21 @@ class OrderedLikelihood(Likelihood):
             curvature[n_slopes:, :n_slopes] = -(mixed.T @ Z)
             curvature[:n_slopes, n_slopes:] = curvature[n_slopes:, :n_slopes].T
             curvature[n_slopes:, n_slopes:] = flat_picks.T @ by_side.reshape(flat_picks.shape)
-            gradient = np.concatenate([-(slope[0] + slope[1]) @ Z, slope.ravel() @ flat_picks])
-            return log_p.sum(), gradient, curvature
+            by_slope, by_threshold = -(weighted[0] + weighted[1]) @ Z, weighted.ravel() @ flat_picks
+            return float(weights @ log_p), np.concatenate([by_slope, by_threshold]), curvature
 
         return evaluate
+
+    def index_terms(self, params: Array, Z: Array, codes: Array) -> IndexTerms:
+        sides = np.stack([codes, codes + 1])
+        bounds = self._bounds(params, Z, sides)
+        log_p, slope = self._log_probability(bounds)
+        both = slope[0] + slope[1]
+        by_side = slope * (both - LINKS[self.link].log_slope(bounds))
+        by_threshold = np.zeros((len(Z), self.n_levels + 1))
+        by_threshold[np.arange(len(Z)), sides] = -by_side
+        bends = np.hstack([Z * (by_side[0] + by_side[1])[:, None], by_threshold[:, 1:-1]])
+        return IndexTerms(log_p, -both[None], bends[None])
 
     def probabilities(self, params: Array, Z: Array) -> Array:
         levels = np.arange(self.n_levels)[:, None]
@@ -119,15 +133,17 @@ class OrderedLikelihood(Likelihood):
         by_threshold[np.arange(len(Z)), sides] = slope
         return np.hstack([Z * -(slope[0] + slope[1])[:, None], by_threshold[:, 1:-1]])
 
-    def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
+    def marginal_effects(
+        self, params: Array, Z: Array, level: int, shares: Array
+    ) -> tuple[Array, Array]:
         link, slopes = LINKS[self.link], params[: Z.shape[1]]
         bounds = self._bounds(params, Z, np.array([[level], [level + 1]]))
-        density = np.exp(link.log_pdf(bounds)) * [[1], [-1]]
+        density = np.exp(link.log_pdf(bounds)) * [[1], [-1]] * shares
         change = density * link.log_slope(bounds)
-        factor = density.sum(axis=0).mean()
+        factor = density.sum()
         by_threshold = np.zeros(self.n_levels + 1)
-        by_threshold[level : level + 2] = change.mean(axis=1)
-        by_param = np.concatenate([-change.sum(axis=0) @ Z / len(Z), by_threshold[1:-1]])
+        by_threshold[level : level + 2] = change.sum(axis=1)
+        by_param = np.concatenate([-change.sum(axis=0) @ Z, by_threshold[1:-1]])
         jacobian = np.outer(slopes, by_param) + factor * np.eye(len(slopes), len(params))
         return factor * slopes, jacobian
 

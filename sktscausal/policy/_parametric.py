@@ -16,13 +16,13 @@ from sktscausal._data import (
     usable_rows,
 )
 from sktscausal._linalg import Design
-from sktscausal._report import coefficient_table
 from sktscausal._typing import Array, Data, Level, LevelOrder, Panels
-from sktscausal._validation import forget_fit, keep, result_of, warn, warns_once
-from sktscausal.exceptions import DataWarning
+from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.plotting import PolicyDisplay
-from sktscausal.policy._estimation import ScoreResult, design_for, estimate_score
+from sktscausal.policy._design import design_for
+from sktscausal.policy._estimation import ScoreResult, estimate_score
 from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._tables import coefficients, fixed_effects, marginal_effects
 
 
 class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
@@ -45,13 +45,13 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
     def _specification(self, used: Decisions) -> tuple[Likelihood, Design]:
-        return self._likelihood(int(np.count_nonzero(used.counts))), design_for(used.X, self.alpha)
+        return self._likelihood(int(np.count_nonzero(used.counts))), design_for(used, self.alpha)
 
     def _l1_ratio(self) -> float:
         return 0.0
 
     @warns_once
-    def fit(self, X: Data, y: Data) -> Self:
+    def fit(self, X: Data, y: Data, sample_weight: Data | None = None) -> Self:
         """Estimate the model.
 
         Parameters
@@ -60,6 +60,10 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
             What the policy maker knew. No constant is needed.
         y : array-like of shape (n_samples,)
             The decisions: numbers, booleans, an ordered Categorical, or text in ``levels``.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts. The estimates are those of repeating a row so often, and 0
+            leaves it out. The standard errors still take it as one observation: they are sandwich
+            errors, as under Stata's ``pweight``.
 
         Returns
         -------
@@ -67,7 +71,7 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
             The fitted score.
         """
         forget_fit(self)
-        given = read_decisions(X, y, self.levels)
+        given = read_decisions(X, y, self.levels, sample_weight)
         return keep(self, estimate_score(self, given, given.take(usable_rows(given, self.missing))))
 
     @warns_once
@@ -93,13 +97,16 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         surprises[codes == MISSING] = np.nan
         return pd.DataFrame(surprises, index, forecaster.levels.labels)
 
-    def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
+    def summary(self, confidence_level: float = 0.95, effects: bool = False) -> pd.DataFrame:
         """Return the coefficients, followed by the thresholds or intercepts.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
             Level of the intervals.
+        effects : bool, default=False
+            Also list the fixed effects, as ``unit[...]`` and ``time[...]``. Each is measured from a
+            reference unit or period, usually the first, whose effect is 0.
 
         Returns
         -------
@@ -109,11 +116,11 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
             to zero. A floor or ceiling has no row.
         """
         result = result_of(self)
-        levels = result.training.levels.values[result.model.present].tolist()
-        labels = result.model.likelihood.labels(result.training.X.names, levels)
-        errors = np.sqrt(np.maximum(np.diag(result.covariance), 0))
-        table = coefficient_table(labels.pop("term"), result.estimates, errors, confidence_level)
-        return _without(table.assign(**labels), result.model.likelihood.marks())
+        check_flag("effects", effects)
+        table = coefficients(result, confidence_level)
+        if not effects:
+            return table
+        return pd.concat([table, fixed_effects(result, confidence_level)], ignore_index=True)
 
     def marginal_effects(self, level: Level, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the average derivative of P(``level``) in each covariate.
@@ -133,23 +140,7 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         DataFrame
             Columns ``term estimate std_error statistic pvalue ci_lower ci_upper``.
         """
-        result = result_of(self)
-        model, training = result.model, result.training
-        position = training.levels.position(level, "level", training.codes)
-        estimate = errors = np.full(len(training.X.names), np.nan)
-        if position in model.present:
-            effects, jacobian = model.likelihood.marginal_effects(
-                model.params,
-                model.design.apply(training.X.values),
-                int(np.searchsorted(model.present, position)),
-            )
-            estimate, jacobian = model.design.basis @ effects, model.design.basis @ jacobian
-            variance = np.maximum(((jacobian @ result.param_covariance) * jacobian).sum(axis=1), 0)
-            errors = np.where(model.design.redundant | result.separating, np.nan, np.sqrt(variance))
-        else:
-            warn(f"The level {level!r} never occurs, so its effects are NaN.", DataWarning)
-        table = coefficient_table(training.X.names, estimate, errors, confidence_level)
-        return _without(table, model.likelihood.marks())
+        return marginal_effects(result_of(self), level, confidence_level)
 
     def plot(self, ax: Panels = None) -> PolicyDisplay:
         """Plot the actual against the expected decision over time.
@@ -169,12 +160,8 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         table = pd.DataFrame(
             {
                 "actual": sizes[training.codes],
-                "expected": result.model.probabilities(training.X) @ sizes,
+                "expected": result.model.probabilities(training.dated_X) @ sizes,
             },
             index=readable_times(training.labels),
         )
         return PolicyDisplay(table, dict(zip(sizes, training.levels.labels, strict=True))).plot(ax)
-
-
-def _without(table: pd.DataFrame, rows: list[int]) -> pd.DataFrame:
-    return table.drop(index=rows).reset_index(drop=True) if rows else table

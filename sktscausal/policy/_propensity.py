@@ -5,14 +5,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sktscausal._data import Decisions, Sample, Study
+from sktscausal._data import Decisions, Sample, Study, Table
 from sktscausal._forecast import Forecaster
-from sktscausal._linalg import ratio, whitener
+from sktscausal._linalg import AnyColumns, Groups, WithEffects, invert_gram, ratio, whitener
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation import last_fitted_step, warn
+from sktscausal._validation import limits, warn
 from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.policy._any_score import FittedScore, fit_score
+from sktscausal.policy._influence import Influence, Information
 from sktscausal.policy._model import FLAT_CURVATURE, ParametricModel
 
 N_BLOCKS = 5
@@ -24,19 +25,25 @@ _NO_SURPRISE = 1e-3
 class Propensity:
     """Probabilities in policy order and the decisions made.
 
-    ``model`` and its covariates ``Z`` are ``None`` if the score has no gradient.
+    ``model`` and its covariates ``Z`` are ``None`` if the score has no gradient. ``groups`` are
+    those whose effects the model absorbs, and ``weights`` the rows' own, with a mean of 1.
     """
 
     probabilities: Array
     codes: Array
     model: ParametricModel | None = None
     Z: Array | None = None
+    groups: Groups | None = None
+    weights: Array | None = None
 
     @classmethod
-    def of(cls, model: ParametricModel, features: Array, codes: Array) -> Self:
-        """Evaluate a parametric score on complete rows."""
-        Z = model.design.apply(features)
-        return cls(model.probabilities_at(Z), codes, model, Z)
+    def of(
+        cls, model: ParametricModel, features: Table, codes: Array, weights: Array | None = None
+    ) -> Self:
+        """Evaluate a parametric score on rows that it can use."""
+        Z = model.columns(features)[0]
+        groups = None if model.effects is None else model.effects.labels.groups(features.index)
+        return cls(model.probabilities_at(Z), codes, model, Z, groups, weights)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -52,16 +59,40 @@ class Propensity:
         return (self.codes[:, None] == np.arange(self.probabilities.shape[1])) - self.probabilities
 
     def log_gradient(self, level: int) -> Array:
-        """Differentiate log P(level) in the parameters."""
+        """Differentiate log P(level) in the parameters other than absorbed effects."""
         assert self.model is not None and self.Z is not None  # noqa: PT018
         return self.model.log_gradient(self.Z, level)
 
-    def influence(self) -> tuple[Array, Array]:
-        """Return each row's influence on the parameters, and its leverage among the scores."""
+    def with_effects(self, gradients: Array) -> AnyColumns:
+        """Extend any combination of log gradients to the effects."""
+        assert self.model is not None
+        return self.model.with_effects(gradients, self.groups)
+
+    def full_gradient(self, level: int) -> Array:
+        """Differentiate log P(level) in every parameter, with a column for each effect."""
+        gradient = self.with_effects(self.log_gradient(level))
+        if not isinstance(gradient, WithEffects):
+            return gradient
+        limits.check_limit(
+            len(self) * gradient.n_columns * self.probabilities.shape[1],
+            limits.EFFECT_CELLS,
+            "Rows × levels × the score's parameters and effects",
+            "The Khmaladze transform cannot absorb effects: leave it out, or leave them out.",
+        )
+        return gradient.written_out()
+
+    def influence(self) -> Influence:
+        """Return each row's influence on the parameters."""
         assert self.model is not None and self.Z is not None  # noqa: PT018
-        rows = self.model.row_gradients(self.Z, self.codes)
-        whitened = rows @ whitener(rows.T @ rows, FLAT_CURVATURE * len(self))
-        return rows @ self.model.bread, np.einsum("td,td->t", whitened, whitened)
+        return Influence.of(self.model, self.Z, self.codes, self.groups, self.weights)
+
+    def information(self) -> Information:
+        """Return the log gradient of every level, with the expected information."""
+        levels = range(self.probabilities.shape[1])
+        gradients = [self.with_effects(self.log_gradient(level)) for level in levels]
+        return Information(
+            gradients, invert_gram(gradients, list(self.probabilities.T), FLAT_CURVATURE)
+        )
 
     def unit_scores(self) -> Array:
         """Return the log gradient of every level, in parameters of unit expected information.
@@ -69,7 +100,7 @@ class Propensity:
         Its shape is (rows, levels, parameters); directions without information are dropped.
         """
         levels = range(self.probabilities.shape[1])
-        scores = np.stack([self.log_gradient(level) for level in levels], axis=1)
+        scores = np.stack([self.full_gradient(level) for level in levels], axis=1)
         flat = scores.reshape(-1, scores.shape[2])
         information = (flat.T * self.probabilities.ravel()) @ flat
         return (flat @ whitener(information, FLAT_CURVATURE * len(self))).reshape(
@@ -99,7 +130,7 @@ class Scored(NamedTuple):
 
     def forecaster(self, study: Study) -> Forecaster:
         """Return the score as a model of the user's own X."""
-        return Forecaster.of(self.score, study.given, self.sample.decisions, study.effects)
+        return Forecaster.of(self.score, study.given, self.sample.decisions)
 
     def attributes(self) -> dict[str, Any]:
         """Return the score under its public name."""
@@ -109,57 +140,61 @@ class Scored(NamedTuple):
 def fit_propensity(template: Any, study: Study) -> Scored:
     """Fit the score to a study: the second step of a test or a response."""
     scored = estimate_propensity(template, study.sample)
-    wrapped = last_fitted_step(scored.score.estimator) is not scored.score.estimator
-    if wrapped and scored.propensity.has_gradient:
-        _warn_if_effects_are_unused(scored, len(study.given.X.names))
+    if scored.score.dummies and scored.propensity.has_gradient:
+        _warn_if_dummies_are_unused(scored)
     return scored
 
 
 def estimate_propensity(template: Any, sample: Sample) -> Scored:
-    """Fit the score. The sample returned lacks any rows that a Pipeline's own lags left empty."""
-    fitted = fit_score(template, sample.decisions)
-    parametric = fitted.parametric_part(sample.decisions.X)
+    """Fit the score. The sample returned lacks the rows that the score could not use.
+
+    Those are the rows that a Pipeline's own lags left empty, and those of certain groups.
+    """
+    decisions = sample.decisions
+    fitted = fit_score(template, decisions)
+    parametric = fitted.parametric_part(decisions.dated_X)
     if parametric is None:
-        probabilities = fitted.probabilities(sample.decisions.X)
-        return Scored(fitted, Propensity(probabilities, sample.decisions.codes), sample)
-    score, features = parametric
-    rows = np.flatnonzero(~np.isnan(features.values).any(axis=1))
-    model, sample = fitted.model_of(score), sample.take(rows)
-    return Scored(
-        fitted, Propensity.of(model, features.values[rows], sample.decisions.codes), sample
-    )
+        probabilities, weights = fitted.probabilities(decisions.dated_X), decisions.relative_weights
+        return Scored(fitted, Propensity(probabilities, decisions.codes, weights=weights), sample)
+    model, features = fitted.model_of(parametric[0]), parametric[1]
+    rows = np.flatnonzero(model.usable(features))
+    if len(rows) < len(sample):
+        sample, features = sample.take(rows), features.take(rows)
+    codes, weights = sample.decisions.codes, sample.decisions.relative_weights
+    return Scored(fitted, Propensity.of(model, features, codes, weights), sample)
 
 
 def cross_fit(template: Any, sample: Sample) -> Propensity:
     """Predict each block of time from a score fitted to the other blocks."""
     decisions = sample.decisions
-    blocks = sample.timeline.time_blocks(N_BLOCKS)
+    blocks = sample.folds(N_BLOCKS)
     probabilities = np.empty((len(sample), len(decisions.levels)))
     for block in np.unique(blocks):
         held_out, training = np.flatnonzero(blocks == block), np.flatnonzero(blocks != block)
         probabilities[held_out] = refitted_probabilities(
             template, decisions.take(training), decisions.take(held_out)
         )
-    return _softened(Propensity(probabilities, decisions.codes))
+    return _softened(Propensity(probabilities, decisions.codes, weights=decisions.relative_weights))
 
 
 def refitted_probabilities(template: Any, training: Decisions, wanted: Decisions) -> Array:
     """Fit the score to ``training`` and predict ``wanted``; a lone level is certain."""
     if np.count_nonzero(training.counts) < 2:
         return np.tile(training.counts > 0, (len(wanted), 1)).astype(float)
-    return fit_score(template, training).probabilities(wanted.X)
+    return fit_score(template, training).probabilities(wanted.dated_X)
 
 
-def _warn_if_effects_are_unused(scored: Scored, n_own_columns: int) -> None:
-    """Warn if a Pipeline or a search selects columns, and so leaves out the unit dummies."""
-    X, predict = scored.sample.decisions.X, scored.score.probabilities
-    if len(X.names) == n_own_columns:
-        return
-    without = replace(X, values=X.values * (np.arange(len(X.names)) < n_own_columns))
-    if np.array_equal(predict(without), predict(X)):
+def _warn_if_dummies_are_unused(scored: Scored) -> None:
+    """Warn if a search over Pipelines selects columns, and so leaves out the dummies."""
+    score, X = scored.score, scored.sample.decisions.dated_X
+    seen = score.seen(X)
+    without = replace(seen, values=seen.values * (np.arange(len(seen.names)) < len(X.names)))
+    if np.array_equal(score.predict(without.for_sklearn()), score.predict(seen.for_sklearn())):
+        setting = " and ".join(f"{name}=True" for name in score.dummies.settings)
         warn(
-            "unit_effects=True adds unit dummies to X, but policy_score selects other columns, "
-            "so the policy model has no unit effects. Put the dummies in X and select them.",
+            f"For {setting} this policy_score is given dummies, but it selects other columns, so "
+            f"the policy model has no such effects. Also set {setting} on the score inside it, and "
+            "set_output(transform='pandas') on its Pipeline.",
             DataWarning,
         )
 

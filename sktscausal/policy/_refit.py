@@ -34,6 +34,6 @@ class Refit:
         if np.array_equal(sample.rows, self.used.rows):
             return propensity
         # A search chose other lags for this draw, and so other rows.
-        probabilities = fitted.probabilities(self.given.decisions.X)[used]
+        probabilities = fitted.probabilities(self.given.decisions.dated_X)[used]
         shares = np.bincount(codes, minlength=fitted.n_levels) / len(codes)
         return Propensity(np.where(np.isnan(probabilities), shares, probabilities), codes)

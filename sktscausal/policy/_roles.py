@@ -1,16 +1,16 @@
 """The columns of X that an ordered score uses as its scale, its floor and its ceiling."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from sktscausal._data import Decisions, Table, choose_baseline, column_positions, format_label
-from sktscausal._linalg import Design, find_design
+from sktscausal._data import NO_EFFECTS, Decisions, choose_baseline, column_positions, format_label
+from sktscausal._linalg import Design
 from sktscausal._typing import ColumnChoice, Level
 from sktscausal._validation import as_list, is_integer, listing, warn
 from sktscausal.exceptions import DataWarning
-from sktscausal.policy._estimation import design_for
+from sktscausal.policy._design import coordinates, design_for
 from sktscausal.policy._scaled_likelihood import ZERO_OR_ONE, ScaledLikelihood
 
 
@@ -71,8 +71,8 @@ def scaled_model(
     """Return the likelihood, and the map from X to the columns that it expects."""
     X, n_columns = used.X, len(used.X.names)
     regressors = [column for column in range(n_columns) if column not in roles.marks]
-    index = design_for(X.select(regressors), alpha)
-    spread = _scale_design(X.select(roles.scale), alpha)
+    index = design_for(replace(used, X=X.select(regressors)), alpha)
+    spread = _scale_design(replace(used, X=X.select(roles.scale), effects=NO_EFFECTS), alpha)
     n_slopes = index.basis.shape[1]
     mean, scale = np.zeros(n_columns), np.ones(n_columns)
     mean[regressors], scale[regressors] = index.mean, index.scale
@@ -88,8 +88,8 @@ def scaled_model(
     return likelihood, Design(mean, scale, basis)
 
 
-def _scale_design(W: Table, alpha: float) -> Design:
-    design = find_design(W.values, orthonormal=alpha == 0)
+def _scale_design(used: Decisions, alpha: float) -> Design:
+    design, W = coordinates(used, alpha), used.X
     if design.redundant.any():
         warn(
             f"Column {listing(W.names[column] for column in np.flatnonzero(design.redundant))} in "

@@ -13,7 +13,7 @@ import numpy as np
 from sktscausal._linalg import Design
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._likelihood import IndexTerms, Likelihood
 from sktscausal.policy._newton import Evaluation
 from sktscausal.policy._ordered_likelihood import FAR, LINKS, OrderedLikelihood, log_interval
 
@@ -61,13 +61,17 @@ class ScaledLikelihood(Likelihood):
         start = self._plain.start(Z[:, : self.n_slopes], codes)
         return np.insert(start, self.n_slopes, np.zeros(Z.shape[1] - 2 - self.n_slopes))
 
-    def objective(self, Z: Array, codes: Array) -> Callable[[Array], Evaluation]:
+    def allows(self, params: Array, Z: Array) -> bool:
+        spreads = self._spreads(Z)
+        extreme = np.abs(Z[:, spreads] @ params[spreads]).max() > _LARGEST_LOG_SCALE
+        return not (extreme or (np.diff(params[spreads.stop :]) <= 0).any())
+
+    def objective(self, Z: Array, codes: Array, weights: Array) -> Callable[[Array], Evaluation]:
         link, sides, spreads = LINKS[self.link], self._sides(Z, codes), self._spreads(Z)
 
         def evaluate(params: Array) -> Evaluation:
             refused = -np.inf, params, np.zeros((len(params), len(params)))
-            extreme = np.abs(Z[:, spreads] @ params[spreads]).max() > _LARGEST_LOG_SCALE
-            if extreme or (np.diff(params[spreads.stop :]) <= 0).any():
+            if not self.allows(params, Z):
                 return refused
             bounds = self._bounds(params, Z, sides)
             log_p, slope = self._log_probability(bounds.values)
@@ -76,16 +80,31 @@ class ScaledLikelihood(Likelihood):
             moves = self._jacobians(Z, bounds)
             rows = np.einsum("st,std->td", slope, moves)
             # Through the two bounds, as if they were linear in the parameters.
-            bend = (slope * link.log_slope(bounds.values))[..., None] * moves
-            curvature = rows.T @ rows - bend[0].T @ moves[0] - bend[1].T @ moves[1]
+            bend = (weights * slope * link.log_slope(bounds.values))[..., None] * moves
+            weighted = rows.T * weights
+            curvature = weighted @ rows - bend[0].T @ moves[0] - bend[1].T @ moves[1]
             # A spread multiplies the bounds, and so each of their derivatives.
-            mixed = rows.T @ Z[:, spreads]
+            mixed = weighted @ Z[:, spreads]
             curvature[:, spreads] += mixed
             curvature[spreads] += mixed.T
             curvature[spreads, spreads] -= mixed[spreads]
-            return log_p.sum(), rows.sum(axis=0), curvature
+            return float(weights @ log_p), weighted.sum(axis=1), curvature
 
         return evaluate
+
+    def index_terms(self, params: Array, Z: Array, codes: Array) -> IndexTerms:
+        bounds, spreads = self._bounds(params, Z, self._sides(Z, codes)), self._spreads(Z)
+        log_p, slope = self._log_probability(bounds.values)
+        both = slope[0] + slope[1]
+        by_side = slope * bounds.precision * (LINKS[self.link].log_slope(bounds.values) - both)
+        bends = np.einsum("st,std->td", by_side, self._jacobians(Z, bounds))
+        slopes = -both * bounds.precision
+        bends[:, spreads] += slopes[:, None] * Z[:, spreads]
+        return IndexTerms(np.where(log_p < _NO_DIGITS, -np.inf, log_p), slopes[None], bends[None])
+
+    def with_offsets(self, params: Array) -> tuple[Self, Array, Array]:
+        _, widened, places = super().with_offsets(params)
+        return replace(self, n_slopes=self.n_slopes + 1), widened, places
 
     def probabilities(self, params: Array, Z: Array) -> Array:
         levels = np.broadcast_to(np.arange(self.n_levels)[:, None], (self.n_levels, len(Z)))
@@ -98,11 +117,13 @@ class ScaledLikelihood(Likelihood):
         slope = self._log_probability(bounds.values)[1] * self._open(Z, codes)
         return np.einsum("st,std->td", slope, self._jacobians(Z, bounds))
 
-    def marginal_effects(self, params: Array, Z: Array, level: int) -> tuple[Array, Array]:
+    def marginal_effects(
+        self, params: Array, Z: Array, level: int, shares: Array
+    ) -> tuple[Array, Array]:
         link, codes = LINKS[self.link], np.full(len(Z), level)
         slopes, spreads = slice(self.n_slopes), self._spreads(Z)
         bounds = self._bounds(params, Z, self._sides(Z, codes))
-        density = np.exp(link.log_pdf(bounds.values)) * [[1], [-1]] * self._open(Z, codes) / len(Z)
+        density = np.exp(link.log_pdf(bounds.values)) * [[1], [-1]] * self._open(Z, codes) * shares
         change, moves = density * link.log_slope(bounds.values), self._jacobians(Z, bounds)
         # Each effect is its coefficient times a mean: one for the index, and one for the scale.
         by_index = density.sum(axis=0) * bounds.precision
@@ -133,6 +154,11 @@ class ScaledLikelihood(Likelihood):
         own = of_spreads[self.scale_columns]
         jacobian = np.insert(factor * (rest + np.outer(values, shift)), [n_columns], own, axis=0)
         return np.insert(factor * values, n_columns, own @ params), jacobian
+
+    def effects_to_raw(self, params: Array, design: Design) -> tuple[Array, Array]:
+        spreads, shift = self._spreads(design.basis), np.zeros(len(params))
+        shift[spreads] = design.mean @ design.basis[:, spreads]
+        return np.exp([[shift @ params]]), shift
 
     def count_slopes(self, Z: Array) -> int:
         return self.n_slopes

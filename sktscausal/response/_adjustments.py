@@ -1,11 +1,11 @@
 """Fit an outcome model for a weighting estimator: to all kept rows, or level by level."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Protocol
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
-from sktscausal._linalg import FLAT, SPARE_ROWS, Basis, Regressors, dot, ratio, total
+from sktscausal._linalg import FLAT, SPARE_ROWS, LeastSquares, Regressors, dot, ratio, total
 from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import DataWarning
@@ -22,6 +22,8 @@ from sktscausal.response._weights import Arms
 
 _ROWS_PER_COEFFICIENT = 2
 _EXACT_FIT = 0.99
+
+Slopes: TypeAlias = Literal["auto", "common", "separate"]
 
 
 @dataclass(frozen=True)
@@ -48,18 +50,26 @@ class Adjustment(Protocol):
     def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> OutcomeFit: ...
 
 
-def pooled_adjustment(model: OutcomeModel, arms: Arms, label: str) -> Adjustment:
+def pooled_adjustment(
+    model: OutcomeModel, arms: Arms, label: str, weights: Array | None
+) -> Adjustment:
     """Fit one ``model`` to all kept rows, whatever was decided."""
     if isinstance(model, LearnedModel):
         return _LearnedPooled(model, arms)
-    return _LinearPooled(_affordable(model, arms.rows, label)[1])
+    return _LinearPooled(
+        Regressors(_affordable(model, arms.rows, label).regressors, arms.rows, weights)
+    )
 
 
-def adjustment_by_level(model: OutcomeModel, arms: Arms, label: str) -> Adjustment:
+def adjustment_by_level(
+    model: OutcomeModel, arms: Arms, label: str, weights: Array | None, slopes: Slopes
+) -> Adjustment:
     """Fit ``model`` to the treated rows and to those of the baseline."""
     if isinstance(model, LearnedModel):
-        return _LearnedByLevel(model, arms)
-    return _LinearByLevel(*_affordable(model, arms.either, label), arms, label)
+        return _LearnedByLevel(replace(model, weights=weights), arms)
+    if slopes == "auto":
+        model = _affordable(model, arms.either, label)
+    return _LinearByLevel(model, arms, label, weights, slopes)
 
 
 def warn_of_shared_slopes(labels: list[str]) -> None:
@@ -74,19 +84,17 @@ def warn_of_shared_slopes(labels: list[str]) -> None:
         )
 
 
-def _affordable(model: LinearModel, rows: Array, label: str) -> tuple[Basis, Regressors]:
-    """Return the model's regressors on ``rows``, or a constant if those are too few."""
-    regressors = Regressors(model.regressors, rows)
-    if regressors.has_spare_rows():
-        return model.basis, regressors
+def _affordable(model: LinearModel, rows: Array, label: str) -> LinearModel:
+    """Return the model, or a constant if ``rows`` are too few for it."""
+    if Regressors(model.regressors, rows).has_spare_rows():
+        return model
     warn(
         f"For {label}, only {np.count_nonzero(rows)} rows are left for the outcome "
         "model, so it is a constant and the weights alone remove confounding. Name fewer "
         "outcome_covariates, or merge rare levels.",
         DataWarning,
     )
-    constant = linear_model(model.regressors[:, :0])
-    return constant.basis, Regressors(constant.regressors, rows)
+    return linear_model(np.empty((len(rows), 0)))
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,10 @@ class _LearnedByLevel:
             self.model.fit(values, known & arm & usable)
             for arm in (self.arms.treated, self.arms.control)
         )
-        effects: list[Effect | None] = list(map(LearnedEffect, of_treated, of_control))
+        effects: list[Effect | None] = [
+            LearnedEffect(*copies, self.model.dummies)
+            for copies in zip(of_treated, of_control, strict=True)
+        ]
         return OutcomeFit(control, treated - control, usable, effects=effects)
 
 
@@ -124,45 +135,62 @@ class _LinearPooled:
 
 
 class _LinearByLevel:
-    def __init__(self, basis: Basis, either: Regressors, arms: Arms, label: str) -> None:
-        self.basis, self.either, self.arms, self.label = basis, either, arms, label
-        self.kept, self.treated, self.control = (
-            Regressors(either.values, rows) for rows in (arms.rows, arms.treated, arms.control)
+    def __init__(
+        self, model: LinearModel, arms: Arms, label: str, weights: Array | None, slopes: Slopes
+    ) -> None:
+        self.model, self.arms, self.label, self.slopes = model, arms, label, slopes
+        self.kept = Regressors(model.regressors, arms.rows)
+        self.either, self.treated, self.control = (
+            Regressors(model.regressors, rows, weights)
+            for rows in (arms.either, arms.treated, arms.control)
         )
 
     def fit(self, values: Array, known: Array, loadings: tuple[Array, Array]) -> OutcomeFit:
-        fit, slopes = self._own_slopes(values, known, loadings)
-        own = fit.usable
-        has_slopes = slopes.shape[-1] > 1
-        if not own.all():
-            fit = _where(own, fit, self._shared_slopes(values, known, loadings))
-            if has_slopes and (fit.usable & ~own & self.arms.enough(known)).any():
-                fit = replace(fit, sharing=self.label)
-        effects: list[Effect | None] = [
-            LinearEffect(self.basis, row) if varies and has_slopes else None
-            for rows, varies in zip(slopes, own.flat, strict=True)
-            for row in rows
-        ]
-        return replace(fit, effects=effects)
-
-    def _own_slopes(
-        self, values: Array, known: Array, loadings: tuple[Array, Array]
-    ) -> tuple[OutcomeFit, Array]:
+        if self.slopes == "common":
+            return self._shared_slopes(values, known, loadings)
         treated, control = self.treated.on(known), self.control.on(known)
-        leverage = treated.leverage() + control.leverage()
+        if self.slopes == "separate":
+            own = treated.has_spare_rows & control.has_spare_rows
+            return self._own_slopes(values, treated, control, loadings, own)
         # Each model must predict every kept row, and leave residuals that show its errors.
         rank = self.kept.on(known).rank
         needed = np.maximum(_ROWS_PER_COEFFICIENT * rank, rank + SPARE_ROWS)
-        usable = (
-            (np.minimum(treated.rank, control.rank) == rank)
-            & (np.minimum(total(treated.mask), total(control.mask)) >= needed)
-            & (leverage.max(axis=-1, keepdims=True) < _EXACT_FIT)
+        own = (np.minimum(treated.rank, control.rank) == rank) & (
+            np.minimum(total(treated.mask), total(control.mask)) >= needed
         )
+        fit = self._own_slopes(values, treated, control, loadings, own) if own.any() else None
+        if fit is not None and fit.usable.all():
+            return fit
+        shared = self._shared_slopes(values, known, loadings)
+        sharing = shared.usable & self.arms.enough(known) & (rank > 1)
+        if fit is not None:
+            sharing &= ~fit.usable
+            shared = replace(_where(fit.usable, fit, shared), effects=fit.effects)
+        return replace(shared, sharing=self.label if sharing.any() else None)
+
+    def _own_slopes(
+        self,
+        values: Array,
+        treated: LeastSquares,
+        control: LeastSquares,
+        loadings: tuple[Array, Array],
+        usable: Array,
+    ) -> OutcomeFit:
+        leverage = treated.leverage() + control.leverage()
+        if self.slopes == "auto":
+            usable = usable & (leverage.max(axis=-1, keepdims=True) < _EXACT_FIT)
         base = control.coefficients(values)
         slopes = treated.coefficients(values) - base
         weights = treated.implied_weights(loadings[0]) + control.implied_weights(loadings[1])
+        effects: list[Effect | None] = [
+            LinearEffect(self.model.basis, row, self.model.effects)
+            if own and len(row) > 1
+            else None
+            for rows, own in zip(slopes, usable.flat, strict=True)
+            for row in rows
+        ]
         gap = control.predict(slopes)
-        return OutcomeFit(control.predict(base), gap, usable, weights, leverage), slopes
+        return OutcomeFit(control.predict(base), gap, usable, weights, leverage, effects)
 
     def _shared_slopes(
         self, values: Array, known: Array, loadings: tuple[Array, Array]
@@ -170,8 +198,8 @@ class _LinearByLevel:
         """Regress on the covariates and the treatment's dummy, by partialling out."""
         solver, dummy = self.either.on(known), self.arms.treated
         surprise = solver.residuals(dummy)
-        variation = dot(surprise, surprise)
-        gap_weights = ratio(surprise, variation)
+        variation = dot(surprise * solver.weights, surprise)
+        gap_weights = ratio(surprise * solver.weights, variation)
         gap = dot(gap_weights, values)
         weights = solver.implied_weights(loadings[0] + loadings[1])
         return OutcomeFit(

@@ -30,7 +30,9 @@ def default_covariance(sample: Sample) -> Covariance:
 def _shares_shocks(sample: Sample) -> bool:
     """Tell whether the surprises of an ordered probit clearly move together within periods."""
     decisions = sample.decisions
+    if decisions.effects.periods is not None:  # which take out what the units share
+        return False
     with holding_warnings():  # they concern a model that the user did not ask for
         probit = fit_score(OrderedPolicyScore(alpha=_RIDGE), decisions)
-    propensity = Propensity(probit.probabilities(decisions.X), decisions.codes)
+    propensity = Propensity(probit.probabilities(decisions.dated_X), decisions.codes)
     return CommonShocks.estimate(propensity, sample).z > _CLEAR

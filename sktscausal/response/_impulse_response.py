@@ -96,8 +96,9 @@ class IPWImpulseResponse(ResponseEstimator):
         treatment and horizon (at each outcome), or per row of ``summary``.
     restriction_start : array-like, default=None
         Starting value of α for a callable. By default α is the shortest vector that it accepts.
-    unit_effects : bool, default=False
-        In a panel, add a dummy per unit to the score and the outcome model.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own in the score and the
+        outcome model. See :ref:`panels`.
     freq : str or int, default=None
         The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
     missing : {"drop", "raise"}, default="drop"
@@ -162,6 +163,7 @@ class IPWImpulseResponse(ResponseEstimator):
         restriction: RestrictionChoice = None,
         restriction_start: Matrix | float | None = None,
         unit_effects: bool = False,
+        time_effects: bool = False,
         freq: Freq = None,
         missing: Missing = "drop",
     ) -> None:
@@ -182,12 +184,18 @@ class IPWImpulseResponse(ResponseEstimator):
         self.restriction = restriction
         self.restriction_start = restriction_start
         self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.freq = freq
         self.missing = missing
 
     @warns_once
     def fit(
-        self, X: Data, y: Data, outcomes: Data | None = None, states: Data | None = None
+        self,
+        X: Data,
+        y: Data,
+        outcomes: Data | None = None,
+        states: Data | None = None,
+        sample_weight: Data | None = None,
     ) -> Self:
         """Fit the policy score and estimate the responses.
 
@@ -202,6 +210,10 @@ class IPWImpulseResponse(ResponseEstimator):
         states : array-like, default=None
             A label known before each decision, such as boom or slump; or a Series of them by
             period. Each state gets its own responses.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts, as a country's population. The estimates are those of
+            repeating a row so often, and 0 leaves it out. The standard errors still take it as one
+            observation, as under Stata's ``pweight``.
 
         Returns
         -------
@@ -211,7 +223,7 @@ class IPWImpulseResponse(ResponseEstimator):
         forget_fit(self)
         method = read_method(self.method)
         options = method._options(self)
-        study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
+        study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels(), sample_weight)
         scored = fit_propensity(score_template(self.policy_score), study)
         result = estimate_from_score(self, method, options, study, scored, states)
         return keep(self, result, study, scored)

@@ -7,10 +7,9 @@ import numpy as np
 
 from sktscausal._data import OutcomeStudy, Table, prepare_with_outcomes
 from sktscausal._forecast import Forecaster
-from sktscausal._linalg import Regressors
+from sktscausal._linalg import AnyColumns, Regressors, with_columns
 from sktscausal._storage import record, stored
 from sktscausal._typing import (
-    Array,
     Data,
     Freq,
     Horizons,
@@ -26,7 +25,7 @@ from sktscausal.exceptions import DataWarning
 from sktscausal.policy import LazyProbit, check_controls, warn_if_errors_ignore_them
 from sktscausal.response._base import ResponseEstimator
 from sktscausal.response._contrasts import Contrast, Contrasts, recovered_share
-from sktscausal.response._outcome_models import linear_model
+from sktscausal.response._outcome_models import absorbing_model
 from sktscausal.response._regression import Regression
 from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import Setup, set_up
@@ -63,8 +62,9 @@ class LocalProjection(ResponseEstimator):
         the periods many.
     small_sample : bool, default=True
         Divide each residual by one less its leverage, as HC3 errors do.
-    unit_effects : bool, default=False
-        In a panel, add a dummy per unit.
+    unit_effects, time_effects : bool, default=False
+        In a panel, give each unit, or each period, a constant of its own in the regressions.
+        See :ref:`panels`.
     freq : str or int, default=None
         The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
     missing : {"drop", "raise"}, default="drop"
@@ -105,6 +105,7 @@ class LocalProjection(ResponseEstimator):
         covariance: Covariance | None = None,
         small_sample: bool = True,
         unit_effects: bool = False,
+        time_effects: bool = False,
         freq: Freq = None,
         missing: Missing = "drop",
     ) -> None:
@@ -117,12 +118,18 @@ class LocalProjection(ResponseEstimator):
         self.covariance = covariance
         self.small_sample = small_sample
         self.unit_effects = unit_effects
+        self.time_effects = time_effects
         self.freq = freq
         self.missing = missing
 
     @warns_once
     def fit(
-        self, X: Data, y: Data, outcomes: Data | None = None, states: Data | None = None
+        self,
+        X: Data,
+        y: Data,
+        outcomes: Data | None = None,
+        states: Data | None = None,
+        sample_weight: Data | None = None,
     ) -> Self:
         """Estimate the responses.
 
@@ -137,6 +144,10 @@ class LocalProjection(ResponseEstimator):
         states : array-like, default=None
             A label known before each decision, such as boom or slump; or a Series of them by
             period. Each state gets its own regressions.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts, as a country's population. The estimates are those of
+            repeating a row so often, and 0 leaves it out. The standard errors still take it as one
+            observation, as under Stata's ``pweight``.
 
         Returns
         -------
@@ -146,7 +157,7 @@ class LocalProjection(ResponseEstimator):
         forget_fit(self)
         check_choice("policy_terms", self.policy_terms, ("dummies", "linear"))
         check_flag("small_sample", self.small_sample)
-        study = prepare_with_outcomes(self, X, y, outcomes, self.levels)
+        study = prepare_with_outcomes(self, X, y, outcomes, self.levels, sample_weight)
         setup = set_up(self, study, study.sample, states)
         return keep(self, _project(Projection(self.policy_terms == "linear"), study, setup), study)
 
@@ -160,7 +171,7 @@ class Projection:
 
     def contrasts(self, setup: Setup) -> Contrasts:
         """Return the estimator of each treatment's effect in each state."""
-        covariates = linear_model(setup.sample.decisions.X.values).regressors
+        covariates = absorbing_model(setup.sample.decisions).regressors
         return [
             [self._contrast(setup, covariates, state, level) for level in setup.moves.treatments]
             for state in range(len(setup.states.masks))
@@ -170,7 +181,9 @@ class Projection:
         """Keep every column."""
         return X
 
-    def _contrast(self, setup: Setup, covariates: Array, state: int, level: int) -> Contrast | None:
+    def _contrast(
+        self, setup: Setup, covariates: AnyColumns, state: int, level: int
+    ) -> Contrast | None:
         decisions, rows = setup.sample.decisions, setup.states.masks[state]
         codes, sizes, baseline = decisions.codes, decisions.levels.sizes, setup.moves.baseline
         if not decisions.counts[level]:
@@ -180,9 +193,9 @@ class Projection:
             policy, size = sizes[codes] - sizes[baseline], sizes[level] - sizes[baseline]
         else:
             others = np.setdiff1d(np.flatnonzero(decisions.counts), [level, baseline])
-            covariates = np.hstack([covariates, codes[:, None] == others])
+            covariates = with_columns(covariates, codes[:, None] == others)
             policy, size = arms.treated.astype(float), 1.0
-        controls = Regressors(covariates, rows)
+        controls = Regressors(covariates, rows, decisions.weights)
         contrast = Regression(arms, policy, controls, setup.inference.small_sample, size=size)
         if not np.isnan(recovered_share(contrast)):
             return contrast
@@ -205,7 +218,7 @@ def _project(projection: Projection, study: OutcomeStudy, setup: Setup) -> Respo
     check_controls(used)
     warn_if_errors_ignore_them(setup.inference.strategy, setup.sample)
     responses = setup.estimate(projection.contrasts(setup), study.horizons)
-    forecaster = Forecaster.of(LazyProbit(used), study.given, used, study.effects)
+    forecaster = Forecaster.of(LazyProbit(used), study.given, used)
     return ResponseResult(
         forecaster, setup, projection, responses, responses, setup.errors(responses)
     )

@@ -1,13 +1,13 @@
 """Models of the outcome given the covariates, which take predictable movements out of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 from sklearn.base import clone
 
-from sktscausal._data import Table, Timeline
-from sktscausal._linalg import Basis
+from sktscausal._data import NO_EFFECTS, Decisions, Effects, Sample, Table, weight_params
+from sktscausal._linalg import AnyColumns, Basis, with_effects
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal.policy import N_BLOCKS
@@ -26,9 +26,17 @@ class LinearEffect:
 
     basis: Basis
     coefficients: Array
+    effects: Effects = NO_EFFECTS
 
     def predict(self, X: Table) -> Array:
-        return self.basis.apply(X.values) @ self.coefficients
+        """Return NaN for a new unit or period."""
+        if not self.basis.intercept:  # such a model has any effects as dummies
+            return self.basis.apply(self.effects.extend(X, X.index).values) @ self.coefficients
+        groups = self.effects.groups(X.index)
+        predicted = self.coefficients @ with_effects(self.basis.apply(X.values), groups).T
+        return (
+            predicted if groups is None else np.where((groups.codes < 0).any(0), np.nan, predicted)
+        )
 
 
 @record("learned effect")
@@ -38,13 +46,19 @@ class LearnedEffect:
 
     treated: list[Any]
     control: list[Any]
+    dummies: Effects = NO_EFFECTS
 
     def predict(self, X: Table) -> Array:
-        treated, control = (
-            np.mean([_predict(model, X) for model in models], axis=0)
-            for models in (self.treated, self.control)
-        )
-        return treated - control
+        """Return NaN for a new unit."""
+        X = self.dummies.extend(X, X.index)
+        rows, gaps = np.flatnonzero(~np.isnan(X.values).any(axis=1)), np.full(len(X.values), np.nan)
+        if len(rows):
+            treated, control = (
+                np.mean([_predict(model, X.take(rows)) for model in models], axis=0)
+                for models in (self.treated, self.control)
+            )
+            gaps[rows] = treated - control
+        return gaps
 
 
 @dataclass(frozen=True)
@@ -52,16 +66,22 @@ class LinearModel:
     """Least squares on ``regressors``. Without any, the outcome is left as it is."""
 
     basis: Basis
-    regressors: Array
+    regressors: AnyColumns
+    effects: Effects = NO_EFFECTS
 
 
 @dataclass(frozen=True)
 class LearnedModel:
-    """A scikit-learn regressor, cross-fitted over ``blocks`` unless that is ``None``."""
+    """A scikit-learn regressor, cross-fitted over ``blocks`` unless that is ``None``.
+
+    X ends with the dummies of ``dummies``.
+    """
 
     regressor: Any
     X: Table
     blocks: Array | None
+    dummies: Effects
+    weights: Array | None
 
     def fit(self, values: Array, training: Array) -> tuple[Array, list[list[Any]]]:
         """Return predictions on every row, and the fitted copies behind each column."""
@@ -83,7 +103,10 @@ class LearnedModel:
             wanted = blocks == block
             # If all of an arm lies in this block there is nowhere else to learn from.
             rows = np.flatnonzero(training & ~wanted if (training & ~wanted).any() else training)
-            copies.append(clone(self.regressor).fit(self.X.take(rows).for_sklearn(), target[rows]))
+            weights = None if self.weights is None else self.weights[rows]
+            params = weight_params(self.regressor, weights, "outcome_model")
+            X = self.X.take(rows).for_sklearn()
+            copies.append(clone(self.regressor).fit(X, target[rows], **params))
             predictions[wanted] = _predict(copies[-1], self.X.take(np.flatnonzero(wanted)))
         return predictions, copies
 
@@ -97,19 +120,31 @@ def linear_model(X: Array, intercept: bool = True) -> LinearModel:
     return LinearModel(basis, basis.apply(X))
 
 
-def make_outcome_model(
-    choice: Any, X: Table, timeline: Timeline, *, with_constant: bool = False
-) -> OutcomeModel:
+def absorbing_model(decisions: Decisions) -> LinearModel:
+    """Return least squares on X and any effects."""
+    model = linear_model(decisions.X.values)
+    regressors = with_effects(np.asarray(model.regressors), decisions.groups)
+    return LinearModel(model.basis, regressors, decisions.effects)
+
+
+def make_outcome_model(choice: Any, sample: Sample, *, with_constant: bool = False) -> OutcomeModel:
     """Set up the ``outcome_model`` that the user chose, adding a constant if one is needed."""
+    decisions = sample.decisions
     if choice is None:
-        return linear_model(X.values[:, :0], intercept=with_constant)
+        return linear_model(decisions.X.values[:, :0], intercept=with_constant)
     if isinstance(choice, str):
-        return linear_model(X.values)
+        return absorbing_model(decisions)
     from sklearn.linear_model import LinearRegression  # slow to import, and seldom needed
 
-    if type(choice) is LinearRegression and not choice.positive:
-        return linear_model(X.values, choice.fit_intercept or with_constant)
-    return LearnedModel(choice, X, timeline.time_blocks(N_BLOCKS))
+    plain = type(choice) is LinearRegression and not choice.positive
+    if plain and (choice.fit_intercept or with_constant):
+        return absorbing_model(decisions)
+    if plain and not decisions.effects:
+        return linear_model(decisions.X.values, intercept=False)
+    X = decisions.effects.extend(decisions.X, decisions.index)
+    if plain:
+        return replace(linear_model(X.values, intercept=False), effects=decisions.effects)
+    return LearnedModel(choice, X, sample.folds(N_BLOCKS), decisions.effects, decisions.weights)
 
 
 def _predict(regressor: Any, X: Table) -> Array:

@@ -37,13 +37,15 @@ class Regression:
                 policy = policy - self.first.fit(by_pattern, solver.mask)[0]
         policy = solver.residuals(policy)
         instrument = policy if self.instrument is None else solver.residuals(self.instrument)
+        if self.controls.weights is not None:
+            instrument = instrument * solver.weights
         variation = dot(instrument, policy)
         weights = ratio(instrument, variation)
         values = solver.residuals(values)
         slope = dot(weights, values)
         residuals = values - slope * policy
         row_weights = self.size * weights
-        bias_scale = np.sqrt(dot(row_weights, row_weights) * dot(residuals, residuals))
+        bias_scale = _bias_scale(row_weights, residuals, self.controls.weights)
         influence = plain = row_weights * residuals
         if self.small_sample:
             influence = plain * inflation(solver.leverage() + weights * policy)
@@ -56,3 +58,9 @@ class Regression:
             bias_scale=bias_scale,
             excess=variance_excess(influence, dot(influence, plain)),
         )
+
+
+def _bias_scale(row_weights: Array, residuals: Array, given: Array | None) -> Array:
+    if given is not None:
+        row_weights, residuals = ratio(row_weights, np.sqrt(given)), residuals * np.sqrt(given)
+    return np.sqrt(dot(row_weights, row_weights) * dot(residuals, residuals))

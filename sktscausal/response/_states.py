@@ -85,11 +85,15 @@ def dependence_pvalue(masks: Array, propensity: Propensity) -> float:
         own = slice(state * n_levels, (state + 1) * n_levels)
         variance[own, own] = np.diag(p[rows].sum(axis=0)) - p[rows].T @ p[rows]
     if propensity.has_gradient:
-        scores = propensity.unit_scores()
-        slopes = np.einsum("st,tk,tkd->skd", masks, p, scores, optimize=True)
-        slopes = slopes.reshape(len(moments), -1)
-        moments = moments - slopes @ scores[np.arange(len(p)), propensity.codes].sum(axis=0)
-        variance -= slopes @ slopes.T
+        information = propensity.information()
+        by_level = [
+            masks * chance @ of for chance, of in zip(p.T, information.gradients, strict=True)
+        ]
+        slopes = np.stack(by_level, axis=1).reshape(len(moments), -1)
+        steps = slopes @ information.inverse
+        chosen = (propensity.codes == np.arange(n_levels)[:, None]).astype(float)
+        moments = moments - steps @ information.sums(chosen)
+        variance -= steps @ slopes.T
     # A direction with less variance than one coin toss is far from normal.
     standard = moments @ whitener(variance, 0.25)
     return float(special.chdtrc(len(standard), standard @ standard)) if len(standard) else 1.0

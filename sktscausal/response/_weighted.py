@@ -1,13 +1,13 @@
 """Estimate responses from a fitted policy score, by any of the methods."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from sktscausal._checks import Check, ScoreEvidence, balance, warn_if_surprises_are_predictable
-from sktscausal._data import OutcomeStudy, Sample, Study, Table, chosen_columns
+from sktscausal._data import OutcomeStudy, Sample, Table, chosen_columns
 from sktscausal._storage import record
 from sktscausal._typing import Array, ColumnChoice, Matrix, PolicyScore
 from sktscausal.policy import (
@@ -48,9 +48,12 @@ class ScoreProcedure:
 
     def contrasts(self, setup: Setup) -> Contrasts:
         """Return the estimator of each treatment's effect in each state."""
-        X, timeline = self.outcome_covariates(setup.sample.decisions.X), setup.sample.timeline
+        decisions = setup.sample.decisions
+        seen = replace(decisions, X=self.outcome_covariates(decisions.X))
         propensity = self.comparisons[0][0].propensity
-        make = self.method._contrast_maker(self.options, propensity, X, timeline)
+        make = self.method._contrast_maker(
+            self.options, propensity, replace(setup.sample, decisions=seen)
+        )
         return [
             [
                 make(one, setup.describe(state, one.treatment)) if one.arms.treated.any() else None
@@ -146,7 +149,7 @@ def estimate_from_score(
     warn_if_policy_depends(setup.states, propensity)
     warn_if_errors_ignore_them(setup.inference.strategy, setup.sample, propensity)
 
-    columns = _outcome_columns(settings.outcome_covariates, study)
+    columns = chosen_columns(settings.outcome_covariates, study.given.X.names, "outcome_covariates")
     procedure = ScoreProcedure(method, options, columns, _compare(propensity, setup, options))
     contrasts, overlap = _with_overlap(procedure, setup)
     responses = unrestricted = setup.estimate(contrasts, study.horizons)
@@ -171,12 +174,6 @@ def _cross_fit(template: Any, sample: Sample, obstacle: str | None) -> Propensit
             "or method='innovation' with an outcome model, which cross-fit the score."
         )
     return cross_fit(template, sample)
-
-
-def _outcome_columns(choice: Any, study: Study) -> list[int]:
-    """Return the chosen columns of X, and those of any effects."""
-    own, every = study.given.X.names, study.sample.decisions.X.names
-    return [*chosen_columns(choice, own, "outcome_covariates"), *range(len(own), len(every))]
 
 
 def _compare(propensity: Propensity, setup: Setup, options: Options) -> list[list[Comparison]]:

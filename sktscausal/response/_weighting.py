@@ -8,7 +8,7 @@ import numpy as np
 
 from sktscausal._linalg import dot, inflation, ratio, total
 from sktscausal._typing import Array
-from sktscausal.policy import Propensity
+from sktscausal.policy import Influence, Propensity
 from sktscausal.response._adjustments import Adjustment, OutcomeFit
 from sktscausal.response._contrasts import ContrastEstimate
 from sktscausal.response._options import Options
@@ -22,7 +22,7 @@ class ScoreInfluence:
     A cross-fitted score has no ``rows``, and no leverage.
     """
 
-    rows: Array | None
+    rows: Influence | None
     inflation: Array
 
     @classmethod
@@ -30,8 +30,8 @@ class ScoreInfluence:
         """Work it out once, for all treatments."""
         if not propensity.has_gradient:
             return cls(None, np.ones(1))
-        rows, leverage = propensity.influence()
-        return cls(rows, inflation(leverage))
+        rows = propensity.influence()
+        return cls(rows, inflation(rows.leverage()))
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class Weighting:
     """The mean predicted effect, plus the difference of the arms' weighted residuals.
 
     With one outcome model for all levels the first part is zero, which is Angrist, Jordà and
-    Kuersteiner's estimator; with one for each level it is the doubly robust one.
+    Kuersteiner's estimator; with one for each level it is the doubly robust one. A ``weighted``
+    outcome model was fitted with the arms' weights, and so moves with the score.
     """
 
     def __init__(
@@ -68,16 +69,17 @@ class Weighting:
         score: ScoreInfluence,
         influence: InfluenceRule,
         options: Options,
+        weighted: bool = False,
     ) -> None:
         self.arms, self.adjustment = comparison.arms, adjustment
-        self.score, self.influence = score, influence
+        self.score, self.influence, self.weighted = score, influence, weighted
         self.normalize, self.small_sample = options.normalize, options.small_sample
         own, self.population = comparison.weights()
         self.arm_weights = own * self.arms.treated, own * self.arms.control
         self.gradients = comparison.log_gradients() if comparison.propensity.has_gradient else None
         self.own_leverage = None
         if self.gradients is not None and score.rows is not None and options.corrected:
-            self.own_leverage = np.maximum(-np.einsum("td,td->t", self.gradients[0], score.rows), 0)
+            self.own_leverage = np.maximum(-score.rows.on_itself(self.gradients[0]), 0)
 
     def estimate(self, values: Array, known: Array) -> ContrastEstimate:
         population, treated, control = self._scaled_weights(known)
@@ -97,7 +99,8 @@ class Weighting:
             in_arm -= treated * means[0] - control * means[1]
         in_population = population * (fit.gap - (modelled if self.normalize else value))
 
-        through_score = self._through_score(in_arm, in_population)
+        by_weight = in_arm + fit.weights * residuals if self.weighted else in_arm
+        through_score = self._through_score(by_weight, in_population)
         direct = in_arm + in_population
         parts = InfluenceParts(
             direct, through_score, residuals, signed, fit, self.score.inflation, self.own_leverage
@@ -131,7 +134,7 @@ class Weighting:
         derivative = in_arm @ self.gradients[0]
         if self.gradients[1] is not None:
             derivative += in_population @ self.gradients[1]
-        return derivative @ self.score.rows.T
+        return self.score.rows.on(derivative)
 
     def _variance_within_arms(self, residuals: Array, known: Array) -> Array:
         arms = np.concatenate([known & self.arms.treated, known & self.arms.control], axis=1)

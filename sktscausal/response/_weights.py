@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sktscausal._linalg import SPARE_ROWS, ratio, total
+from sktscausal._linalg import SPARE_ROWS, AnyColumns, ratio, total
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal.policy import Propensity
@@ -66,6 +66,10 @@ class Comparison:
 
     def weights(self) -> tuple[Array, Array]:
         """Return each row's weight in its own arm, and in the population averaged over."""
+        (own, population), given = self._tilts(), self.propensity.weights
+        return (own, population) if given is None else (own * given, population * given)
+
+    def _tilts(self) -> tuple[Array, Array]:
         (p, q), arms = self.probabilities, self.arms
         if self.estimand == "overlap":
             share = self.share
@@ -86,14 +90,15 @@ class Comparison:
         arms = self.arms
         return self.weights()[0] * (1.0 * arms.treated - arms.control)
 
-    def log_gradients(self) -> tuple[Array, Array | None]:
+    def log_gradients(self) -> tuple[AnyColumns, AnyColumns | None]:
         """Differentiate the logs of both weights in the score's parameters; ``None`` is zero."""
         of_p, of_q = map(self.propensity.log_gradient, (self.treatment, self.baseline))
         own = np.where((self.propensity.codes == self.treatment)[:, None], of_p, of_q)
         if self.estimand == "overlap":
             tilt = of_p + self.share[:, None] * (of_q - of_p)
-            return tilt - own, tilt
-        return np.subtract(of_p if self.estimand == "att" else 0, own, out=own), None
+            return self.propensity.with_effects(tilt - own), self.propensity.with_effects(tilt)
+        np.subtract(of_p if self.estimand == "att" else 0, own, out=own)
+        return self.propensity.with_effects(own), None
 
 
 def needed_levels(treatment: int, baseline: int, estimand: str) -> list[int]:

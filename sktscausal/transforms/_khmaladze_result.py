@@ -115,10 +115,10 @@ class KhmaladzeResult:
         parametric = self.score.parametric_part(table.select(self.roles.covariates))
         if parametric is None:
             raise ValueError(NEEDS_GRADIENT)
-        model, features = self.score.model_of(parametric[0]), parametric[1].values
+        model, features = self.score.model_of(parametric[0]), parametric[1]
         scanned = self.scan.sign * table.values[:, self.roles.scan]
-        rows = np.flatnonzero(~np.isnan(features).any(axis=1) & ~np.isnan(scanned) & (codes >= 0))
-        return rows, scanned[rows], Propensity.of(model, features[rows], codes[rows])
+        rows = np.flatnonzero(model.usable(features) & ~np.isnan(scanned) & (codes >= 0))
+        return rows, scanned[rows], Propensity.of(model, features.take(rows), codes[rows])
 
     def _standardized(self, whitened: Whitened, propensity: Propensity) -> Array:
         return whitened.inverse_root @ propensity.innovations[:, self.occurring, None]

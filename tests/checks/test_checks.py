@@ -33,7 +33,7 @@ from sktscausal.preprocessing import LagTransformer
 
 
 def scored(X, y, score=None, unit_effects=False):
-    settings = SimpleNamespace(missing="drop", unit_effects=unit_effects)
+    settings = SimpleNamespace(missing="drop", unit_effects=unit_effects, time_effects=False)
     with holding_warnings():
         return fit_propensity(score_template(score), prepare(settings, X, y, None))[1:]
 

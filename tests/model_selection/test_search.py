@@ -264,9 +264,10 @@ def test_bad_candidates(candidates, message):
         search(candidates).fit(X, y)
 
 
-def test_unit_effects_that_a_candidate_leaves_out_are_reported():
+def test_a_search_takes_the_effects_of_the_test_that_it_serves():
     panel = make_policy_economy(60, n_features=2, n_units=3, horizons=None, random_state=0)
-    test = SpecificationTest(search({"all": "all"}), unit_effects=True, random_state=0)
-    assert test.fit(panel.data, panel.target).policy_score_.best_estimator_[-1].coef_.size == 4
-    with pytest.warns(DataWarning, match="has no unit effects"):
-        test.set_params(policy_score=search({"short": ["x0"]})).fit(panel.data, panel.target)
+    test = SpecificationTest(search({"short": ["x0"]}), unit_effects=True, random_state=0)
+    chosen = test.fit(panel.data, panel.target).policy_score_.best_estimator_[-1]
+    direct = OrderedPolicyScore(unit_effects=True).fit(panel.data[["x0"]], panel.target)
+    assert chosen.coef_ == pytest.approx(direct.coef_)
+    assert chosen.n_parameters_ == 1 + 2 + 2

@@ -27,6 +27,10 @@ LIKELIHOODS = [
 ]
 
 
+WEIGHTS = np.linspace(0.2, 2, 40)
+SHARES = WEIGHTS / WEIGHTS.sum()
+
+
 @pytest.fixture(params=LIKELIHOODS, ids=repr)
 def case(request):
     likelihood, rng = request.param, np.random.default_rng(0)
@@ -37,7 +41,7 @@ def case(request):
 
 def test_gradient_and_curvature(case):
     likelihood, params, Z, codes = case
-    objective = likelihood.objective(Z, codes)
+    objective = likelihood.objective(Z, codes, WEIGHTS)
     _, gradient, curvature = objective(params)
     assert_allclose(gradient, jacobian(lambda at: objective(at)[0], params), atol=1e-6)
     assert_allclose(-curvature, jacobian(lambda at: objective(at)[1], params), atol=1e-6)
@@ -45,11 +49,20 @@ def test_gradient_and_curvature(case):
 
 def test_row_gradients(case):
     likelihood, params, Z, codes = case
-    rest = likelihood.objective(Z[1:], codes[1:])(params)[1]
-    whole = likelihood.objective(Z, codes)(params)[1]
-    rows = likelihood.row_gradients(params, Z, codes)
+    rest = likelihood.objective(Z[1:], codes[1:], WEIGHTS[1:])(params)[1]
+    whole = likelihood.objective(Z, codes, WEIGHTS)(params)[1]
+    rows = likelihood.row_gradients(params, Z, codes) * WEIGHTS[:, None]
     assert_allclose(rows.sum(axis=0), whole, atol=1e-10)
     assert_allclose(rows[0], whole - rest, atol=1e-10)
+
+
+def test_terms_in_the_index(case):
+    likelihood, params, Z, codes = case
+    values, slopes, bends = likelihood.index_terms(params, Z, codes)
+    assert WEIGHTS @ values == pytest.approx(likelihood.objective(Z, codes, WEIGHTS)(params)[0])
+    assert_allclose(slopes.T, likelihood.along_index(likelihood.row_gradients(params, Z, codes)))
+    numerical = jacobian(lambda at: likelihood.index_terms(at, Z, codes).slopes, params)
+    assert_allclose(-bends, numerical, atol=1e-6)
 
 
 def test_log_gradient(case):
@@ -61,10 +74,12 @@ def test_log_gradient(case):
 
 def test_marginal_effects(case):
     likelihood, params, Z, _ = case
-    expected = jacobian(lambda z: likelihood.probabilities(params, Z + z).mean(axis=0), np.zeros(3))
+    expected = jacobian(lambda z: SHARES @ likelihood.probabilities(params, Z + z), np.zeros(3))
     for level in range(likelihood.n_levels):
-        effects, slopes = likelihood.marginal_effects(params, Z, level)
-        numerical = jacobian(lambda at, k=level: likelihood.marginal_effects(at, Z, k)[0], params)
+        effects, slopes = likelihood.marginal_effects(params, Z, level, SHARES)
+        numerical = jacobian(
+            lambda at, k=level: likelihood.marginal_effects(at, Z, k, SHARES)[0], params
+        )
         assert_allclose(effects, expected[level], atol=1e-8)
         assert_allclose(slopes, numerical, atol=1e-7)
 
@@ -75,9 +90,10 @@ def test_influence_is_the_effect_of_leaving_a_row_out(score, alpha):
     X, y = ordered_sample(1500)
     sample = sample_alone(read_decisions(X, y, None), "raise")
     _, propensity, _ = estimate_propensity(clone(score).set_params(alpha=alpha), sample)
-    model, (influence, leverage) = propensity.model, propensity.influence()
+    model, rows = propensity.model, propensity.influence()
+    influence, leverage = rows.on(np.eye(len(model.params))).T, rows.leverage()
     penalty = alpha * (np.arange(len(model.params)) < len(model.params) - 3)
-    objective = model.likelihood.objective(propensity.Z[1:], propensity.codes[1:])
+    objective = model.likelihood.objective(propensity.Z[1:], propensity.codes[1:], np.ones(1499))
     change = model.params - maximize(objective, model.params, penalty).params
     assert np.linalg.norm(influence[0] - change) < 0.03 * np.linalg.norm(change)
     assert leverage.sum() == pytest.approx(len(model.params))

@@ -88,7 +88,7 @@ def test_derivatives_away_from_the_maximum(link, n_levels, baseline):
     marks = (rng.random((40, 2)) < 0.4) & np.column_stack([codes >= baseline, codes <= baseline])
     Z = np.column_stack([rng.normal(size=(40, 4)), marks])
     params = likelihood.start(Z, codes) + rng.uniform(-0.25, 0.25, 3 + n_levels)
-    objective = likelihood.objective(Z, codes)
+    objective = likelihood.objective(Z, codes, np.ones(len(Z)))
     _, gradient, curvature = objective(params)
     assert_allclose(gradient, jacobian(lambda at: objective(at)[0], params), atol=1e-6)
     assert_allclose(-curvature, jacobian(lambda at: objective(at)[1], params), atol=1e-6)
@@ -103,7 +103,9 @@ def test_derivatives_away_from_the_maximum(link, n_levels, baseline):
 
 def test_newton_climbs_where_the_likelihood_is_not_concave():
     likelihood = ScaledLikelihood("probit", 3, 2, 1, [2], [1, 3])
-    objective = likelihood.objective(X[["x", "w", "w", "low", "high"]].to_numpy(), Y.to_numpy() + 1)
+    objective = likelihood.objective(
+        X[["x", "w", "w", "low", "high"]].to_numpy(), Y.to_numpy() + 1, np.ones(len(Y))
+    )
     expected, rng = limited_score().fit(X, Y).log_likelihood_, np.random.default_rng(0)
     starts = [np.r_[rng.normal(size=3), -1, 1] for _ in range(20)]
     assert sum(np.linalg.eigvalsh(objective(start)[2])[0] < 0 for start in starts) >= 5

@@ -62,7 +62,7 @@ def scaled(estimator):
 def test_our_score_keeps_its_gradient_however_it_is_wrapped(template, spelling):
     plain, wrapped = propensity_of(None), propensity_of(template, SPELLINGS[spelling])
     assert_allclose(wrapped.probabilities[:, :4], plain.probabilities, atol=1e-9)
-    effects = [p.log_gradient(2) @ p.influence()[0].T for p in (plain, wrapped)]
+    effects = [p.influence().on(p.log_gradient(2)) for p in (plain, wrapped)]
     assert_allclose(*effects, atol=1e-7)
 
 

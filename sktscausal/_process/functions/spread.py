@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from sktscausal._data import Decisions
-from sktscausal._linalg import Basis, Regressors, inflation
+from sktscausal._linalg import Basis, Regressors, inflation, with_effects
 from sktscausal._process.functions.moment import Moment
 from sktscausal._process.functions.protocol import BoundFunction, Domain
 from sktscausal._process.points import Subject
@@ -31,7 +31,8 @@ class Spread(Moment):
             )
         dummies = decisions.codes[:, None] == np.arange(1, len(decisions.levels))
         columns = np.hstack([decisions.X.values, dummies])
-        regressors = Regressors(Basis.of(columns).apply(columns), np.ones(len(columns), dtype=bool))
+        design = with_effects(Basis.of(columns).apply(columns), decisions.groups)
+        regressors = Regressors(design, np.ones(len(columns), dtype=bool))
         values = leads.values.T[:, None]
         solver = regressors.on(~np.isnan(values))
         values = np.nan_to_num(values)

@@ -247,8 +247,22 @@ def _problem(state: Plain) -> Plain:
 
 
 # By class: the arguments that format 1 lacked, at the values that do what it did.
+_BOTH_EFFECTS, _TIME_EFFECTS = (
+    {"unit_effects": False, "time_effects": False},
+    {"time_effects": False},
+)
 _LATER_ARGUMENTS: dict[str, Plain] = {
+    "MultinomialPolicyScore": _BOTH_EFFECTS,
+    "AllThresholdPolicyScore": _BOTH_EFFECTS,
+    "SpecificationSearch": _BOTH_EFFECTS,
+    "ConditionalIndependenceTest": _TIME_EFFECTS,
+    "SpecificationTest": _TIME_EFFECTS,
+    "MomentSpecificationTest": _TIME_EFFECTS,
+    "SimsTest": _TIME_EFFECTS,
+    "LocalProjection": _TIME_EFFECTS,
+    "IPWImpulseResponse": _TIME_EFFECTS,
     "OrderedPolicyScore": {
+        **_BOTH_EFFECTS,
         "l1_ratio": 0.0,
         "scale": None,
         "floor": None,

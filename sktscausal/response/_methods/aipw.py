@@ -1,19 +1,23 @@
 """Augmented inverse probability weighting."""
 
+from functools import partial
+from typing import get_args
+
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sktscausal._data import Table, Timeline
+from sktscausal._data import Sample
 from sktscausal._linalg import dot, inflation
 from sktscausal._storage import stored
 from sktscausal._typing import Array
+from sktscausal._validation import check_choice, check_flag
 from sktscausal.policy import Propensity
-from sktscausal.response._adjustments import adjustment_by_level
+from sktscausal.response._adjustments import Slopes, adjustment_by_level
 from sktscausal.response._contrasts import Contrast, variance_excess
 from sktscausal.response._leverage import capped_inflation, departure
 from sktscausal.response._methods.protocol import ContrastMaker
 from sktscausal.response._options import Options, WeightingSettings, read_options
-from sktscausal.response._outcome_models import make_outcome_model
+from sktscausal.response._outcome_models import LearnedModel, make_outcome_model
 from sktscausal.response._weighting import InfluenceParts, ScoreInfluence, Weighting
 from sktscausal.response._weights import Comparison
 
@@ -25,15 +29,34 @@ class AIPW(BaseEstimator):
     The response is right if either the outcome model or the score is (Robins, Rotnitzky and Zhao,
     1994), and its errors allow for the estimation of both. ``method="aipw"`` is short for this.
 
+    Parameters
+    ----------
+    weighted : bool, default=False
+        Fit the outcome models with the weights of the estimand, such as one over the probability
+        of what was decided. This is Stata's ``teffects ipwra``, and the estimator of Jordà and
+        Taylor (2016).
+    slopes : {"auto", "common", "separate"}, default="auto"
+        Whether the treatment and the baseline share the coefficients of a linear outcome model,
+        and differ by a constant, or each has its own. Fixed effects count as coefficients.
+        ``"auto"`` separates them where each level has rows enough, and warns where not. Under
+        ``"separate"`` a response without such rows is NaN, and a unit or period in which a level
+        never occurs gets that level's mean effect.
+
     Examples
     --------
     >>> from sktscausal import IPWImpulseResponse
     >>> from sktscausal.response import AIPW
-    >>> IPWImpulseResponse(method=AIPW())
-    IPWImpulseResponse(method=AIPW())
+    >>> IPWImpulseResponse(method=AIPW(weighted=True, slopes="common"))
+    IPWImpulseResponse(method=AIPW(slopes='common', weighted=True))
     """
 
+    def __init__(self, weighted: bool = False, slopes: Slopes = "auto") -> None:
+        self.weighted = weighted
+        self.slopes = slopes
+
     def _options(self, settings: WeightingSettings) -> Options:
+        check_flag("weighted", self.weighted)
+        check_choice("slopes", self.slopes, get_args(Slopes))
         if settings.outcome_model is None:
             raise ValueError(
                 "method='aipw' needs an outcome_model. For normalised weights alone, use "
@@ -45,28 +68,37 @@ class AIPW(BaseEstimator):
         return None
 
     def _contrast_maker(
-        self, options: Options, propensity: Propensity, X: Table, timeline: Timeline
+        self, options: Options, propensity: Propensity, sample: Sample
     ) -> ContrastMaker:
-        model = make_outcome_model(options.outcome_model, X, timeline)
-        score = ScoreInfluence.of(propensity)
+        model = make_outcome_model(options.outcome_model, sample)
+        if self.slopes == "common" and isinstance(model, LearnedModel):
+            raise ValueError(
+                "AIPW(slopes='common') needs outcome_model='linear': any other regressor is fitted "
+                "to each level separately. Leave out one of the two."
+            )
+        score, given = ScoreInfluence.of(propensity), sample.decisions.weights
 
         def contrast(comparison: Comparison, label: str) -> Contrast:
-            adjustment = adjustment_by_level(model, comparison.arms, label)
-            return Weighting(comparison, adjustment, score, _influence, options)
+            weights = comparison.weights()[0] if self.weighted else given
+            adjustment = adjustment_by_level(model, comparison.arms, label, weights, self.slopes)
+            influence = partial(_influence, bool(self.weighted))
+            return Weighting(comparison, adjustment, score, influence, options, bool(self.weighted))
 
         return contrast
 
 
-def _influence(parts: InfluenceParts, small_sample: bool) -> tuple[Array, Array]:
+def _influence(weighted: bool, parts: InfluenceParts, small_sample: bool) -> tuple[Array, Array]:
     """Allow for the outcome model too, whose estimation matters if the score is wrong."""
     fit, signed = parts.fit, parts.signed
     direct = parts.direct + fit.weights * parts.residuals
     plain = direct + parts.through_score
     if not small_sample:
         return plain, np.ones((*plain.shape[:2], 1))
-    of_model, of_mean = inflation(np.asarray(fit.leverage)), inflation(np.abs(signed))
-    hidden = (of_model - 1) * parts.residuals
     # A heavy row also pulls its arm's weighted mean toward itself.
+    of_model, of_mean = inflation(np.asarray(fit.leverage)), inflation(np.abs(signed))
+    if weighted and np.ndim(fit.leverage):  # a weighted regression's leverage holds that pull
+        of_mean = np.ones(1)
+    hidden = (of_model - 1) * parts.residuals
     enlarged = (direct + (signed + fit.weights) * hidden) * of_mean
     enlarged += parts.through_score
     if parts.own_leverage is not None:

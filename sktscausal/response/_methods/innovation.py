@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sktscausal._data import Table, Timeline
+from sktscausal._data import Sample
 from sktscausal._linalg import Regressors
 from sktscausal._storage import stored
 from sktscausal.policy import Propensity
@@ -45,19 +45,20 @@ class Innovation(BaseEstimator):
         return "outcome_model=None" if options.outcome_model is None else None
 
     def _contrast_maker(
-        self, options: Options, propensity: Propensity, X: Table, timeline: Timeline
+        self, options: Options, propensity: Propensity, sample: Sample
     ) -> ContrastMaker:
-        model = make_outcome_model(options.outcome_model, X, timeline, with_constant=True)
+        model = make_outcome_model(options.outcome_model, sample, with_constant=True)
         return lambda comparison, label: _regression(comparison, model, options)
 
 
 def _regression(comparison: Comparison, model: OutcomeModel, options: Options) -> Regression:
     arms, small_sample = comparison.arms, options.small_sample
     innovation = (arms.treated - comparison.share) * arms.either
+    weights = comparison.propensity.weights
     if isinstance(model, LearnedModel):
-        first, controls = model, Regressors(np.ones((len(innovation), 1)), arms.either)
+        first, controls = model, Regressors(np.ones((len(innovation), 1)), arms.either, weights)
     else:
-        first, controls = None, Regressors(model.regressors, arms.either)
+        first, controls = None, Regressors(model.regressors, arms.either, weights)
     if comparison.propensity.has_gradient or (first is not None and not options.corrected):
         return Regression(arms, innovation, controls, small_sample, first=first)
     # Noise in a cross-fitted score would shrink a regression coefficient, but not an IV one.

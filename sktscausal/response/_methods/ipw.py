@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from sktscausal._data import Table, Timeline
+from sktscausal._data import Sample
 from sktscausal._linalg import Regressors, dot
 from sktscausal._storage import stored
 from sktscausal._typing import Array
@@ -51,19 +51,20 @@ class IPW(BaseEstimator):
         return "method='ipw'"
 
     def _contrast_maker(
-        self, options: Options, propensity: Propensity, X: Table, timeline: Timeline
+        self, options: Options, propensity: Propensity, sample: Sample
     ) -> ContrastMaker:
-        model = make_outcome_model(options.outcome_model, X, timeline)
+        model = make_outcome_model(options.outcome_model, sample)
         # A flexible model would fit and hide each row's own response; a linear one hardly can.
         if isinstance(model, LearnedModel) and _is_linear(model.regressor):
             model = replace(model, blocks=None)
         score = ScoreInfluence.of(propensity)
 
         def contrast(comparison: Comparison, label: str) -> Contrast:
-            adjustment = pooled_adjustment(model, comparison.arms, label)
+            adjustment = pooled_adjustment(model, comparison.arms, label, propensity.weights)
             # Under "ate" each weight is 1 / P(decision), so the score's leverage is the right one.
             tilted = options.small_sample and options.estimand != "ate"
-            leverage = _outcome_leverage(model, comparison.arms.rows) if tilted else None
+            rows = comparison.arms.rows
+            leverage = _outcome_leverage(model, rows, propensity.weights) if tilted else None
             return Weighting(comparison, adjustment, score, partial(_influence, leverage), options)
 
         return contrast
@@ -73,12 +74,12 @@ def _is_linear(regressor: Any) -> bool:
     return type(final_step(regressor)).__module__.startswith("sklearn.linear_model")
 
 
-def _outcome_leverage(model: OutcomeModel, rows: Array) -> Array:
+def _outcome_leverage(model: OutcomeModel, rows: Array, weights: Array | None) -> Array:
     if isinstance(model, LearnedModel):
         if model.blocks is not None:
             return np.zeros(1)
         model = linear_model(model.X.values)
-    regressors = Regressors(model.regressors, rows)
+    regressors = Regressors(model.regressors, rows, weights)
     if not regressors.has_spare_rows():  # the model is then a constant
         return np.zeros(1)
     return regressors.on(rows[None, None]).leverage()[0, 0]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
-from sktscausal._data import Table, Timeline
+from sktscausal._data import Sample
 from sktscausal.policy import Propensity
 from sktscausal.response._contrasts import Contrast
 from sktscausal.response._options import Options, WeightingSettings
@@ -23,6 +23,6 @@ class ResponseMethod(Protocol):
         """Name the setting, if any, that rules out a cross-fitted score."""
 
     def _contrast_maker(
-        self, options: Options, propensity: Propensity, X: Table, timeline: Timeline
+        self, options: Options, propensity: Propensity, sample: Sample
     ) -> ContrastMaker:
-        """Prepare what all comparisons share. ``X`` is what the outcome model may see."""
+        """Prepare what all comparisons share. The sample's X is what the outcome model may see."""

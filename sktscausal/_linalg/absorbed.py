@@ -1,0 +1,151 @@
+"""Matrices whose last columns are fixed effects, and are never formed.
+
+They take part in ``@`` from the right as arrays do, so one formula serves a model with effects and
+one without.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
+
+import numpy as np
+
+from sktscausal._linalg.groups import GroupInverse, Groups
+from sktscausal._linalg.symmetric import eigen_power
+from sktscausal._storage import record
+from sktscausal._typing import Array
+
+
+@dataclass(frozen=True)
+class WithEffects:
+    """The columns ``values``, and then the dummies of ``groups`` times each row of ``loadings``."""
+
+    values: Array
+    groups: Groups
+    loadings: Array
+
+    __array_ufunc__ = None  # makes an array leave ``@`` to this class
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __rmatmul__(self, weights: Array) -> Array:
+        of_groups = self.groups.sums(weights[..., None, :] * self.loadings)
+        return _joined(weights @ self.values, of_groups)
+
+    @property
+    def n_columns(self) -> int:
+        """The number of columns, with those of the effects."""
+        return self.values.shape[1] + len(self.loadings) * self.groups.count
+
+    def written_out(self) -> Array:
+        """Form the matrix after all, for work that has no use for its structure."""
+        dummies = self.groups.spread(np.eye(self.groups.count)).T
+        return np.hstack([self.values, *(dummies * one[:, None] for one in self.loadings)])
+
+    @property
+    def T(self) -> "_Transposed":
+        """The transpose."""
+        return _Transposed(self)
+
+
+@dataclass(frozen=True)
+class _Transposed:
+    matrix: WithEffects
+
+    __array_ufunc__ = None
+
+    def __rmatmul__(self, coefficients: Array) -> Array:
+        values, groups, loadings = self.matrix.values, self.matrix.groups, self.matrix.loadings
+        own, effects = _parted(coefficients, values.shape[1], len(loadings))
+        return own @ values.T + np.einsum("...at,at->...t", groups.spread(effects), loadings)
+
+
+@record("absorbed inverse")
+@dataclass(frozen=True)
+class AbsorbedInverse:
+    """The inverse of a symmetric matrix over some columns and the ``effects``, by blocks.
+
+    ``coupling`` (columns, equations, groups) regresses each column on the effects, and ``own``
+    inverts what is then left of the columns.
+    """
+
+    effects: GroupInverse
+    coupling: Array
+    own: Array
+    rank: int
+
+    __array_ufunc__ = None
+
+    @classmethod
+    def of(cls, gram: Array, cross: Array, effects: GroupInverse, floor: float) -> Self:
+        """Invert, given the columns' ``gram`` and their ``cross`` products with the effects."""
+        coupling = effects.solve(cross)
+        left = gram - np.tensordot(cross, coupling, ([1, 2], [1, 2]))
+        own = eigen_power(left, -1, floor)
+        return cls(effects, coupling, own, effects.rank + round(np.sum(own * left)))
+
+    def __rmatmul__(self, sums: Array) -> Array:
+        of_columns, of_groups = _parted(sums, *self.coupling.shape[:2])
+        own = (of_columns - np.tensordot(of_groups, self.coupling, ([-2, -1], [1, 2]))) @ self.own
+        return _joined(own, self.effects.solve(of_groups) - np.tensordot(own, self.coupling, 1))
+
+    def less_effects(self, matrix: WithEffects) -> Array:
+        """Return what the effects leave of the columns, as (columns, rows)."""
+        fitted = np.einsum("cat,at->ct", matrix.groups.spread(self.coupling), matrix.loadings)
+        return np.subtract(matrix.values.T, fitted, out=fitted)
+
+
+AnyColumns: TypeAlias = Array | WithEffects
+Inverse: TypeAlias = Array | AbsorbedInverse
+
+
+def with_effects(values: Array, groups: Groups | None) -> AnyColumns:
+    """Return the columns ``values`` with a dummy for each group, if there are groups."""
+    return values if groups is None else WithEffects(values, groups, np.ones((1, len(values))))
+
+
+def with_columns(matrix: AnyColumns, more: Array) -> AnyColumns:
+    """Add columns, in front of any effects."""
+    if isinstance(matrix, WithEffects):
+        return replace(matrix, values=np.hstack([matrix.values, more]))
+    return np.hstack([matrix, more])
+
+
+def invert_gram(matrices: Sequence[AnyColumns], weights: Sequence[Array], floor: float) -> Inverse:
+    """Invert Σ matrix' diag(weight) matrix, over the directions with more than ``floor`` a row."""
+    first = matrices[0]
+    columns = [one.values if isinstance(one, WithEffects) else one for one in matrices]
+    gram = np.sum([(one.T * w) @ one for one, w in zip(columns, weights, strict=True)], axis=0)
+    if not isinstance(first, WithEffects):
+        return eigen_power(gram, -1, floor * len(first))
+    width = len(first.loadings)
+    within = np.zeros((width, width, len(first)))
+    cross = np.zeros((len(gram), width, first.groups.count))
+    for matrix, weight in zip(matrices, weights, strict=True):
+        assert isinstance(matrix, WithEffects)
+        for equation, weighted in enumerate(matrix.loadings * weight):
+            within[equation] += weighted * matrix.loadings
+            cross[:, equation] += first.groups.sums(matrix.values.T * weighted)
+    effects = GroupInverse.of(first.groups, within, floor)
+    return AbsorbedInverse.of(gram, cross, effects, floor * len(first))
+
+
+def row_forms(left: AnyColumns, inverse: Inverse, right: AnyColumns) -> Array:
+    """Return the diagonal of ``left @ inverse @ right.T``."""
+    if not isinstance(inverse, AbsorbedInverse):
+        return np.einsum("td,td->t", np.asarray(left), np.asarray(right) @ inverse)
+    assert isinstance(left, WithEffects) and isinstance(right, WithEffects)  # noqa: PT018
+    of_left = inverse.less_effects(left)
+    of_right = of_left if right is left else inverse.less_effects(right)
+    blocks = inverse.effects.row_blocks(left.groups)
+    of_effects = np.einsum("at,tab,bt->t", left.loadings, blocks, right.loadings)
+    return of_effects + np.einsum("ct,ct->t", inverse.own @ of_left, of_right)
+
+
+def _joined(own: Array, effects: Array) -> Array:
+    return np.concatenate([own, effects.reshape(*effects.shape[:-2], -1)], axis=-1)
+
+
+def _parted(both: Array, n_own: int, n_equations: int) -> tuple[Array, Array]:
+    return both[..., :n_own], both[..., n_own:].reshape(*both.shape[:-1], n_equations, -1)

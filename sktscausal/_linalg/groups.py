@@ -1,0 +1,169 @@
+"""Fixed effects without their dummies: sums over groups, and the inverse of their Gram matrix.
+
+Rows are on the last axis. A group has one effect in each equation of a model, so effects have the
+shape (..., equations, groups).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from sktscausal._linalg.symmetric import eigen_power
+from sktscausal._storage import record
+from sktscausal._typing import Array
+
+
+@record("groups")
+@dataclass(frozen=True)
+class Groups:
+    """Each row's group in one or two factors, such as unit and period.
+
+    ``codes`` has a row per factor, and numbers the ``sizes`` groups of each from 0. Elsewhere the
+    groups of both factors stand in one line, those of the first in front.
+    """
+
+    codes: Array
+    sizes: list[int]
+
+    @classmethod
+    def of(cls, labels: Array) -> Self:
+        """Number the groups that occur in each row of ``labels``."""
+        codes = np.array([np.unique(factor, return_inverse=True)[1] for factor in labels])
+        return cls(codes, (codes.max(axis=1) + 1).tolist())
+
+    @property
+    def count(self) -> int:
+        """The number of groups in all."""
+        return sum(self.sizes)
+
+    @property
+    def parts(self) -> list[slice]:
+        """Where each factor's groups stand."""
+        return [slice(0, self.sizes[0]), slice(self.sizes[0], self.count)][: len(self.sizes)]
+
+    @cached_property
+    def places(self) -> Array:
+        """``codes``, as places in the line of all groups."""
+        return self.codes + np.array([[part.start] for part in self.parts])
+
+    @cached_property
+    def n_rows(self) -> Array:
+        """The number of rows in each group."""
+        return np.bincount(self.places.ravel(), minlength=self.count)
+
+    @property
+    def n_effects(self) -> int:
+        """How many effects there are beside a constant."""
+        return int(np.count_nonzero(self.n_rows)) - len(self.sizes)
+
+    def take(self, rows: Array) -> "Groups":
+        """Keep the given rows, and the numbers of the groups."""
+        return Groups(self.codes[:, rows], self.sizes)
+
+    def sums(self, values: Array) -> Array:
+        """Add up the rows of each group."""
+        flat = values.reshape(-1, values.shape[-1])
+        return (self._members @ flat.T).T.reshape(*values.shape[:-1], self.count)
+
+    def spread(self, effects: Array) -> Array:
+        """Give each row the sum of its groups' effects."""
+        total = effects.take(self.places[0], axis=-1)
+        for places in self.places[1:]:
+            total += effects.take(places, axis=-1)
+        return total
+
+    @cached_property
+    def _members(self) -> sparse.csc_array:
+        starts = np.arange(0, self.codes.size + 1, len(self.codes))
+        entries = np.ones(self.codes.size), self.places.T.ravel(), starts
+        return sparse.csc_array(entries, shape=(self.count, self.codes.shape[1]))
+
+
+@record("group inverse")
+@dataclass(frozen=True)
+class GroupInverse:
+    """A generalised inverse of the weighted Gram matrix of the dummies.
+
+    The groups of one factor share no row, so the larger factor, ``wide``, is inverted a group at a
+    time: ``own`` has the shape (groups, equations, equations). ``coupling`` regresses the other
+    factor's dummies on those, and ``rest`` inverts what is then left of them.
+    """
+
+    wide: int
+    own: Array
+    coupling: Array
+    rest: Array
+    rank: int
+
+    @classmethod
+    def of(
+        cls,
+        groups: Groups,
+        weights: Array,
+        floor: float,
+        ridge: Array | float = 0.0,
+        free: Array | bool = True,
+    ) -> Self:
+        """Invert for ``weights`` of the shape (equations, equations, rows).
+
+        A direction with up to ``floor`` of weight per row gets no effect, nor does a group that is
+        not ``free``. ``ridge`` is added to each group's weight.
+        """
+        width, wide = len(weights), int(np.argmax(groups.sizes))
+        # In units of one row per group, so that one floor suits groups of any size.
+        scale = free / np.sqrt(np.maximum(groups.n_rows, 1))
+        blocks = (groups.sums(weights) + np.eye(width)[..., None] * ridge).T
+        blocks, part = blocks * scale[:, None, None] ** 2, groups.parts[wide]
+        own = eigen_power(blocks[part], -1, floor)
+        rank = np.sum(own * blocks[part])  # the trace of a projection
+        own *= scale[part, None, None] ** 2
+        if len(groups.sizes) == 1:
+            return cls(wide, own, np.zeros((len(own) * width, 0)), np.zeros((0, 0)), round(rank))
+        part, cross = groups.parts[1 - wide], _cross_table(groups, weights, wide)
+        coupling = (own @ cross).reshape(-1, cross.shape[2])
+        scale = np.repeat(scale[part], width)
+        left = -(cross.reshape(coupling.shape).T @ coupling) * np.outer(scale, scale)
+        each = np.arange(len(scale)).reshape(-1, width)
+        left[each[:, :, None], each[:, None]] += blocks[part]
+        rest = eigen_power(left, -1, floor)
+        rank += np.sum(rest * left)
+        return cls(wide, own, coupling, rest * np.outer(scale, scale), round(rank))
+
+    def solve(self, sums: Array) -> Array:
+        """Turn the groups' sums into their effects."""
+        width, n_wide = sums.shape[-2], len(self.own)
+        by_group = sums.swapaxes(-1, -2)
+        parts = np.split(by_group, [sums.shape[-1] - n_wide if self.wide else n_wide], axis=-2)
+        of_wide, of_narrow = parts[self.wide], parts[1 - self.wide]
+        flat = of_wide.reshape(*sums.shape[:-2], n_wide * width)
+        narrow = of_narrow.reshape(*sums.shape[:-2], len(self.rest)) - flat @ self.coupling
+        narrow = narrow @ self.rest
+        wide = np.einsum("gab,...gb->...ga", self.own, of_wide)
+        parts[self.wide] = wide - (narrow @ self.coupling.T).reshape(of_wide.shape)
+        parts[1 - self.wide] = narrow.reshape(of_narrow.shape)
+        return np.concatenate(parts, axis=-2).swapaxes(-1, -2)
+
+    def row_blocks(self, groups: Groups) -> Array:
+        """Return d' inverse d for each row's dummies d, as (rows, equations, equations)."""
+        wide, width = groups.codes[self.wide], self.own.shape[1]
+        if len(groups.sizes) == 1:
+            return self.own[wide]
+        narrow, n_wide = groups.codes[1 - self.wide], len(self.own)
+        mixed = (self.coupling @ self.rest).reshape(n_wide, width, -1)
+        of_wide = self.own + mixed @ self.coupling.reshape(mixed.shape).swapaxes(1, 2)
+        of_narrow = np.einsum("tatb->tab", self.rest.reshape(2 * (len(self.rest) // width, width)))
+        mixed = mixed.reshape(n_wide, width, -1, width)[wide, :, narrow]
+        return of_wide[wide] + of_narrow[narrow] - mixed - mixed.swapaxes(1, 2)
+
+
+def _cross_table(groups: Groups, weights: Array, wide: int) -> Array:
+    """Sum over the rows that two groups share: (wide, equations, narrow × equations)."""
+    n_wide, n_narrow, width = groups.sizes[wide], groups.sizes[1 - wide], len(weights)
+    cells = groups.codes[wide] * n_narrow + groups.codes[1 - wide]
+    table = np.empty((n_wide, width, n_narrow, width))
+    for a, b in np.ndindex(width, width):
+        table[:, a, :, b] = np.bincount(cells, weights[a, b], n_wide * n_narrow).reshape(n_wide, -1)
+    return table.reshape(n_wide, width, -1)

@@ -1,0 +1,93 @@
+"""Units and periods whose own effect explains all their decisions.
+
+If a group always has the lowest level, or always the highest, its effect is infinite and its rows
+say nothing of the other parameters. A group that stays at a middle level has a finite effect.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktscausal._data import DROPPED_ROWS, Decisions
+from sktscausal._linalg import Groups
+from sktscausal._storage import record
+from sktscausal._typing import Array
+from sktscausal._validation import listing, warn
+from sktscausal.exceptions import DataWarning
+
+_NEVER = np.iinfo(np.intp).max
+_NOUNS = ("unit", "period")
+
+
+@record("certain groups")
+@dataclass(frozen=True)
+class CertainGroups:
+    """Each group's only level, or -1, and the turn in which that was found.
+
+    Leaving out some groups can leave others with one level, and those yield to the earlier ones.
+    """
+
+    levels: Array
+    turns: Array
+
+    @classmethod
+    def none(cls, count: int) -> "CertainGroups":
+        """Say of so many groups that none is certain."""
+        return cls(np.full(count, -1), np.full(count, _NEVER))
+
+    def decided(self, places: Array) -> Array:
+        """Return each row's certain level, or -1. ``places`` (factors, rows) are -1 if new."""
+        first = np.append(self.turns, _NEVER)[places].argmin(axis=0)
+        return np.append(self.levels, -1)[np.take_along_axis(places, first[None], 0)[0]]
+
+
+def drop_certain(used: Decisions, ordered: bool = True) -> tuple[CertainGroups, Array]:
+    """Return those groups and the rows of no such group, and say how many are left out."""
+    assert used.groups is not None
+    certain, rows = _find(used.groups, used.codes, ordered)
+    _report(used, certain, len(rows))
+    return certain, rows
+
+
+def _find(groups: Groups, codes: Array, ordered: bool) -> tuple[CertainGroups, Array]:
+    """Leave groups out until none is certain. If not ``ordered``, any lone level counts."""
+    certain, rows = CertainGroups.none(groups.count), np.arange(len(codes))
+    for turn in range(groups.count):
+        width = codes[rows].max() + 1
+        cells = (groups.places[:, rows] * width + codes[rows]).ravel()
+        seen = np.bincount(cells, minlength=groups.count * width).reshape(-1, width) > 0
+        found, level = seen.sum(axis=1) == 1, seen.argmax(axis=1)
+        if ordered:
+            found &= (level == codes[rows].min()) | (level == width - 1)
+        if not found.any():
+            break
+        certain.levels[found], certain.turns[found] = level[found], turn
+        rows = rows[~found[groups.places[:, rows]].any(axis=0)]
+        if not len(rows):
+            break
+    return certain, rows
+
+
+def _report(used: Decisions, certain: CertainGroups, n_kept: int) -> None:
+    """Count the groups that are left out in one warning, or refuse if no row remains."""
+    assert used.groups is not None
+    counts = []
+    for (level, labels), part in zip(used.effects.factors.items(), used.groups.parts, strict=True):
+        if len(found := labels[certain.levels[part] >= 0]):
+            total, shown = np.count_nonzero(used.groups.n_rows[part]), listing(found, most=3)
+            counts.append(f"{len(found)} of {total} {_NOUNS[level]}s ({shown})")
+    if not counts:
+        return
+    finding = f"The policy never varies in {' and in '.join(counts)}"
+    if not n_kept:
+        raise ValueError(
+            f"{finding}, so the fixed effects explain every decision. Leave out "
+            f"{' or '.join(used.effects.settings)}: a policy that all units share cannot have time "
+            "effects, nor can one that is fixed in time have unit effects."
+        )
+    warn(
+        f"{finding}. Their effects would be infinite, so these {len(used) - n_kept} of {len(used)} "
+        "rows are dropped, as in any probit with fixed effects. The results hold for the others.",
+        DataWarning,
+        topic=f"{DROPPED_ROWS}the policy never varies",
+    )
