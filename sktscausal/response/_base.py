@@ -8,10 +8,11 @@ from sktscausal._base import PolicyEstimator
 from sktscausal._checks import checks_table
 from sktscausal._data import read_new_covariates
 from sktscausal._typing import Array, Data, Panels
-from sktscausal._validation import result_of, warns_once
+from sktscausal._validation import check_flag, result_of, warns_once
 from sktscausal.covariance import EqualWeightedCosine, NeweyWest
 from sktscausal.plotting import InfluenceDisplay, ResponseDisplay, SensitivityDisplay
 from sktscausal.policy import OrderedPolicyScore
+from sktscausal.response._counts import count_columns
 from sktscausal.response._diagnostics import (
     influential_rows,
     placebo_check,
@@ -55,7 +56,9 @@ class ResponseEstimator(PolicyEstimator):
         """The joint covariance of the responses, in the order of ``summary``."""
         return joint_covariance(result_of(self))
 
-    def summary(self, confidence_level: float = 0.95, simultaneous: bool = False) -> pd.DataFrame:
+    def summary(
+        self, confidence_level: float = 0.95, simultaneous: bool = False, counts: bool = False
+    ) -> pd.DataFrame:
         """Return the responses with their errors and bands.
 
         Parameters
@@ -65,17 +68,26 @@ class ResponseEstimator(PolicyEstimator):
         simultaneous : bool, default=False
             Widen each band so that it covers all horizons of its response at once (sup-t). The
             p-values remain those of each horizon alone.
+        counts : bool, default=False
+            Add ``n_treated`` and ``n_baseline``: how many rows with the treatment, and with the
+            baseline, entered each response. They are the rows of its state that were not trimmed
+            and whose outcome is known at its horizon. When a treatment is rare, ``n_treated``
+            says more about how far to trust a response than ``n_obs``, which may also count rows
+            of other levels. All three are 0 for a treatment with too few rows to be estimated at
+            any horizon. A restriction does not change them.
 
         Returns
         -------
         DataFrame
             Columns ``outcome treatment horizon estimate std_error ci_lower ci_upper pvalue
-            n_obs``, and ``state`` if there are states.
+            n_obs``, then the counts if asked for, and ``state`` if there are states.
         """
         result = result_of(self)
-        return summary_table(
+        check_flag("counts", counts)
+        table = summary_table(
             result.setup, result.responses, result.errors, confidence_level, simultaneous
         )
+        return table.assign(**count_columns(result)) if counts else table
 
     def plot(
         self, ax: Panels = None, *, confidence_level: float = 0.95, simultaneous: bool = False

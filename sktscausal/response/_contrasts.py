@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from sktscausal._linalg import dot, ratio
+from sktscausal._linalg import dot, ratio, total
 from sktscausal._typing import Array
 from sktscausal.response._outcome_models import Effect
 from sktscausal.response._weights import Arms
@@ -21,6 +21,8 @@ class ContrastEstimate:
 
     Where the response varies by row, ``effects`` gives it for each column, up to ``offset``.
     ``sharing`` names the comparison if its two levels had to share their slopes.
+    ``n_treated`` and ``n_baseline`` have the shape of ``n_obs``. Only a contrast whose rows are not
+    simply the known ones of its ``arms`` needs to give them.
     """
 
     value: Array
@@ -32,6 +34,8 @@ class ContrastEstimate:
     effects: list[Effect | None] = field(default_factory=list)
     offset: Array | float = 0.0
     sharing: str | None = None
+    n_treated: Array | None = None
+    n_baseline: Array | None = None
 
 
 class Contrast(Protocol):
@@ -45,6 +49,15 @@ class Contrast(Protocol):
 
 # By state, then by treatment. None stands for responses that are NaN.
 Contrasts: TypeAlias = list[list[Contrast | None]]
+
+
+def arm_counts(contrast: Contrast, estimate: ContrastEstimate, known: Array) -> tuple[Array, Array]:
+    """Return the numbers of treated and of baseline rows that entered an estimate."""
+    treated, baseline = estimate.n_treated, estimate.n_baseline
+    return (
+        total(known & contrast.arms.treated) if treated is None else treated,
+        total(known & contrast.arms.control) if baseline is None else baseline,
+    )
 
 
 def recovered_share(contrast: Contrast) -> float:

@@ -13,7 +13,7 @@ from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal.response._adjustments import warn_of_shared_slopes
-from sktscausal.response._contrasts import ContrastEstimate, Contrasts
+from sktscausal.response._contrasts import ContrastEstimate, Contrasts, arm_counts
 from sktscausal.response._inference import JointEstimates
 from sktscausal.response._outcome_models import Effect
 
@@ -30,6 +30,7 @@ class Responses:
 
     ``influence`` has one row per estimate, which is zero where the estimate is NaN. ``effects``
     holds the function and the offset of each response that varies with the covariates.
+    ``n_treated`` and ``n_baseline`` are ``None`` in a fit saved by version 0.1.0.
     """
 
     shape: tuple[int, int, int, int]
@@ -41,6 +42,8 @@ class Responses:
     bias_scale: Array
     excess: Array
     effects: dict[int, tuple[Effect, float]] = field(default_factory=dict)
+    n_treated: Array | None = None
+    n_baseline: Array | None = None
 
     @property
     def positions(self) -> Array:
@@ -93,6 +96,8 @@ def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Re
         reference=np.zeros(count, dtype=bool),
         bias_scale=np.full(count, np.nan),
         excess=np.ones(count),
+        n_treated=np.zeros(count, dtype=np.int64),
+        n_baseline=np.zeros(count, dtype=np.int64),
     )
 
 
@@ -115,7 +120,9 @@ def _fill(
         for state, treatment in np.ndindex(positions.shape[:2]):
             if (contrast := contrasts[state][treatment]) is not None:
                 estimate = contrast.estimate(values, known)
-                _record(responses, positions[state, treatment, columns], estimate, negligible)
+                where = positions[state, treatment, columns]
+                _record(responses, where, estimate, negligible)
+                _record_counts(responses, where, arm_counts(contrast, estimate, known))
                 too_short[columns] |= ~estimate.usable[..., 0]
                 if estimate.sharing is not None:
                     sharing[state, treatment] = estimate.sharing
@@ -153,3 +160,9 @@ def _record(
         if (effect := estimate.effects[column]) is not None:
             offset = np.ravel(estimate.offset)[column]
             responses.effects[int(where.flat[column])] = (effect, offset)
+
+
+def _record_counts(responses: Responses, where: Array, counts: tuple[Array, Array]) -> None:
+    for column, count in zip((responses.n_treated, responses.n_baseline), counts, strict=True):
+        if column is not None:
+            column[where] = count[..., 0]
