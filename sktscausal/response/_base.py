@@ -7,11 +7,12 @@ import pandas as pd
 from sktscausal._base import PolicyEstimator
 from sktscausal._checks import checks_table
 from sktscausal._data import read_new_covariates
-from sktscausal._typing import Array, Data, Panels
+from sktscausal._typing import Array, Data, Horizons, Panels
 from sktscausal._validation import check_flag, result_of, warns_once
 from sktscausal.covariance import EqualWeightedCosine, NeweyWest
 from sktscausal.plotting import InfluenceDisplay, ResponseDisplay, SensitivityDisplay
 from sktscausal.policy import OrderedPolicyScore
+from sktscausal.response._aggregate import Aggregation, aggregate_table
 from sktscausal.response._counts import count_columns
 from sktscausal.response._diagnostics import (
     influential_rows,
@@ -88,6 +89,70 @@ class ResponseEstimator(PolicyEstimator):
             result.setup, result.responses, result.errors, confidence_level, simultaneous
         )
         return table.assign(**count_columns(result)) if counts else table
+
+    @warns_once
+    def aggregate(
+        self,
+        horizons: Horizons | None = None,
+        how: Aggregation = "sum",
+        common_rows: bool = False,
+        confidence_level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Return the sum or the mean of each response over a window of horizons.
+
+        The sum answers questions such as "how much output is lost in all over five years?". Its
+        standard error cannot be read from ``summary``, because the errors at different horizons
+        are correlated. Here each decision's parts in them (``influence_``) are added up, and go
+        through the same ``covariance`` as in the fit.
+
+        Parameters
+        ----------
+        horizons : int or sequence of int, default=None
+            The window; by default all the fitted horizons. H means 1..H. Each must have been
+            fitted.
+        how : {"sum", "mean"}, default="sum"
+            The mean is the sum over the number of horizons, and has the same p-value.
+        common_rows : bool, default=False
+            By default the rows of ``summary`` are added up, so each horizon uses every decision
+            whose outcome is known that far ahead. If True, the outcome is first summed over the
+            window, and the response of that sum is estimated on the decisions for which all of
+            it is known, as in the "Sum" column of Table 8 in Jordà and Taylor (2016). Each
+            outcome has its own such rows. The outcome model is fitted again; the policy score
+            and the trimming stay those of the fit. With linear outcome models the two ways agree
+            when no outcome is missing. A fit with a ``restriction`` refuses True.
+        confidence_level : float, default=0.95
+            Level of the bands.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``outcome treatment estimate std_error ci_lower ci_upper pvalue n_obs``, and
+            ``state`` if there are states. ``n_obs`` is the smallest among the window's horizons
+            or, under ``common_rows``, the number of rows used.
+
+        Notes
+        -----
+        A response that is NaN at a horizon of the window makes its aggregate NaN: no horizon is
+        skipped. Under ``common_rows`` the aggregate is NaN if too few rows have the whole window.
+
+        Under a ``restriction`` the restricted responses are added up, and the error allows for it.
+
+        What is added up is the fitted ``response``. Under ``"sum"`` that is a running total
+        already, so ``summary`` has the total effect. Under ``"long_difference"`` horizon -1 is
+        zero by construction, and counts in the mean if it is in the window.
+
+        Examples
+        --------
+        >>> from sktscausal import LocalProjection
+        >>> from sktscausal.datasets import make_policy_economy
+        >>> data = make_policy_economy(random_state=0)
+        >>> model = LocalProjection(12).fit(data.data, data.target, outcomes=data.outcomes)
+        >>> model.aggregate(6)[["outcome", "treatment", "n_obs"]]
+          outcome  treatment  n_obs
+        0  output         -1    200
+        1  output          1    200
+        """
+        return aggregate_table(result_of(self), horizons, how, common_rows, confidence_level)
 
     def plot(
         self, ax: Panels = None, *, confidence_level: float = 0.95, simultaneous: bool = False

@@ -1,7 +1,7 @@
 """Run the contrasts over all outcomes and horizons, a batch of columns at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import prod
 
@@ -68,11 +68,9 @@ def estimate_responses(
     responses = _blank(shape, horizons, len(timeline))
     too_short = np.zeros((len(series.names), len(horizons)), dtype=bool)
     sharing: dict[tuple[int, int], str] = {}
-    for part in slices(len(horizons), _LEAD_CELLS // (len(timeline) * len(series.names))):
+    for part in lead_batches(len(horizons), len(timeline), len(series.names)):
         leads = make_leads(series, timeline, horizons[part], response)
-        positions = responses.positions[..., part].swapaxes(1, 2).reshape(shape[0], shape[2], -1)
-        responses.reference[positions] = leads.reference
-        short, shared = _fill(responses, positions, contrasts, leads)
+        short, shared = _fill(responses, part, contrasts, leads)
         too_short[:, part] = short.reshape(shape[1], -1)
         sharing |= shared
     warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
@@ -80,6 +78,26 @@ def estimate_responses(
     every_lead = replace(leads, outcomes=names, horizons=np.tile(horizons, shape[1]))
     warn_of_short_horizons(every_lead, too_short.ravel())
     return responses
+
+
+def estimate_leads(contrasts: Contrasts, leads: Leads) -> Responses:
+    """Estimate the responses of the given leads, each on the rows where it is not NaN.
+
+    Every outcome has the same horizons, which here are only labels.
+    """
+    n_outcomes = len(set(leads.outcomes))
+    horizons = leads.horizons[: len(leads.horizons) // n_outcomes]
+    shape = (len(contrasts), n_outcomes, len(contrasts[0]), len(horizons))
+    responses = _blank(shape, horizons, len(leads.values))
+    too_short, sharing = _fill(responses, slice(None), contrasts, leads)
+    warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
+    warn_of_short_horizons(leads, too_short)
+    return responses
+
+
+def lead_batches(n_horizons: int, n_rows: int, n_outcomes: int) -> Iterable[slice]:
+    """Split horizons into batches whose leads take little memory."""
+    return slices(n_horizons, _LEAD_CELLS // (n_rows * n_outcomes))
 
 
 def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Responses:
@@ -102,12 +120,15 @@ def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Re
 
 
 def _fill(
-    responses: Responses, positions: Array, contrasts: Contrasts, leads: Leads
+    responses: Responses, part: slice, contrasts: Contrasts, leads: Leads
 ) -> tuple[Array, dict[tuple[int, int], str]]:
-    """Estimate the responses of these leads.
+    """Estimate the responses of these leads, which are those of ``part`` of the horizons.
 
     Tell which of them have too few rows, and name the contrasts that had to share slopes.
     """
+    n_states, _, n_treatments, _ = responses.shape
+    positions = responses.positions[..., part].swapaxes(1, 2).reshape(n_states, n_treatments, -1)
+    responses.reference[positions] = leads.reference
     too_short, sharing = np.zeros(len(leads.horizons), dtype=bool), {}
     for columns in _batches(leads.values.T):
         values = leads.values.T[columns]
