@@ -7,7 +7,9 @@ import pandas as pd
 
 from sktscausal._data import format_label
 from sktscausal._storage import stored
-from sktscausal._typing import Level
+from sktscausal._typing import Array, Level
+from sktscausal._validation import check_integer
+from sktscausal.plotting._bins import Bins, choose_bins
 from sktscausal.plotting._display import GUIDE, Display, as_text, groups, line_style
 from sktscausal.plotting._responses import GridDisplay, legend_below, policy_title
 
@@ -15,6 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BALANCED = 0.1
+_LOPSIDED = 15  # the ratio of the two sides' rows, or tallest bars, that calls for a log scale
+_MOST_COVARIATES = 40
+_BAND_ROWS = 4
 
 
 class _ByTreatment(Display):
@@ -36,6 +41,11 @@ class _ByTreatment(Display):
 class OverlapDisplay(_ByTreatment):
     """Histograms of a treatment's probability: its own rows upward, the baseline's downward.
 
+    Two things change for a rare treatment, and the axes say so. If most probabilities lie within
+    0.1 of 0 (or of 1), they are spread out on the scale of the log odds, log(p / (1 - p)), and
+    the most extreme share one bar. If the bars of one side would dwarf those of the other, the
+    counts are on a log scale, on which a single decision still shows.
+
     Parameters
     ----------
     table : DataFrame
@@ -49,29 +59,41 @@ class OverlapDisplay(_ByTreatment):
         self.baseline = baseline
 
     def _draw(self, ax: Any) -> None:
-        edges = np.linspace(0, 1, 21)
-        bars: dict[str, Any] = {"width": edges[1], "align": "edge", "edgecolor": "white"}
+        # The states of a treatment share their scales, so that they can be compared.
+        scales = {
+            level: self._scales(level, part) for level, part in groups(self.table, "treatment")
+        }
+        usual = not any(bins.stretched or lopsided for bins, lopsided in scales.values())
         entries: dict[str, Any] = dict.fromkeys(["Treated", "Baseline"])
-        for panel, treatment, part in self._cells(ax, (3.8, 3.0)):
+        for panel, treatment, part in self._cells(ax, (3.8, 3.0) if usual else (4.8, 3.7)):
+            bins, lopsided = scales[treatment]
             panel.use_sticky_edges = False  # or the tallest bar would seem cut off
-            arms = {"Treated": (treatment, 1), "Baseline": (self.baseline, -1)}
-            for number, (name, (level, sign)) in enumerate(arms.items()):
-                rows = part[part["decision"] == level]
-                kept, trimmed = (
-                    sign * np.histogram(rows.loc[chosen, "probability"], edges)[0]
-                    for chosen in (~rows["trimmed"], rows["trimmed"])
-                )
-                color = line_style(number)["color"]
-                entries[name] = panel.bar(edges[:-1], kept, color=color, **bars)
-                if trimmed.any():
-                    entries["Trimmed"] = panel.bar(
-                        edges[:-1], trimmed, bottom=kept, color="0.7", **bars
-                    )
+            arms = self._arms(treatment, part)
+            for number, (name, rows) in enumerate(zip(("Treated", "Baseline"), arms, strict=True)):
+                entries |= _draw_arm(panel, bins, rows, name, number)
             panel.axhline(0, **GUIDE)
-            panel.set(xlim=(0, 1), xlabel="Probability of the treatment", ylabel="Decisions")
-            panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-            panel.yaxis.set_major_formatter(lambda count, _: f"{abs(count):g}")
+            bins.set_axis(panel)
+            if lopsided:
+                _log_counts(panel, bins, arms)
+            else:
+                panel.set_ylabel("Decisions")
+                panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+            panel.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
         legend_below(self, list(entries.values()), list(entries))
+
+    def _arms(self, treatment: Any, part: pd.DataFrame) -> list[pd.DataFrame]:
+        """Return the rows of the treatment, and those of the baseline."""
+        columns = ["probability", "trimmed"]
+        return [part.loc[part["decision"] == one, columns] for one in (treatment, self.baseline)]
+
+    def _scales(self, treatment: Any, part: pd.DataFrame) -> tuple[Bins, bool]:
+        """Choose a treatment's bins, and tell whether one side would dwarf the other."""
+        arms = self._arms(treatment, part)
+        both = pd.concat(arms)
+        bins = choose_bins(both["probability"].to_numpy(), both["trimmed"].to_numpy())
+        counts = [bins.count(rows["probability"]) for rows in arms]
+        sizes = np.maximum([[side.sum(), side.max()] for side in counts], 1)
+        return bins, bool((sizes.max(axis=0) > _LOPSIDED * sizes.min(axis=0)).any())
 
 
 @stored("BalanceDisplay")
@@ -82,23 +104,61 @@ class BalanceDisplay(_ByTreatment):
     ----------
     table : DataFrame
         The result of ``balance()``.
+    max_covariates : int or None, default=40
+        The most covariates that get a row and a name; ``None`` gives each its own. If there are
+        more, three quarters of the rows go to the largest differences after weighting, in any
+        panel, and the rest to the largest before. All other covariates are drawn together in a
+        band at the bottom, and each panel counts the differences beyond ±0.1.
     """
 
+    max_covariates: int | None = _MOST_COVARIATES  # for a display saved by version 0.1.0
+
+    def __init__(
+        self, table: pd.DataFrame, *, max_covariates: int | None = _MOST_COVARIATES
+    ) -> None:
+        super().__init__(table)
+        self.max_covariates = max_covariates
+
     def _draw(self, ax: Any) -> None:
-        height = 1.5 + 0.2 * self.table["covariate"].nunique()
+        named, note = self._named()
+        n_others = self.table["covariate"].nunique() - len(named)
         reach = 1.1 * np.nanmax([*self.table[["before", "after"]].abs().max(), _BALANCED])
-        for panel, _, part in self._cells(ax, (4.0, height)):
-            rows = np.arange(len(part))
+        for panel, _, part in self._cells(ax, self._size(named, n_others)):
+            rows = named.get_indexer(pd.Index(part["covariate"]))
             panel.axvline(0, **GUIDE)
             for limit in (-_BALANCED, _BALANCED):
                 panel.axvline(limit, linestyle=":", **GUIDE)
-            (before,) = panel.plot(part["before"], rows, "o", color="0.45", fillstyle="none", ms=5)
-            (after,) = panel.plot(part["after"], rows, "o", color=line_style(0)["color"], ms=5)
-            _name_rows(panel, list(part["covariate"]))
-            panel.set(xlim=(-reach, reach), xlabel="Standardised difference")
+            handles = _draw_differences(panel, part[rows >= 0], rows[rows >= 0], ms=5)
+            _name_rows(panel, list(named))
+            if n_others:
+                _draw_others(panel, part[rows < 0], list(named), n_others)
+            panel.set(xlim=(-reach, reach), xlabel=_balance_label(part, counted=n_others > 0))
         for panel in self.axes_[:, 1:].flat:
             panel.tick_params(labelleft=False)
-        legend_below(self, [before, after], ["Before weighting", "After"])
+        legend_below(self, handles, ["Before weighting", "After"], title=note)
+
+    def _named(self) -> tuple[pd.Index, str | None]:
+        """Return the covariates that get a row, and how they were chosen if not all do."""
+        most, (codes, names) = self.max_covariates, pd.factorize(self.table["covariate"])
+        if most is not None:
+            check_integer("max_covariates", most, 1)
+        if most is None or len(names) <= most:
+            return names, None
+        sizes = self.table[["before", "after"]].abs().groupby(codes).max()
+        ranked = sizes.sort_values(["after", "before"], ascending=False).dropna(subset="after")
+        first = ranked.index[: most - most // 4]
+        rest = sizes["before"].drop(first).sort_values(ascending=False, kind="stable")
+        then = rest.index[: most - len(first)]
+        reasons = [f"the {len(first)} furthest from 0 after weighting"] * (len(first) > 0)
+        reasons += [f"the {len(then)} furthest from 0 before"] * (len(then) > 0)
+        note = f"Named, of {len(names):,} covariates:\n" + ",\nthen ".join(reasons)
+        return names[[*first, *then]], note
+
+    def _size(self, named: pd.Index, n_others: int) -> tuple[float, float]:
+        """Return the inches of a panel, with room for long names and for the band of others."""
+        overhang = 0.07 * max(max(len(str(name)) for name in named) - 20, 0)
+        width = (5.0 if n_others else 4.0) + overhang / self.table["treatment"].nunique()
+        return width, 2.6 + 0.17 * len(named) if n_others else 1.5 + 0.2 * len(named)
 
 
 @stored("InfluenceDisplay")
@@ -123,6 +183,72 @@ class InfluenceDisplay(GridDisplay):
             _name_rows(panel, [_describe(row) for row in part.to_dict("records")])
         for panel in self.axes_[-1]:
             panel.set_xlabel("Influence, in standard errors")
+
+
+def _draw_arm(
+    panel: "Axes", bins: Bins, rows: pd.DataFrame, name: str, number: int
+) -> dict[str, Any]:
+    """Draw the first arm upward or the second downward; return the entries for the legend."""
+    kept, trimmed = (
+        (-1) ** number * bins.count(rows.loc[chosen, "probability"])
+        for chosen in (~rows["trimmed"], rows["trimmed"])
+    )
+    left = bins.edges[:-1]
+    bars: dict[str, Any] = {"width": np.diff(bins.edges), "align": "edge", "edgecolor": "white"}
+    entries = {name: panel.bar(left, kept, color=line_style(number)["color"], **bars)}
+    if trimmed.any():
+        entries["Trimmed"] = panel.bar(left, trimmed, bottom=kept, color="0.7", **bars)
+    return entries
+
+
+def _log_counts(panel: "Axes", bins: Bins, arms: list[pd.DataFrame]) -> None:
+    """Put the counts on a log scale, and write the totals, which no area shows any longer."""
+    tallest = np.log10([max(bins.count(rows["probability"]).max(), 1) for rows in arms])
+    up, down = tallest + 0.15 * (tallest.sum() + 2)  # with room for the totals
+    panel.set_yscale("symlog", linthresh=1, linscale=0.5)
+    ticks = [*-(10.0 ** np.arange(down)), *(10.0 ** np.arange(up))]
+    panel.set_yticks(sorted(ticks))
+    panel.set_yticks([], minor=True)
+    panel.set(ylim=(-(10**down), 10**up), ylabel="Decisions (log scale)")
+    places = [("treated", 0.99, "top"), ("baseline", 0.01, "bottom")]
+    for rows, (name, height, align) in zip(arms, places, strict=True):
+        trimmed = rows["trimmed"].sum()
+        text = f"{len(rows):,} {name}" + (f", {trimmed:,} of them trimmed" if trimmed else "")
+        style: dict[str, Any] = {"ha": "right", "va": align, "fontsize": "small"}
+        panel.text(0.99, height, text, transform=panel.transAxes, **style)
+
+
+def _draw_differences(panel: "Axes", part: pd.DataFrame, rows: Array, **style: Any) -> list[Any]:
+    return [
+        *panel.plot(part["before"], rows, "o", color="0.45", fillstyle="none", **style),
+        *panel.plot(part["after"], rows, "o", color=line_style(0)["color"], **style),
+    ]
+
+
+def _draw_others(panel: "Axes", part: pd.DataFrame, names: list[Any], count: int) -> None:
+    """Draw the covariates without a name in one band, in their order from top to bottom."""
+    top = len(names)
+    panel.axhspan(top - 0.2, top + _BAND_ROWS, color="0.95", zorder=0)
+    rows = np.linspace(top, top + _BAND_ROWS - 0.2, len(part) + 2)[1:-1]
+    _draw_differences(panel, part, rows, ms=2.5, mew=0.5, alpha=0.6, zorder=1.5)
+    labels = [*map(as_text, names), f"The other {count:,}"]
+    panel.set_yticks([*range(top), top + _BAND_ROWS / 2], labels, fontsize="small")
+    panel.set_ylim(top + _BAND_ROWS, -0.7)
+    # In so long a list, the eye needs a line from each name to its marks.
+    panel.hlines(range(top), 0, 1, "0.92", lw=0.6, zorder=0, transform=panel.get_yaxis_transform())
+
+
+def _balance_label(part: pd.DataFrame, counted: bool) -> str:
+    """Name the axis, and tell what cannot be counted by eye or is not there to be seen."""
+    sizes, label = part[["before", "after"]].abs(), "Standardised difference"
+    if counted:
+        beyond = [
+            f"{(size > _BALANCED).sum():,} {when}" for when, size in sizes.items() if size.count()
+        ]
+        label += f"\nBeyond ±{_BALANCED}: {', '.join(beyond)}" if beyond else ""
+    if absent := [f"{count:,} {when}" for when, count in sizes.isna().sum().items() if count]:
+        label += f"\nNo rows to compare: {', '.join(absent)}"
+    return label
 
 
 def _name_rows(panel: "Axes", names: list[Any]) -> None:
