@@ -58,6 +58,10 @@ def responses_to_leads(result: ResponseResult, leads: Leads) -> Responses:
     """Estimate the unrestricted responses of any leads on a fit's rows, by its own procedure."""
     with holding_warnings():  # the fit has warned of the same rows
         contrasts = result.procedure.contrasts(result.setup)
+    # A comparison that the fit gave up, for want of rows, stays given up.
+    n_obs = result.unrestricted.n_obs.reshape(result.unrestricted.shape)
+    for state, treatment in np.argwhere(n_obs.sum(axis=(1, 3)) == 0):
+        contrasts[state][treatment] = None
     return estimate_leads(contrasts, leads)
 
 
@@ -90,7 +94,7 @@ def _add_up(responses: Responses, window: Array) -> Responses:
         estimate=estimate,
         influence=influence,
         n_obs=responses.n_obs[paths].min(axis=1),
-        reference=responses.reference[paths].all(axis=1),
+        reference=np.logical_and.reduce(responses.reference[paths], axis=1),
         bias_scale=np.full(len(paths), np.nan),
         excess=responses.excess[paths].mean(axis=1),
     )

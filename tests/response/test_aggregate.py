@@ -135,6 +135,18 @@ def test_a_missing_response_is_not_skipped(settings):
     assert model.aggregate(2).notna().all(axis=None)
 
 
+@pytest.mark.parametrize("settings", MODELS, ids=str)
+def test_a_comparison_that_the_fit_gave_up_stays_missing_without_a_new_warning(settings):
+    data = economy(900)
+    states = data.states.copy()
+    states.iloc[np.flatnonzero((states == "boom") & (data.target == -1))[1:]] = "slump"
+    with answers.hearing():
+        model = fit(data, states=states, **settings)
+    table = model.aggregate(common_rows=True)
+    assert table.loc[table["estimate"].isna(), ["state", "n_obs"]].values.tolist() == [["boom", 0]]
+    assert_frame_equal(table, model.aggregate(), rtol=1e-8)
+
+
 def test_horizons_may_have_rows_but_none_in_common():
     data = economy(600)
     data.outcomes.iloc[::3] = np.nan
