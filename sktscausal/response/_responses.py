@@ -1,7 +1,7 @@
 """Run the contrasts over all outcomes and horizons, a batch of columns at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import prod
 
@@ -13,7 +13,7 @@ from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import limits
 from sktscausal.response._adjustments import warn_of_shared_slopes
-from sktscausal.response._contrasts import ContrastEstimate, Contrasts
+from sktscausal.response._contrasts import ContrastEstimate, Contrasts, arm_counts
 from sktscausal.response._inference import JointEstimates
 from sktscausal.response._outcome_models import Effect
 
@@ -30,6 +30,7 @@ class Responses:
 
     ``influence`` has one row per estimate, which is zero where the estimate is NaN. ``effects``
     holds the function and the offset of each response that varies with the covariates.
+    ``n_treated`` and ``n_baseline`` are ``None`` in a fit saved by version 0.1.0.
     """
 
     shape: tuple[int, int, int, int]
@@ -41,6 +42,8 @@ class Responses:
     bias_scale: Array
     excess: Array
     effects: dict[int, tuple[Effect, float]] = field(default_factory=dict)
+    n_treated: Array | None = None
+    n_baseline: Array | None = None
 
     @property
     def positions(self) -> Array:
@@ -65,11 +68,9 @@ def estimate_responses(
     responses = _blank(shape, horizons, len(timeline))
     too_short = np.zeros((len(series.names), len(horizons)), dtype=bool)
     sharing: dict[tuple[int, int], str] = {}
-    for part in slices(len(horizons), _LEAD_CELLS // (len(timeline) * len(series.names))):
+    for part in lead_batches(len(horizons), len(timeline), len(series.names)):
         leads = make_leads(series, timeline, horizons[part], response)
-        positions = responses.positions[..., part].swapaxes(1, 2).reshape(shape[0], shape[2], -1)
-        responses.reference[positions] = leads.reference
-        short, shared = _fill(responses, positions, contrasts, leads)
+        short, shared = _fill(responses, part, contrasts, leads)
         too_short[:, part] = short.reshape(shape[1], -1)
         sharing |= shared
     warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
@@ -77,6 +78,26 @@ def estimate_responses(
     every_lead = replace(leads, outcomes=names, horizons=np.tile(horizons, shape[1]))
     warn_of_short_horizons(every_lead, too_short.ravel())
     return responses
+
+
+def estimate_leads(contrasts: Contrasts, leads: Leads) -> Responses:
+    """Estimate the responses of the given leads, each on the rows where it is not NaN.
+
+    Every outcome has the same horizons, which here are only labels.
+    """
+    n_outcomes = len(set(leads.outcomes))
+    horizons = leads.horizons[: len(leads.horizons) // n_outcomes]
+    shape = (len(contrasts), n_outcomes, len(contrasts[0]), len(horizons))
+    responses = _blank(shape, horizons, len(leads.values))
+    too_short, sharing = _fill(responses, slice(None), contrasts, leads)
+    warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
+    warn_of_short_horizons(leads, too_short)
+    return responses
+
+
+def lead_batches(n_horizons: int, n_rows: int, n_outcomes: int) -> Iterable[slice]:
+    """Split horizons into batches whose leads take little memory."""
+    return slices(n_horizons, _LEAD_CELLS // (n_rows * n_outcomes))
 
 
 def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Responses:
@@ -93,16 +114,21 @@ def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Re
         reference=np.zeros(count, dtype=bool),
         bias_scale=np.full(count, np.nan),
         excess=np.ones(count),
+        n_treated=np.zeros(count, dtype=np.int64),
+        n_baseline=np.zeros(count, dtype=np.int64),
     )
 
 
 def _fill(
-    responses: Responses, positions: Array, contrasts: Contrasts, leads: Leads
+    responses: Responses, part: slice, contrasts: Contrasts, leads: Leads
 ) -> tuple[Array, dict[tuple[int, int], str]]:
-    """Estimate the responses of these leads.
+    """Estimate the responses of these leads, which are those of ``part`` of the horizons.
 
     Tell which of them have too few rows, and name the contrasts that had to share slopes.
     """
+    n_states, _, n_treatments, _ = responses.shape
+    positions = responses.positions[..., part].swapaxes(1, 2).reshape(n_states, n_treatments, -1)
+    responses.reference[positions] = leads.reference
     too_short, sharing = np.zeros(len(leads.horizons), dtype=bool), {}
     for columns in _batches(leads.values.T):
         values = leads.values.T[columns]
@@ -115,7 +141,9 @@ def _fill(
         for state, treatment in np.ndindex(positions.shape[:2]):
             if (contrast := contrasts[state][treatment]) is not None:
                 estimate = contrast.estimate(values, known)
-                _record(responses, positions[state, treatment, columns], estimate, negligible)
+                where = positions[state, treatment, columns]
+                _record(responses, where, estimate, negligible)
+                _record_counts(responses, where, arm_counts(contrast, estimate, known))
                 too_short[columns] |= ~estimate.usable[..., 0]
                 if estimate.sharing is not None:
                     sharing[state, treatment] = estimate.sharing
@@ -153,3 +181,9 @@ def _record(
         if (effect := estimate.effects[column]) is not None:
             offset = np.ravel(estimate.offset)[column]
             responses.effects[int(where.flat[column])] = (effect, offset)
+
+
+def _record_counts(responses: Responses, where: Array, counts: tuple[Array, Array]) -> None:
+    for column, count in zip((responses.n_treated, responses.n_baseline), counts, strict=True):
+        if column is not None:
+            column[where] = count[..., 0]
