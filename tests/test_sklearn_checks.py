@@ -1,5 +1,7 @@
 """scikit-learn's own checks of its conventions, on every estimator."""
 
+import re
+
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, is_classifier
@@ -61,6 +63,8 @@ ESTIMATORS = [
     sktscausal.OrderedPolicyScore(),
     sktscausal.MultinomialPolicyScore(),
     sktscausal.AllThresholdPolicyScore(),
+    RIDGE,
+    sktscausal.MultinomialPolicyScore(alpha=1.0),
     SpecificationSearch({"first": [0], "all": "all"}, policy_score=RIDGE, cv=2),
     Causality(RIDGE, horizons=1, baseline=1, freq=1, **DRAWS),
     sktscausal.SpecificationTest(RIDGE, baseline=1, **DRAWS),
@@ -73,6 +77,7 @@ ESTIMATORS = [
     Khmaladze(RIDGE, covariates=[0]),
 ]
 UNORDERED = {"check_classifiers_classes": "Text levels without a stated order are refused."}
+TOO_WIDE = {"check_sample_weight_equivalence_on_dense_data": "Its 30 columns need a penalty."}
 
 
 # The checks' data are tiny, unlabelled and separated, and several checks record warnings.
@@ -84,6 +89,8 @@ def test_estimator_checks(estimator, monkeypatch):
     # Regressions take no ridge, so their refusal is lifted here; tests/inputs covers it.
     monkeypatch.setattr("sktscausal.policy._controls._refuse_exact_rule", lambda decisions: None)
     expected = UNORDERED if is_classifier(estimator) else {}
+    if getattr(estimator, "alpha", None) == 0:
+        expected = expected | TOO_WIDE
     results = check_estimator(
         estimator, expected_failed_checks=expected, on_skip=None, on_fail=None
     )
@@ -91,7 +98,7 @@ def test_estimator_checks(estimator, monkeypatch):
     assert not failures
     excused = [r["exception"] for r in results if r["status"] == "xfail"]
     assert len(excused) == len(expected)
-    assert all("no stated order" in str(error) for error in excused)
+    assert all(re.search("no stated order|not identified", str(error)) for error in excused)
     check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
 
 

@@ -26,6 +26,7 @@ from sktscausal.policy._propensity import N_BLOCKS as N_BLOCKS
 from sktscausal.policy._propensity import Propensity as Propensity
 from sktscausal.policy._propensity import Scored as Scored
 from sktscausal.policy._propensity import cross_fit as cross_fit
+from sktscausal.policy._propensity import estimate_propensity as estimate_propensity
 from sktscausal.policy._propensity import fit_propensity as fit_propensity
 from sktscausal.policy._propensity import refitted_probabilities as refitted_probabilities
 from sktscausal.policy._refit import Refit as Refit

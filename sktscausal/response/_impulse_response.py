@@ -96,6 +96,11 @@ class IPWImpulseResponse(ResponseEstimator):
         treatment and horizon (at each outcome), or per row of ``summary``.
     restriction_start : array-like, default=None
         Starting value of α for a callable. By default α is the shortest vector that it accepts.
+    refit_by_horizon : bool, default=False
+        Fit the score again to each horizon's own rows, those whose outcome is known that far ahead,
+        as running Stata's ``teffects`` horizon by horizon does. It matters where the rows that drop
+        out differ from the rest. Of a Pipeline or a search, only a last step that is one of our
+        scores is refitted. ``policy_score_``, ``overlap`` and ``balance`` remain those of all rows.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score and the
         outcome model. See :ref:`panels`.
@@ -143,6 +148,8 @@ class IPWImpulseResponse(ResponseEstimator):
     estimand_: str
     restriction_params_: Array | None
 
+    refit_by_horizon: bool = False  # for a subclass whose constructor sets only the others
+
     def __init__(
         self,
         policy_score: PolicyScore | None = None,
@@ -162,6 +169,7 @@ class IPWImpulseResponse(ResponseEstimator):
         small_sample: bool = True,
         restriction: RestrictionChoice = None,
         restriction_start: Matrix | float | None = None,
+        refit_by_horizon: bool = False,
         unit_effects: bool = False,
         time_effects: bool = False,
         freq: Freq = None,
@@ -183,6 +191,7 @@ class IPWImpulseResponse(ResponseEstimator):
         self.small_sample = small_sample
         self.restriction = restriction
         self.restriction_start = restriction_start
+        self.refit_by_horizon = refit_by_horizon
         self.unit_effects = unit_effects
         self.time_effects = time_effects
         self.freq = freq
@@ -221,6 +230,7 @@ class IPWImpulseResponse(ResponseEstimator):
             The fitted estimator.
         """
         forget_fit(self)
+        check_flag("refit_by_horizon", self.refit_by_horizon)
         method = read_method(self.method)
         options = method._options(self)
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels(), sample_weight)
@@ -291,8 +301,13 @@ class IPWImpulseResponse(ResponseEstimator):
         """
         return OverlapDisplay(self.overlap(by_date=True), baseline=self.baseline_).plot(ax)
 
-    def balance(self) -> pd.DataFrame:
+    def balance(self, effects: bool = False) -> pd.DataFrame:
         """Compare the covariates of each treatment's rows with the baseline's.
+
+        Parameters
+        ----------
+        effects : bool, default=False
+            Also compare the dummy of each unit and period that has an effect.
 
         Returns
         -------
@@ -301,19 +316,26 @@ class IPWImpulseResponse(ResponseEstimator):
             difference in means before and after trimming and weighting, both over the root of the
             two groups' mean unweighted variance.
         """
-        return balance_table(result_of(self))
+        check_flag("effects", effects)
+        return balance_table(result_of(self), effects)
 
-    def plot_balance(self, ax: Panels = None) -> BalanceDisplay:
+    def plot_balance(
+        self, ax: Panels = None, *, effects: bool = False, max_covariates: int = 40
+    ) -> BalanceDisplay:
         """Plot the standardised differences before and after weighting.
 
         Parameters
         ----------
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
+        effects : bool, default=False
+            Also show the dummy of each unit and period that has an effect.
+        max_covariates : int, default=40
+            How many covariates to name, the least balanced first. The others share one band.
 
         Returns
         -------
         BalanceDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        return BalanceDisplay(self.balance()).plot(ax)
+        return BalanceDisplay(self.balance(effects), max_covariates=max_covariates).plot(ax)

@@ -1,13 +1,12 @@
-"""How comparable a treatment's rows are with the baseline's: overlap, balance and the warning."""
+"""How comparable a treatment's rows are with the baseline's: overlap and the warning."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from sktscausal._checks import Check
-from sktscausal._linalg import ratio
 from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import OverlapWarning
@@ -124,24 +123,6 @@ def overlap_check(figures: dict[str, dict[str, Any]], options: Options) -> Check
         f"Each move has rows enough to compare with; a known effect of 1 comes out as {share:.2f}."
     )
     return Check("overlap", share, np.nan, True, detail)
-
-
-def balance_figures(comparison: Comparison, X: Array, names: list[Hashable]) -> dict[str, Any]:
-    """Return the standardised differences of the covariates, before and after weighting."""
-    codes, arms = comparison.propensity.codes, comparison.arms
-    groups = [
-        comparison.eligible & (codes == level)
-        for level in (comparison.treatment, comparison.baseline)
-    ]
-    before = after = np.full(len(names), np.nan)
-    X = X - X[0]  # so that a constant has no rounding error to standardise
-    if all(group.any() for group in groups):
-        scale = np.sqrt(np.mean([X[group].var(axis=0) for group in groups], axis=0))
-        before = ratio(X[groups[0]].mean(axis=0) - X[groups[1]].mean(axis=0), scale)
-        treated, control = comparison.weights()[0] * [arms.treated, arms.control]
-        if treated.any() and control.any():
-            after = ratio((treated / treated.sum() - control / control.sum()) @ X, scale)
-    return {"covariate": names, "before": before, "after": after}
 
 
 def _effective_size(weights: Array) -> float:

@@ -110,7 +110,8 @@ def responses_by_row(result: ResponseResult, X: Table) -> Array:
         X = result.procedure.outcome_covariates(result.forecaster.effects.extend(X, X.index))
         rows = np.flatnonzero(~np.isnan(X.values).any(axis=1))
         for column, (effect, offset) in result.responses.effects.items() if len(rows) else ():
-            paths[rows, column] = effect.predict(X.take(rows)) + offset
+            own = effect.predict(X.take(rows)) + offset  # NaN in a new unit or period
+            paths[rows, column] = np.where(np.isnan(own), paths[rows, column], own)
     return paths
 
 

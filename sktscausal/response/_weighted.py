@@ -17,6 +17,7 @@ from sktscausal.policy import (
     score_template,
     warn_if_errors_ignore_them,
 )
+from sktscausal.response._by_horizon import HorizonRefit, refitting
 from sktscausal.response._contrasts import Contrasts, recovered_share
 from sktscausal.response._methods.protocol import ResponseMethod
 from sktscausal.response._options import Options
@@ -39,15 +40,27 @@ _WRONG_SCORE = (
 @record("score procedure")
 @dataclass(frozen=True)
 class ScoreProcedure:
-    """A method on ``comparisons``, which are by state and then by treatment."""
+    """A method on ``comparisons``, which are by state and then by treatment.
+
+    With ``refit``, a response that lacks some rows gets comparisons of its own.
+    """
 
     method: ResponseMethod
     options: Options
     outcome_columns: list[int]
     comparisons: list[list[Comparison]]
+    refit: HorizonRefit | None = None
 
     def contrasts(self, setup: Setup) -> Contrasts:
         """Return the estimator of each treatment's effect in each state."""
+        whole = self._contrasts(setup)
+        return whole if self.refit is None else refitting(self.refit, setup, whole, self._under)
+
+    def _under(self, setup: Setup, propensity: Propensity) -> Contrasts:
+        comparisons = _compare(propensity, setup, self.options)
+        return replace(self, comparisons=comparisons)._contrasts(setup)
+
+    def _contrasts(self, setup: Setup) -> Contrasts:
         decisions = setup.sample.decisions
         seen = replace(decisions, X=self.outcome_covariates(decisions.X))
         propensity = self.comparisons[0][0].propensity
@@ -127,6 +140,7 @@ class ScoreResponseSettings(ResponseSettings, Protocol):
 
     policy_score: PolicyScore | None
     outcome_covariates: ColumnChoice
+    refit_by_horizon: bool
     restriction: RestrictionChoice
     restriction_start: Matrix | float | None
 
@@ -141,8 +155,8 @@ def estimate_from_score(
 ) -> WeightedResult:
     """Estimate the responses, warning of whatever makes them doubtful."""
     setup, propensity = set_up(settings, study, scored.sample, states), scored.propensity
+    template = score_template(settings.policy_score)
     if not propensity.has_gradient:
-        template = score_template(settings.policy_score)
         propensity = _cross_fit(template, setup.sample, method._needing_gradient(options))
     propensity.check_surprises([setup.moves.baseline, *setup.moves.treatments])
     warn_if_surprises_are_predictable(propensity, setup.sample, _WRONG_SCORE)
@@ -150,7 +164,9 @@ def estimate_from_score(
     warn_if_errors_ignore_them(setup.inference.strategy, setup.sample, propensity)
 
     columns = chosen_columns(settings.outcome_covariates, study.given.X.names, "outcome_covariates")
-    procedure = ScoreProcedure(method, options, columns, _compare(propensity, setup, options))
+    refit = HorizonRefit.of(template, study, scored) if settings.refit_by_horizon else None
+    comparisons = _compare(propensity, setup, options)
+    procedure = ScoreProcedure(method, options, columns, comparisons, refit)
     contrasts, overlap = _with_overlap(procedure, setup)
     responses = unrestricted = setup.estimate(contrasts, study.horizons)
     alpha = None

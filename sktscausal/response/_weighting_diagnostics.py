@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._typing import Array
-from sktscausal.response._overlap import TRIMMED_SHARE, balance_figures
+from sktscausal.response._balance import balance_figures, column_moments, dummy_moments
+from sktscausal.response._overlap import TRIMMED_SHARE
 from sktscausal.response._weighted import WeightedResult
 from sktscausal.response._weights import Comparison
 
@@ -35,13 +36,22 @@ def weights_by_date(result: WeightedResult, trimmed_only: bool) -> pd.DataFrame:
     return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
-def balance_table(result: WeightedResult) -> pd.DataFrame:
-    """Return the standardised differences of the user's own covariates."""
-    X = result.setup.sample.decisions.X.select(list(range(result.forecaster.columns.count)))
-    parts = [
-        pd.DataFrame(labels | balance_figures(comparison, X.values, X.names))
-        for labels, comparison in _labelled_comparisons(result)
-    ]
+def balance_table(result: WeightedResult, effects: bool) -> pd.DataFrame:
+    """Return the standardised differences of the user's own covariates, and perhaps of dummies."""
+    decisions, n_own = result.setup.sample.decisions, result.forecaster.columns.count
+    X, groups = decisions.X, decisions.groups if effects else None
+    if not effects:  # in a fit by version 0.1.0, X ends with any dummies
+        X = X.select(list(range(n_own)))
+    elif groups is None and len(X.names) == n_own:
+        raise ValueError("effects=True needs a fit with unit_effects=True or time_effects=True.")
+    parts = []
+    for labels, comparison in _labelled_comparisons(result):
+        figures = balance_figures(comparison, column_moments(X.values))
+        parts.append(pd.DataFrame(labels | {"covariate": X.names} | figures))
+        if groups is not None:
+            figures = balance_figures(comparison, dummy_moments(groups))
+            of_groups = pd.DataFrame(labels | {"covariate": decisions.effects.names} | figures)
+            parts.append(of_groups[groups.n_rows > 0])
     return pd.concat(parts, ignore_index=True)
 
 

@@ -22,9 +22,22 @@ _COSINES = _each(
     "*summary* covariance_ test_* placebo* sensitivity influential_dates* plot*",
     "The default covariance is EqualWeightedCosine().",
 )
+_ABSORBED = _each(
+    "*unit_effects", "policy_score_", "The score absorbs the effects, so coef_ leaves them out."
+)
+# These took the score's curvature one step short of its maximum. test_absorbed.py compares them.
+CURVATURE = "ipw-unit_effects aipw-unit_effects ipw-symmetric-states-unit_effects"
+_AT_MAXIMUM = _each(
+    CURVATURE,
+    "*summary* sensitivity influential_dates covariance_ influence_ placebo test_*",
+    "Errors moved by less than a millionth.",
+)
 
 RESULTS = {
     "0.1.0": _COSINES
+    | _ABSORBED
+    | _AT_MAXIMUM
+    | _each("aipw-all_learned-panel", "policy_score_", "It adds the dummies to X by itself.")
     | _each("default-independence", "*", "The default strategy is TimeShift().")
     | _each("independence-khmaladze-descending", "process", _DESCENDING)
     | _each("sims-sum", "*", "A penalty no longer biases the coefficient of the lead.")
@@ -62,6 +75,8 @@ WARNINGS = {
 PICKLES = {"0.1.0": {}}
 REFITS = {
     "0.1.0": _COSINES
+    | _ABSORBED
+    | _AT_MAXIMUM
     | _each("independence-joint-descending", "process", _DESCENDING)
     | _each("ipw-ridge", _TRIMMING + _SCALED + "predict", _ATT)
 }

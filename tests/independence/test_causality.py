@@ -200,7 +200,7 @@ def test_panels_and_their_common_shocks():
     apart, together = (make_policy_economy(40, common_share=s, **settings) for s in (0, 0.6))
     lower, higher = (fit(d, horizons=1, unit_effects=True) for d in (apart, together))
     assert lower.summary()["n_obs"].tolist() == [480]
-    assert len(lower.policy_score_.coef_) == 3 + 11
+    assert lower.policy_score_.n_parameters_ == 3 + 11 + 2
     assert lower.residuals().index.equals(apart.target.index)
     critical = [test.critical_value()["critical_value"][0] for test in (lower, higher)]
     assert critical[1] > 1.5 * critical[0]

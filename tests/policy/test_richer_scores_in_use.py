@@ -23,6 +23,7 @@ from sktscausal.critical_values import (
 from sktscausal.exceptions import InferenceWarning, OverlapWarning
 from sktscausal.model_selection import SpecificationSearch
 from sktscausal.policy import refitted_probabilities
+from sktscausal.response import AIPW
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 from tests.policy.samples import limited_sample, limited_score
 
@@ -87,7 +88,7 @@ def test_the_other_tests(score):
     [
         {"method": "innovation"},
         {"method": "aipw", "trim": 0},
-        {"method": "aipw", "trim": 0, "estimand": "att"},
+        {"method": AIPW(slopes="common"), "trim": 0, "estimand": "att"},
         {"method": "ipw", "trim": 0, "estimand": "overlap"},
         {"method": "ipw", "trim": 0},
     ],
@@ -99,7 +100,9 @@ def test_responses(score, settings):
     assert table["std_error"].between(0.05, 0.6).all()
     if settings["method"] != "ipw" or score is SCORES["limited"]:
         assert (abs(table["estimate"] - [-2, 2]) < 3 * table["std_error"]).all()
-    if settings["method"] != "innovation":
+    if settings.get("estimand") == "att":  # only the baseline must be possible
+        assert not model.overlap()["n_trimmed"].any()
+    elif settings["method"] != "innovation":
         assert model.overlap()["n_trimmed"].tolist() == [X["low"].sum(), X["high"].sum()]
     assert model.balance()["after"].notna().all()
 

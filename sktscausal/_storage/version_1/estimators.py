@@ -141,7 +141,7 @@ def _weighted(old: Plain) -> Plain:
     dummies = range(old["n_features_in_"], len(old["_sample"]["decisions"]["X"]["names"]))
     procedure = plain(
         "score procedure",
-        method=instance(name),
+        method=instance(name, **({"weighted": False, "slopes": "auto"} if name == "AIPW" else {})),
         options=options,
         outcome_columns=[*old["_chosen_columns"], *dummies],
         comparisons=old["_comparisons"],
@@ -260,7 +260,7 @@ _LATER_ARGUMENTS: dict[str, Plain] = {
     "MomentSpecificationTest": _TIME_EFFECTS,
     "SimsTest": _TIME_EFFECTS,
     "LocalProjection": _TIME_EFFECTS,
-    "IPWImpulseResponse": _TIME_EFFECTS,
+    "IPWImpulseResponse": _TIME_EFFECTS | {"refit_by_horizon": False},
     "OrderedPolicyScore": {
         **_BOTH_EFFECTS,
         "l1_ratio": 0.0,
