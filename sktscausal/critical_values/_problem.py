@@ -100,6 +100,12 @@ class Problem:
         return self._ingredients.features
 
     @property
+    def _all_covariates(self) -> Array:
+        """X and whatever else the score saw, without the cost of a DataFrame."""
+        X, features = self._ingredients.covariates.values, self.score_features
+        return X if features is None else np.hstack([X, features])
+
+    @property
     def tests_outcomes(self) -> bool:
         """Whether this is a causality test, and not a specification test."""
         return self._ingredients.tests_outcomes

@@ -43,7 +43,7 @@ class _Window:
     def of(cls, problem: Problem, rows: Array, model: Any, n_shifts: int) -> Self:
         grid = Grid.of(problem.timeline.take(rows))
         surprises, p = problem.surprises[rows], problem.probabilities[rows][:, problem.treatments]
-        covariates = all_covariates(problem)[rows]
+        covariates = problem._all_covariates[rows]
         terms = covariates[:, :0]
         if model is not None:
             is_affordable = isinstance(model, str) or has_rows_for(covariates)
@@ -111,12 +111,6 @@ class ShiftTester:
         X = self.problem.covariates.take(rows, axis=0)
         left[order] -= held_out_predictions(self.model, X, left[order], blocks)
         return left
-
-
-def all_covariates(problem: Problem) -> Array:
-    """Return X, and whatever else the score saw."""
-    X, features = np.asarray(problem.covariates), problem.score_features
-    return X if features is None else np.hstack([X, features])
 
 
 def _studentised_squares(

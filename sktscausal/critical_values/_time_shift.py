@@ -12,7 +12,7 @@ from sktscausal.critical_values._distributions import NullDistribution, Simulate
 from sktscausal.critical_values._predictable import has_rows_for
 from sktscausal.critical_values._problem import Problem, Strategy
 from sktscausal.critical_values._resampling import PolicyRedraw
-from sktscausal.critical_values._shift_statistic import ShiftTester, all_covariates
+from sktscausal.critical_values._shift_statistic import ShiftTester
 from sktscausal.critical_values._shifts import Grid
 
 _ALL_TOGETHER = 0.9  # share of the surprises that is common to the units
@@ -95,7 +95,7 @@ class TimeShift(BaseEstimator):
         reason = grid.obstacle()
         if grid.short and problem.common_share > _ALL_TOGETHER:
             reason = "the units decide together, in too few periods to shift"
-        if linear and not has_rows_for(all_covariates(problem)):
+        if linear and not has_rows_for(problem._all_covariates):
             reason = "there are fewer than two decisions per covariate"
         if not problem.plain:
             reason = "the statistic is transformed or not centred"
