@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
-from sktscausal._linalg import SPARE_ROWS, LeastSquares, on_all_rows, standardize
+from sktscausal._linalg import LeastSquares, on_all_rows, standardize
 from sktscausal._typing import Array
 
 _ROWS_PER_PRODUCT = 10
@@ -21,21 +21,18 @@ _MOST_WITH_PRODUCTS = 60
 
 @dataclass(frozen=True)
 class Unpredicted:
-    """Least squares on one test's rows: on the shared terms, and then on its own."""
+    """Least squares on one test's rows, with the shared terms and its own."""
 
-    solvers: list[LeastSquares]
+    solver: LeastSquares
 
     @property
     def has_spare_rows(self) -> bool:
         """Whether enough rows are left to test."""
-        rank = sum(solver.rank.item() for solver in self.solvers)
-        return len(self.solvers[0].design) - rank >= SPARE_ROWS or rank <= 1
+        return bool(self.solver.has_spare_rows.item())
 
     def residuals(self, series: Array) -> Array:
         """Return what is left of each row of ``series``."""
-        for solver in self.solvers:
-            series = solver.residuals(series)[0]
-        return series
+        return self.solver.residuals(series)[0]
 
 
 def has_rows_for(covariates: Array) -> bool:
@@ -45,7 +42,7 @@ def has_rows_for(covariates: Array) -> bool:
 
 def shared_terms(covariates: Array, probabilities: Array) -> Array:
     """Return the covariates, the score's probabilities and, if there are rows enough, products."""
-    scaled = standardize(covariates)
+    scaled = standardize(np.asfortranarray(covariates))  # by column, which is reduced faster
     at_an_end = (scaled == scaled.min(axis=0)) | (scaled == scaled.max(axis=0))
     graded = scaled[:, ~at_an_end.all(axis=0)]  # a dummy is its own square
     count = graded.shape[1]
@@ -60,12 +57,13 @@ def regress_on(regressors: Array, outcomes: Array) -> Unpredicted:
     """Regress on whitened ``regressors``, and on a cubic in the rank of their forecast."""
     shared = on_all_rows(regressors)
     if regressors.shape[1] == 1:
-        return Unpredicted([shared])
-    scores = special.ndtri(_mid_ranks(outcomes.T)).mean(axis=0)
+        return Unpredicted(shared)
+    scores = special.ndtri([_mid_ranks(outcome) for outcome in outcomes.T]).mean(axis=0)
     forecast = scores - shared.residuals(scores)[0, 0]
     # Rounding makes equal forecasts, as from dummies alone, exactly equal.
-    powers = (2 * _mid_ranks(np.round(forecast, 9)[None]) - 1) ** np.arange(1, 4)[:, None]
-    return Unpredicted([shared, on_all_rows(shared.residuals(powers)[0].T)])
+    rank = 2 * _mid_ranks(np.round(forecast, 9)) - 1
+    cubic = shared.residuals(np.array([rank, rank**2, rank**2 * rank]))[0]
+    return Unpredicted(on_all_rows(np.hstack([regressors, cubic.T])))
 
 
 def held_out_predictions(regressor: Any, X: Any, targets: Array, blocks: Array) -> Array:
@@ -76,10 +74,9 @@ def held_out_predictions(regressor: Any, X: Any, targets: Array, blocks: Array) 
     )
 
 
-def _mid_ranks(series: Array) -> Array:
-    """Rank within each row, between 0 and 1, so that the ranks of -Y mirror those of Y."""
-    ranks = np.empty(series.shape)
-    for row, values in zip(ranks, series, strict=True):
-        _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-        row[:] = ((np.cumsum(counts) - counts / 2) / len(values))[inverse]
-    return ranks
+def _mid_ranks(values: Array) -> Array:
+    """Rank between 0 and 1, so that the ranks of -Y mirror those of Y."""
+    order, ranks = values.argsort(), np.empty(len(values))
+    ascending = values[order]
+    ranks[order] = ascending.searchsorted(ascending) + ascending.searchsorted(ascending, "right")
+    return ranks / (2 * len(values))

@@ -17,7 +17,7 @@ from sktscausal.critical_values._predictable import (
     shared_terms,
 )
 from sktscausal.critical_values._problem import Problem
-from sktscausal.critical_values._shifts import Grid, ShiftedSurprises
+from sktscausal.critical_values._shifts import Grid, ShiftedSurprises, as_slice
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy import N_BLOCKS
 
@@ -43,7 +43,7 @@ class _Window:
     def of(cls, problem: Problem, rows: Array, model: Any, n_shifts: int) -> Self:
         grid = Grid.of(problem.timeline.take(rows))
         surprises, p = problem.surprises[rows], problem.probabilities[rows][:, problem.treatments]
-        covariates = problem._all_covariates[rows]
+        covariates = problem._all_covariates[as_slice(rows)]
         terms = covariates[:, :0]
         if model is not None:
             is_affordable = isinstance(model, str) or has_rows_for(covariates)
@@ -80,14 +80,16 @@ class ShiftTester:
         """Return one test's statistic under each shift, and the surprises that it uses."""
         if values is None:
             return np.full(self.n_shifts, np.nan), None
-        window = self.whole
+        order = values.rows.argsort()
+        values, window = _in_order(values, order), self.whole
         if len(values.rows) < _MOST_ROWS * len(window.rows):
-            window = _Window.of(self.problem, np.sort(values.rows), self.model, self.n_shifts)
+            window = _Window.of(self.problem, values.rows, self.model, self.n_shifts)
         rows = np.searchsorted(window.rows, values.rows)
-        unpredicted = regress_on(window.regressors[rows], values.outcomes)
+        unpredicted = regress_on(window.regressors[as_slice(rows)], values.outcomes)
         if not unpredicted.has_spare_rows:
             return np.full(self.n_shifts, np.nan), None
         surprises = unpredicted.residuals(self.problem.surprises[values.rows].T).T
+        surprises[order] = surprises.copy()
         left = unpredicted.residuals(self._less_learned(values).T)
         sizes = np.abs(values.of_outcomes).max(axis=0)
         varies = np.ptp(values.of_outcomes, axis=0) > _ROUNDING * sizes
@@ -103,14 +105,23 @@ class ShiftTester:
     def _less_learned(self, values: TestValues) -> Array:
         if isinstance(self.model, str | None):
             return values.of_outcomes
-        order = np.argsort(values.rows)  # in time, for a regressor that lags or cross-validates
-        rows, left = values.rows[order], values.of_outcomes.copy()
+        rows = values.rows
         blocks = self.problem.timeline.take(rows).time_blocks(N_BLOCKS)
         if np.ptp(blocks) == 0:  # one period has no time to cut
             blocks = np.arange(len(rows)) * N_BLOCKS // len(rows)
         X = self.problem.covariates.take(rows, axis=0)
-        left[order] -= held_out_predictions(self.model, X, left[order], blocks)
-        return left
+        return values.of_outcomes - held_out_predictions(self.model, X, values.of_outcomes, blocks)
+
+
+def _in_order(values: TestValues, order: Array) -> TestValues:
+    """Put rows in time order, which a regressor may rely on, and in which memory is read fastest."""
+    return TestValues(
+        rows=values.rows[order],
+        outcomes=values.outcomes[order],
+        of_outcomes=values.of_outcomes[order],
+        of_conditioning=values.of_conditioning[order],
+        levels=values.levels,
+    )
 
 
 def _studentised_squares(
@@ -126,7 +137,8 @@ def _studentised_squares(
         sums = window.surprises.products(weighted, rows).reshape(-1, len(waves), *shape[1:])
         sums *= sums
         squares[part] = sums[:, 0] * levels[part, :, None]
-        variances += np.einsum("vl,vls->s", levels[part], sums[:, 1:].mean(axis=1)) / len(series)
+        variances += np.einsum("vl,vwls->s", levels[part], sums[:, 1:])
+    variances /= len(series) * (len(waves) - 1)
     # A variance from a few rare moves is mostly noise, so pull it toward what the score implies.
     implied = np.maximum(window.variances.products((series**2).sum(axis=0)[None], rows)[0, 0], 0)
     implied *= ratio(variances.sum(), implied.sum())

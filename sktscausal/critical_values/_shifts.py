@@ -14,7 +14,7 @@ _FEWEST_SHIFTS = 40  # with fewer, no p-value lies near 0.05
 _LEAST_FILL = 1 / 3
 _LONG = 30  # periods of a panel, from which its variances are taken over time
 _FEWEST_COSINES, _MOST_COSINES = 8, 24
-_BLOCK_CELLS = 2**17
+_BLOCK_CELLS = 2**15
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,13 @@ class Grid:
         n_waves = max(min(length // 2 if self.short else slow, _MOST_COSINES), 1)
         # Each place is as wide as its rows, so that a wave averages zero in any panel.
         middles = (np.cumsum(counts) - counts / 2) / len(rows)
-        waves = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(n_waves + 1), middles))
+        waves = np.empty((n_waves + 1, len(middles)))
+        waves[0], waves[1] = np.sqrt(2), np.sqrt(2) * np.cos(np.pi * middles)
+        factor = np.sqrt(2) * waves[1]
+        for k in range(1, n_waves):  # Chebyshev's recurrence is far cheaper than more cosines
+            waves[k + 1] = factor * waves[k] - waves[k - 1]
         waves[0] = 1.0
-        return waves[:, places]
+        return waves[:, as_slice(places)]
 
 
 @dataclass(frozen=True)
@@ -108,15 +112,21 @@ class ShiftedSurprises:
     def products(self, series: Array, rows: Array) -> Array:
         """Return Σ series × shifted surprise, in the shape (series, treatments, shifts)."""
         size = self.padded[0] * self.padded[1]
-        places = self.grid.units[rows] * self.padded[1] + self.grid.times[rows]
-        axes = (-1,) if self.padded[0] == 1 else (-2, -1)
+        places = as_slice(self.grid.units[rows] * self.padded[1] + self.grid.times[rows])
+        axes, shifts = (-1,) if self.padded[0] == 1 else (-2, -1), as_slice(self.shifts)
         sums = np.empty((len(series), len(self.spectrum), len(self.shifts)))
-        for part in slices(len(series), _BLOCK_CELLS // (size * len(self.spectrum))):
+        # Transforms run faster in pairs, which share the processor's vector instructions.
+        for part in slices(len(series), max(_BLOCK_CELLS // size, 2)):
             cells = np.zeros((part.stop - part.start, size))
             cells[:, places] = series[part]
-            own = fft.rfftn(cells.reshape(len(cells), 1, *self.padded), axes=axes).conj()
-            every = fft.irfftn(
-                own * self.spectrum, self.padded[-len(axes) :], axes, overwrite_x=True
-            )
-            np.take(every.reshape(len(cells), -1, size), self.shifts, axis=2, out=sums[part])
+            own = fft.rfftn(cells.reshape(-1, *self.padded), axes=axes).conj()
+            for treatment, spectrum in enumerate(self.spectrum):
+                every = fft.irfftn(own * spectrum, self.padded[-len(axes) :], axes)
+                sums[part, treatment] = every.reshape(-1, size)[:, shifts]
         return sums
+
+
+def as_slice(positions: Array) -> Array | slice:
+    """Name consecutive positions by a slice, which is copied several times faster."""
+    is_run = (positions[1:] == positions[:-1] + 1).all()
+    return slice(positions[0], positions[-1] + 1) if is_run else positions

@@ -79,7 +79,8 @@ def _sides_of_deciles(ascending: Array) -> Array:
     Each column has unit variance, so that the tails count as much as the middle.
     """
     twice_rank = ascending.searchsorted(ascending) + ascending.searchsorted(ascending, "right")
-    return standardize(np.sign(np.arange(1, 10) * len(ascending) - 5 * twice_rank[:, None]))
+    sides = np.sign(np.arange(1, 10)[:, None] * len(ascending) - 5.0 * twice_rank)
+    return standardize(sides.T)  # whole columns in memory are reduced several times faster
 
 
 @record("rows below")
