@@ -12,6 +12,8 @@ from sktscausal._linalg import column_dots
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 
+_SPARSE = 4  # integers per row, beyond which sorting labels is cheaper than counting them
+
 
 class Covariance(BaseEstimator, ABC):
     """Base of the covariance strategies. A subclass needs only ``root``.
@@ -160,17 +162,28 @@ class Clustered(Covariance):
 
     def root(self, influence: Array, timeline: Timeline) -> Array:
         df = self.degrees_of_freedom(timeline)
-        units = np.unique(timeline.units, return_inverse=True)[1]
-        return sum_rows(influence, units) * np.sqrt((df + 1) / df)
+        return sum_rows(influence, dense_ranks(timeline.units)[0]) * np.sqrt((df + 1) / df)
 
     def degrees_of_freedom(self, timeline: Timeline) -> float:
-        n_units = len(np.unique(timeline.units))
+        n_units = dense_ranks(timeline.units)[1]
         if n_units < 2:
             raise ValueError(
                 "Clustered() needs a panel of two or more units, indexed by (unit, time). For one "
                 "time series use EqualWeightedCosine()."
             )
         return n_units - 1.0
+
+
+def dense_ranks(labels: Array) -> tuple[Array, int]:
+    """Number the distinct integers in order: return each row's number, and their count."""
+    if (labels[1:] > labels[:-1]).all():
+        return np.arange(len(labels)), len(labels)
+    steps = labels - labels.min()
+    if steps.max() > _SPARSE * len(steps):
+        distinct, ranks = np.unique(steps, return_inverse=True)
+        return ranks, len(distinct)
+    so_far = np.cumsum(np.bincount(steps) > 0)  # without a sort
+    return (so_far - 1)[steps], int(so_far[-1])
 
 
 def sum_rows(values: Array, groups: Array) -> Array:

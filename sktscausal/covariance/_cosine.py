@@ -10,13 +10,14 @@ from sktscausal._linalg import column_dots, ratio
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import is_integer
-from sktscausal.covariance._base import Clustered, Covariance, sum_rows
+from sktscausal.covariance._base import Clustered, Covariance, dense_ranks, sum_rows
 from sktscausal.covariance._newey_west import NeweyWest
 
 _FEWEST_TERMS = 9  # with fewer, Student's t makes joint bands very wide
 _QUIET = 0.25  # share of the mean squared influence below which a stretch counts for less
 _MOST_PERIODS = 2**12  # a longer series is added up in blocks, over which the cosines barely move
 _BLOCKS_PER_TERM = 8
+_FEW_TERMS = 32  # so few cosines, if many series share them, cost less than a whole transform
 
 
 @stored("EqualWeightedCosine")
@@ -51,7 +52,7 @@ class EqualWeightedCosine(Covariance):
         self.n_terms = n_terms
 
     def variances(self, influence: Array, timeline: Timeline) -> Array:
-        ranks, n_periods = _ranks(timeline)
+        ranks, n_periods = dense_ranks(timeline.periods)
         n_terms = self._count(n_periods)
         series = _series(influence, ranks, n_periods, n_terms)
         own = _project(series, _pace(series, n_terms), n_terms)
@@ -62,10 +63,10 @@ class EqualWeightedCosine(Covariance):
         return root * np.sqrt(ratio(self.variances(influence, timeline), column_dots(root, root)))
 
     def degrees_of_freedom(self, timeline: Timeline) -> int:
-        return self._count(_ranks(timeline)[1])
+        return self._count(dense_ranks(timeline.periods)[1])
 
     def wald_root(self, influence: Array, timeline: Timeline) -> tuple[Array, float]:
-        n_tested, n_periods = influence.shape[1], _ranks(timeline)[1]
+        n_tested, n_periods = influence.shape[1], dense_ranks(timeline.periods)[1]
         n_terms = self._count(n_periods)
         if self.n_terms == "auto":
             n_terms = min(n_terms + n_tested - 1, n_periods - 1)
@@ -101,50 +102,51 @@ class EqualWeightedCosine(Covariance):
         return int(self.n_terms)
 
 
-def _ranks(timeline: Timeline) -> tuple[Array, int]:
-    """Number the periods that have rows: return each row's number, and their count."""
-    if (np.diff(timeline.periods) > 0).all():
-        return np.arange(len(timeline)), len(timeline)
-    distinct, ranks = np.unique(timeline.periods, return_inverse=True)
-    return ranks, len(distinct)
-
-
 def _series(influence: Array, ranks: Array, n_periods: int, n_terms: int) -> Array:
-    """Add up the rows of each period, or of each block of periods."""
+    """Add up the rows of each period, or of each block of periods, to one row per estimate."""
     n_blocks = max(_MOST_PERIODS, fft.next_fast_len(_BLOCKS_PER_TERM * n_terms, real=True))
     if n_periods <= n_blocks:
-        return sum_rows(influence, ranks)
+        return np.ascontiguousarray(sum_rows(influence, ranks).T)
     blocks = np.multiply(ranks, n_blocks, dtype=np.int64) // n_periods
     # A column at a time, since sum_rows would copy them all.
-    return np.column_stack([np.bincount(blocks, column) for column in influence.T])
+    return np.array([np.bincount(blocks, column) for column in influence.T])
 
 
 def _joint_root(influence: Array, timeline: Timeline, n_terms: int) -> Array:
-    """Project all columns at their mean pace, since covariances need the same cosines."""
-    series = _series(influence, *_ranks(timeline), n_terms)
-    pace = _pace(series, n_terms)[:, series.any(axis=0)]
-    shared = pace.mean(axis=1, keepdims=True) if pace.size else np.ones((len(series), 1))
+    """Project all series at their mean pace, since covariances need the same cosines."""
+    series = _series(influence, *dense_ranks(timeline.periods), n_terms)
+    pace = _pace(series, n_terms)[series.any(axis=1)]
+    shared = pace.mean(axis=0, keepdims=True) if pace.size else np.ones((1, series.shape[1]))
     return _project(series, shared, n_terms)
 
 
 def _pace(series: Array, n_terms: int) -> Array:
-    """Return how much each period counts: 1, or less where the column is quiet for a while."""
-    length = len(series)
+    """Return how much each period counts: 1, or less where the series is quiet for a while."""
+    width, length = series.shape
     reach, now = length // n_terms, np.arange(length)
-    starts, stops = np.maximum(now - reach, 0), np.minimum(now + reach + 1, length)
-    totals = np.zeros((length + 1, series.shape[1]))
-    np.cumsum(series**2, axis=0, out=totals[1:])
-    nearby = (totals[stops] - totals[starts]) / (stops - starts)[:, None]
-    quiet = _QUIET * totals[-1] / length
-    return np.divide(nearby, quiet, out=np.ones_like(nearby), where=nearby < quiet)
+    # Running totals, continued flat at both ends so that each window is a difference of slices.
+    totals = np.zeros((width, length + 2 * reach + 1))
+    np.square(series, out=totals[:, reach + 1 : reach + 1 + length])
+    np.cumsum(totals, axis=1, out=totals)
+    nearby = totals[:, -length:] - totals[:, :length]
+    nearby /= np.minimum(now + reach + 1, length) - np.maximum(now - reach, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):  # fmin gives a series of zeros the pace 1
+        nearby /= _QUIET * totals[:, -1:] / length
+    return np.fmin(nearby, 1.0, out=nearby)
 
 
 def _project(series: Array, pace: Array, n_terms: int) -> Array:
     """Return the projections on the cosines, scaled so that their squares add up to variances."""
-    length, width = series.shape
-    if (pace < 1).any():  # move each period to where it falls on a clock that runs at this pace
-        clock = np.cumsum(pace, axis=0)
-        places = np.minimum((clock - pace / 2) * (length / clock[-1]), length - 1).astype(np.intp)
-        cells = places * width + np.arange(width)
+    width, length = series.shape
+    if pace.min(initial=1) < 1:  # move each period to where it falls on a clock at this pace
+        clock = np.cumsum(pace, axis=1)
+        stretch = length / clock[:, -1:]
+        clock -= pace / 2
+        clock *= stretch
+        places = np.minimum(clock, length - 1, out=clock).astype(np.intp)
+        cells = places + length * np.arange(width)[:, None]
         series = np.bincount(cells.ravel(), series.ravel(), series.size).reshape(series.shape)
-    return fft.dct(series, axis=0)[1 : n_terms + 1] / np.sqrt(2 * n_terms)
+    if n_terms > min(width, _FEW_TERMS):
+        return fft.dct(series)[:, 1 : n_terms + 1].T / np.sqrt(2 * n_terms)
+    angles = np.outer(np.arange(1, n_terms + 1), np.pi * (np.arange(length) + 0.5) / length)
+    return np.cos(angles) @ series.T * np.sqrt(2 / n_terms)
