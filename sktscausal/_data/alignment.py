@@ -96,15 +96,15 @@ def one_row_per_period(
 ) -> History:
     """Put series on their calendar, refusing two rows in one period."""
     periods = calendar.periods(stamps.times, stamps.times)
-    order = np.lexsort((periods, units))
-    crowded = (np.diff(periods[order]) == 0) & (np.diff(units[order]) == 0)
+    history = History.of(Timeline(units, periods), values)
+    crowded = history.keys[1:] == history.keys[:-1]
     if crowded.any():
-        date = format_label(stamps.index[order[int(crowded.argmax())]])
+        date = format_label(stamps.index[np.lexsort((periods, units))[int(crowded.argmax())]])
         raise ValueError(
             f"{what} has several rows in the period of {date} at freq={calendar.name!r}. "
             "Aggregate them with resample, or name a finer freq."
         )
-    return History.of(Timeline(units, periods), values)
+    return history
 
 
 def _warn_if_stamps_are_ends(policy: Stamps, series: Stamps, calendar: Calendar, what: str) -> None:

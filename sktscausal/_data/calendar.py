@@ -171,12 +171,12 @@ def _infer(times: Array, units: Array) -> Calendar | None:
     days = _ticks(times, "D")
     if not same_unit.any() or np.diff(days)[same_unit].min() == 0:
         return None
-    name = _infer_monthly(times, same_unit) or _infer_weekly(days, same_unit)
+    name = _infer_monthly(days, same_unit) or _infer_weekly(days, same_unit)
     return _named_calendar(name, times) if name else _infer_daily(times, same_unit)
 
 
-def _infer_monthly(times: Array, same_unit: Array) -> str | None:
-    months, days = _ticks(times, "M"), _ticks(times, "D")
+def _infer_monthly(days: Array, same_unit: Array) -> str | None:
+    months = _ticks(days.astype("datetime64[D]"), "M")
     steps = np.diff(months)[same_unit]
     if steps.min() == 0:
         return None
@@ -184,7 +184,7 @@ def _infer_monthly(times: Array, same_unit: Array) -> str | None:
     # A regular day of the month shows the calendar however many periods are missing.
     edges = (_ticks((months + shift).astype("datetime64[M]"), "D") for shift in (0, 1))
     step = int(steps.min())
-    if min(np.ptp(days - edge) for edge in edges) <= _STAMP_DRIFT and not (steps % step).any():
+    if any(np.ptp(days - edge) <= _STAMP_DRIFT for edge in edges) and not (steps % step).any():
         return names.get(step, f"{step}M" if step % 12 else f"{step // 12}Y")
     # Any day will do if nearly every period has exactly one row.
     typical_days = np.median(np.diff(days)[same_unit])

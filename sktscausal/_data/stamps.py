@@ -105,7 +105,7 @@ def _in_zone(stamps: Stamps, zone: Any) -> Stamps:
 
 def _clock_times(dates: pd.DatetimeIndex) -> Array:
     local = dates if dates.tz is None else dates.tz_localize(None)
-    return local.to_numpy().astype("datetime64[us]")
+    return local.values.astype("datetime64[us]")
 
 
 def _time_comes_first(index: pd.MultiIndex) -> bool:

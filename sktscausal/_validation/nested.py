@@ -16,6 +16,8 @@ def with_defaults(
     ``defaults`` lists, by argument, the present default and then the earlier ones. The first that
     has the settings is taken, so that a call written for an earlier default keeps its meaning.
     """
+    if not any("__" in key for key in params):
+        return params
     own, params = estimator.get_params(deep=False), dict(params)
     nested: dict[str, set[str]] = {}
     for argument, *inside in (key.split("__") for key in params):
