@@ -100,8 +100,8 @@ class Problem:
         return self._ingredients.features
 
     @property
-    def _all_covariates(self) -> Array:
-        """X and whatever else the score saw, without the cost of a DataFrame."""
+    def all_covariates(self) -> Array:
+        """``covariates`` and any ``score_features`` as one array, which must not be changed."""
         X, features = self._ingredients.covariates.values, self.score_features
         return X if features is None else np.hstack([X, features])
 

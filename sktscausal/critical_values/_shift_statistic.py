@@ -43,7 +43,7 @@ class _Window:
     def of(cls, problem: Problem, rows: Array, model: Any, n_shifts: int) -> Self:
         grid = Grid.of(problem.timeline.take(rows))
         surprises, p = problem.surprises[rows], problem.probabilities[rows][:, problem.treatments]
-        covariates = problem._all_covariates[as_slice(rows)]
+        covariates = problem.all_covariates[as_slice(rows)]
         terms = covariates[:, :0]
         if model is not None:
             is_affordable = isinstance(model, str) or has_rows_for(covariates)
@@ -114,7 +114,7 @@ class ShiftTester:
 
 
 def _in_order(values: TestValues, order: Array) -> TestValues:
-    """Put rows in time order, which a regressor may rely on, and in which memory is read fastest."""
+    """Put rows in time order, which a regressor may rely on, and which is the fastest to read."""
     return TestValues(
         rows=values.rows[order],
         outcomes=values.outcomes[order],

@@ -95,7 +95,7 @@ class TimeShift(BaseEstimator):
         reason = grid.obstacle()
         if grid.short and problem.common_share > _ALL_TOGETHER:
             reason = "the units decide together, in too few periods to shift"
-        if linear and not has_rows_for(problem._all_covariates):
+        if linear and not has_rows_for(problem.all_covariates):
             reason = "there are fewer than two decisions per covariate"
         if not problem.plain:
             reason = "the statistic is transformed or not centred"
