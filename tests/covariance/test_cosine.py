@@ -174,3 +174,14 @@ def test_granger_needs_as_many_terms_as_lags():
         test.fit(data.data, data.target, outcomes=data.outcomes)
     test.set_params(covariance__n_terms="auto").fit(data.data, data.target, outcomes=data.outcomes)
     assert test.summary()["df_resid"].item() == 9
+
+
+@pytest.mark.parametrize("step", [1, 3, 10**6])
+def test_neither_other_estimates_nor_the_spacing_of_periods_change_a_variance(step):
+    units, periods = np.divmod(np.arange(200), 100)
+    influence = np.random.default_rng(0).normal(size=(200, 40))
+    influence *= periods[:, None] > 3 * np.arange(40)  # quiet for a while, or throughout
+    cosines = EqualWeightedCosine()
+    alone = [cosines.variances(one[:, None], Timeline(units, periods))[0] for one in influence.T]
+    together = cosines.variances(influence, Timeline(units, step * (periods - 50)))
+    assert_allclose(together, alone)
