@@ -19,8 +19,10 @@ from pathlib import Path
 import mord
 import numpy as np
 import pandas as pd
+import pyfixest
 import statsmodels.api as sm
 from causallearn.utils.KCI.KCI import KCI_CInd
+from causallearn.utils.RCIT.RCIT import RCIT
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from threadpoolctl import threadpool_limits
 
@@ -28,6 +30,7 @@ from sktscausal import (
     ConditionalIndependenceTest,
     IPWImpulseResponse,
     KhmaladzeTransformer,
+    LocalProjection,
     OrderedPolicyScore,
     RosenblattTransformer,
 )
@@ -40,6 +43,9 @@ TRANSFORMED = {
     "khmaladze": KhmaladzeTransformer(),
     "critical_values": Asymptotic(),
 }
+PANEL_HORIZONS = 11
+BOTH_EFFECTS = {"horizons": PANEL_HORIZONS, "unit_effects": True, "time_effects": True}
+MOST_PANEL_MB = 2048
 
 
 def economy(n_samples, n_outcomes=1, n_units=1):
@@ -53,6 +59,14 @@ def economy(n_samples, n_outcomes=1, n_units=1):
         data.target,
         pd.DataFrame(data.outcomes.to_numpy() + noise, data.outcomes.index),
     )
+
+
+def binary_panel(n_units, n_periods):
+    """Return a panel with 5 covariates and 2 levels, whose outcome ends with the decisions."""
+    data = make_policy_economy(
+        n_periods, n_features=5, n_levels=2, n_units=n_units, horizons=None, random_state=0
+    )
+    return data.data, data.target, data.outcomes.loc[data.target.index]
 
 
 def score(X, y, outcomes):
@@ -69,25 +83,55 @@ def responses(X, y, outcomes, horizons=24):
     return model.fit(X, y, outcomes=outcomes).summary()
 
 
+def panel_projection(X, y, outcomes):
+    return LocalProjection(**BOTH_EFFECTS).fit(X, y, outcomes=outcomes).summary()
+
+
+def panel_aipw(X, y, outcomes):
+    return IPWImpulseResponse(method="aipw", **BOTH_EFFECTS).fit(X, y, outcomes=outcomes).summary()
+
+
+# A peer returns the ways to call it, of which the fastest counts. It gets its arrays ready-made;
+# only our time includes aligning and checking.
+
+
 def ordered_model(X, y, outcomes):
-    return lambda: OrderedModel(y, X, distr="probit").fit(method="bfgs", disp=False)
+    return [lambda: OrderedModel(y, X, distr="probit").fit(method="bfgs", disp=False)]
 
 
 def all_threshold(X, y, outcomes):
-    return partial(mord.LogisticAT(alpha=0).fit, X.to_numpy(), (y - y.min()).to_numpy())
+    return [partial(mord.LogisticAT(alpha=0).fit, X.to_numpy(), (y - y.min()).to_numpy())]
 
 
-def kernel_test(X, y, outcomes):
+def kernel_test(kind, X, y, outcomes):
     lead = (outcomes.shift(-1) - outcomes).loc[y.index].to_numpy()
-    return partial(KCI_CInd().compute_pvalue, y.to_numpy(float)[:, None], lead, X.to_numpy())
+    return [partial(kind().compute_pvalue, y.to_numpy(float)[:, None], lead, X.to_numpy())]
 
 
 def projections(X, y, outcomes):
-    """The peers get their arrays ready-made; only our time includes aligning and checking."""
     design = np.column_stack([np.ones(len(y)), y == -1, y == 1, X])
     leads = [(outcomes.shift(-h) - outcomes).loc[y.index].to_numpy() for h in range(1, 25)]
     hac = {"cov_type": "HAC", "cov_kwds": {"maxlags": 4}}
-    return lambda: [sm.OLS(lead, design).fit(**hac).bse for block in leads for lead in block.T]
+    return [lambda: [sm.OLS(lead, design).fit(**hac).bse for block in leads for lead in block.T]]
+
+
+def fixed_effects(X, y, outcomes):
+    """Regress the leads one by one, or in one call of several estimations."""
+    level = outcomes.squeeze()
+    leads = {
+        f"lead{h}": level.groupby(level=0).shift(-h) - level for h in range(1, PANEL_HORIZONS + 1)
+    }
+    frame = X.assign(policy=(y == y.max()).astype(float), **leads)
+    frame = frame.rename_axis(["unit", "time"]).reset_index()
+    right = f"policy + {' + '.join(X.columns)} | unit + time"
+
+    def fit(left):
+        return pyfixest.feols(f"{left} ~ {right}", frame, vcov={"CRV1": "unit"})
+
+    ways = [lambda: [fit(lead) for lead in leads], partial(fit, " + ".join(leads))]
+    for way in ways:  # the first call loads and compiles
+        way()
+    return ways
 
 
 def seconds(call):
@@ -119,16 +163,21 @@ def verdict(text, met):
 
 
 def peers():
-    rows = []
+    kci, rcit = partial(kernel_test, KCI_CInd), partial(kernel_test, RCIT)
+    panel, feols, rows = binary_panel(1000, 50), f"{PANEL_HORIZONS} pyfixest feols", []
     for name, ours, peer_name, peer, data, target in [
         ("Score", score, "statsmodels OrderedModel", ordered_model, economy(250), 40),
         ("Score, n=5,000", score, "statsmodels OrderedModel", ordered_model, economy(5000), 40),
         ("Score", score, "mord LogisticAT", all_threshold, economy(250), 1.5),
-        ("Default test", causality, "causal-learn KCI", kernel_test, economy(250), 2),
+        ("Default test", causality, "causal-learn KCI", kci, economy(250), 2),
+        ("Default test", causality, "causal-learn RCIT", rcit, economy(250), 2),
         ("Responses", responses, "96 statsmodels OLS with HAC", projections, economy(250, 4), 2),
+        ("Local projection, 1,000 × 50", panel_projection, feols, fixed_effects, panel, 5),
+        ("AIPW, 1,000 × 50", panel_aipw, feols, fixed_effects, panel, 1),
     ]:
-        calls = partial(ours, *data), peer(*data)
-        own, other = least_times(*calls, budget=8.0)
+        call, ways = partial(ours, *data), peer(*data)
+        own, *others = least_times(call, *ways, budget=8.0 * len(ways))
+        other, calls = min(others), (call, ways[np.argmin(others)])
         rows.append(
             {
                 "Ours": name,
@@ -144,22 +193,25 @@ def peers():
 
 
 def growth():
-    """Ten times the rows should cost at most 15 times the time and the memory."""
+    """Ten times the rows should cost at most 15 times the memory, and the time given here."""
     calls = {
-        "Score": score,
-        "Default test": causality,
-        "Responses": responses,
-        "Transformed test": partial(causality, **TRANSFORMED),
+        "Score": (score, 15),
+        "Default test": (causality, 13),
+        "Responses": (responses, 15),
+        "Transformed test": (partial(causality, **TRANSFORMED), 15),
     }
     samples, rows = {n: economy(n) for n in (2_500, 25_000, 250_000)}, []
-    for name, call in calls.items():
-        before = None
+    for name, (call, most_time) in calls.items():
+        before, targets = None, (most_time, 15)
         for n_samples, data in samples.items():
             cost = np.array([*least_times(partial(call, *data)), megabytes(partial(call, *data))])
             factors = (
                 ["", ""]
                 if before is None
-                else [verdict(f"{f:.1f}", f <= 15) for f in cost / before]
+                else [
+                    verdict(f"{f:.1f}", f <= most)
+                    for f, most in zip(cost / before, targets, strict=True)
+                ]
             )
             row = {"Call": name, "Rows": f"{n_samples:,}", "Seconds": f"{cost[0]:.3g}"}
             rows.append(
@@ -185,11 +237,21 @@ def large():
         calls[f"PolicyRedraw, {n_draws:,} draws"] = partial(
             causality, *economy(250), critical_values=draws
         )
-    rows = [
-        {"Call": name, "Seconds": f"{least_times(call)[0]:.3g}", "MB": f"{megabytes(call):.1f}"}
-        for name, call in calls.items()
-    ]
+    rows = [cost_of(name, call) for name, call in calls.items()]
+    wide = binary_panel(5000, 120)
+    for name, call in {"Local projection": panel_projection, "AIPW": panel_aipw}.items():
+        name = f"{name}, 5,000 units × 120 periods, both effects"
+        rows.append(cost_of(name, partial(call, *wide), MOST_PANEL_MB))
     return [*rows, {"Call": "Import, after scikit-learn", "Seconds": import_time(), "MB": ""}]
+
+
+def cost_of(name, call, most_memory=np.inf):
+    least, memory = least_times(call)[0], megabytes(call)
+    return {
+        "Call": name,
+        "Seconds": f"{least:.3g}",
+        "MB": verdict(f"{memory:.1f}", memory <= most_memory),
+    }
 
 
 def import_time():
