@@ -23,6 +23,10 @@ SOURCES = {
         "the journal version of their 2013 paper. examples/replication/README.md lists the "
         "columns."
     ),
+    "jorda_taylor_2016.csv": (
+        "It is built from the replication files of Jordà and Taylor (2016), Economic Journal. "
+        "examples/replication/README.md lists the columns."
+    ),
     "fred": (
         "Download the series of that name as CSV from FRED, the database of the Federal Reserve "
         "Bank of St. Louis, at the frequency that examples/replication/README.md gives."

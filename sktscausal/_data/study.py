@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
+import numpy as np
+
 from sktscausal._data.alignment import Outcomes
 from sktscausal._data.decisions import Decisions, read_decisions
 from sktscausal._data.effects import Effects
@@ -11,6 +13,8 @@ from sktscausal._data.sample import Sample, sample_alone, sample_with_outcomes
 from sktscausal._data.stamps import read_stamps
 from sktscausal._data.timeline import sorted_distinct
 from sktscausal._typing import Array, Freq, Horizons
+from sktscausal._validation import listing, warn
+from sktscausal.exceptions import DataWarning
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,10 @@ def prepare_with_outcomes(
     given = read_decisions(X, y, levels, sample_weight)
     horizons = read_horizons(settings.horizons, settings.response)
     sample, series = sample_with_outcomes(given, outcomes, settings.freq, settings.missing)
-    return OutcomeStudy(given, _with_effects(sample, settings), series, horizons, settings.response)
+    sample = _with_effects(sample, settings)
+    if settings.time_effects:
+        _warn_of_shared_outcomes(series)
+    return OutcomeStudy(given, sample, series, horizons, settings.response)
 
 
 def with_effects_of(settings: EffectSettings, decisions: Decisions) -> Decisions:
@@ -103,3 +110,20 @@ def _with_effects(sample: Sample, settings: DataSettings) -> Sample:
                 "as in y.rename(lambda date: date.to_period('M'), level=1), and X likewise."
             )
     return replace(sample, decisions=replace(sample.decisions, effects=effects))
+
+
+def _warn_of_shared_outcomes(outcomes: Outcomes) -> None:
+    history = outcomes.history
+    periods, of_period = history.keys % len(history.periods), np.empty(len(history.periods))
+    shared = []
+    for name, values in zip(outcomes.names, history.values.T, strict=True):
+        known = ~np.isnan(values)
+        of_period[periods[known]] = values[known]
+        if np.array_equal(of_period[periods[known]], values[known]):
+            shared.append(name)
+    if shared:
+        warn(
+            f"The outcome {listing(shared)} is the same for all units, so the time effects explain "
+            "all of it and no response can be found. Leave out time_effects for it.",
+            DataWarning,
+        )

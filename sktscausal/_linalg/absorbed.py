@@ -102,13 +102,15 @@ Inverse: TypeAlias = Array | AbsorbedInverse
 
 def with_effects(values: Array, groups: Groups | None) -> AnyColumns:
     """Return the columns ``values`` with a dummy for each group, if there are groups."""
-    return values if groups is None else WithEffects(values, groups, np.ones((1, len(values))))
+    if groups is None:
+        return values
+    return WithEffects(np.asfortranarray(values), groups, np.ones((1, len(values))))
 
 
 def with_columns(matrix: AnyColumns, more: Array) -> AnyColumns:
     """Add columns, in front of any effects."""
     if isinstance(matrix, WithEffects):
-        return replace(matrix, values=np.hstack([matrix.values, more]))
+        return replace(matrix, values=np.vstack([matrix.values.T, more.T]).T)
     return np.hstack([matrix, more])
 
 

@@ -97,7 +97,9 @@ class LeastSquares:
 
     def coefficients(self, values: Array) -> Array:
         """Regress ``values`` on the design."""
-        return self.factors.solve(values * self.weights @ self.design)
+        plain = self._is_whole and self.weights is self.mask
+        weighted = np.atleast_2d(values) if plain else values * self.weights
+        return self.factors.solve(weighted @ self.design)
 
     def predict(self, coefficients: Array) -> Array:
         """Return fitted values on every row."""
@@ -105,7 +107,9 @@ class LeastSquares:
 
     def residuals(self, values: Array) -> Array:
         """Return what the design leaves of ``values``; 0 outside the mask."""
-        return (values - self.predict(self.coefficients(values))) * self.mask
+        fitted = self.predict(self.coefficients(values))
+        residuals = np.subtract(values, fitted, out=fitted)
+        return residuals if self._is_whole else np.multiply(residuals, self.mask, out=residuals)
 
     def implied_weights(self, loadings: Array) -> Array:
         """Return w with sum(w y) = sum(``loadings`` × fitted values of y), whatever y is."""
@@ -117,6 +121,10 @@ class LeastSquares:
         leverage = np.zeros(self.mask.shape)
         leverage[:, 0, used] = self.factors.row_forms(used)
         return leverage * self.weights
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        return bool(self.mask.all())
 
 
 @dataclass(frozen=True)

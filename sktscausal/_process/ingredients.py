@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktscausal._data import Table
+from sktscausal._linalg import Groups
 from sktscausal._process.points import Points
 from sktscausal._process.statistic import Statistic
 from sktscausal._storage import record
@@ -43,7 +44,7 @@ class Ingredients:
     """The statistic, each test's U, and the covariates.
 
     ``features`` are what the transformers inside a score made of ``covariates``. A statistic is
-    ``plain`` if it is centred and has had neither transform.
+    ``plain`` if it is centred and has had neither transform. The ``groups`` have fixed effects.
     """
 
     statistic: Statistic
@@ -52,6 +53,7 @@ class Ingredients:
     features: Array | None
     tests_outcomes: bool
     plain: bool
+    groups: Groups | None = None
 
     def values(self, test: int, n_levels: int) -> TestValues | None:
         """Evaluate the test function of one test."""

@@ -12,7 +12,14 @@ import numpy as np
 from scipy import special
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
-from sktscausal._linalg import LeastSquares, on_all_rows, standardize
+from sktscausal._linalg import (
+    Groups,
+    LeastSquares,
+    on_all_rows,
+    standardize,
+    with_columns,
+    with_effects,
+)
 from sktscausal._typing import Array
 
 _ROWS_PER_PRODUCT = 10
@@ -35,9 +42,14 @@ class Unpredicted:
         return self.solver.residuals(series)[0]
 
 
-def has_rows_for(covariates: Array) -> bool:
+def has_rows_for(covariates: Array, groups: Groups | None) -> bool:
     """Tell whether a regression on the covariates leaves half of the rows to test with."""
-    return 2 * covariates.shape[1] <= len(covariates)
+    return 2 * (covariates.shape[1] + (groups.n_effects if groups else 0)) <= len(covariates)
+
+
+def groups_of(codes: Array) -> Groups | None:
+    """Number the groups that have fixed effects, if there are any."""
+    return Groups.of(codes) if len(codes) else None
 
 
 def shared_terms(covariates: Array, probabilities: Array) -> Array:
@@ -53,17 +65,17 @@ def shared_terms(covariates: Array, probabilities: Array) -> Array:
     return np.hstack([covariates, probabilities, *([graded**2] if count <= room else [])])
 
 
-def regress_on(regressors: Array, outcomes: Array) -> Unpredicted:
-    """Regress on whitened ``regressors``, and on a cubic in the rank of their forecast."""
-    shared = on_all_rows(regressors)
-    if regressors.shape[1] == 1:
+def regress_on(regressors: Array, groups: Groups | None, outcomes: Array) -> Unpredicted:
+    """Regress on whitened ``regressors``, any effects, and a cubic in their forecast's rank."""
+    shared = on_all_rows(with_effects(regressors, groups))
+    if regressors.shape[1] == 1 and groups is None:
         return Unpredicted(shared)
     scores = special.ndtri([_mid_ranks(outcome) for outcome in outcomes.T]).mean(axis=0)
     forecast = scores - shared.residuals(scores)[0, 0]
     # Rounding makes equal forecasts, as from dummies alone, exactly equal.
     rank = 2 * _mid_ranks(np.round(forecast, 9)) - 1
     cubic = shared.residuals(np.array([rank, rank**2, rank**2 * rank]))[0]
-    return Unpredicted(on_all_rows(np.hstack([regressors, cubic.T])))
+    return Unpredicted(on_all_rows(with_columns(shared.design, cubic.T)))
 
 
 def held_out_predictions(regressor: Any, X: Any, targets: Array, blocks: Array) -> Array:

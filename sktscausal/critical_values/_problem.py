@@ -91,7 +91,7 @@ class Problem:
 
     @property
     def covariates(self) -> Any:
-        """``X`` on these rows, with any unit dummies: a DataFrame if it had names."""
+        """``X`` on these rows: a DataFrame if it had names."""
         return replace(self._ingredients.covariates, index=None).for_sklearn()
 
     @property
@@ -104,6 +104,12 @@ class Problem:
         """``covariates`` and any ``score_features`` as one array, which must not be changed."""
         X, features = self._ingredients.covariates.values, self.score_features
         return X if features is None else np.hstack([X, features])
+
+    @property
+    def groups(self) -> Array:
+        """Each row's group, with a row for the unit and for the period if they have effects."""
+        groups = self._ingredients.groups
+        return np.zeros((0, len(self.decisions)), dtype=int) if groups is None else groups.codes
 
     @property
     def tests_outcomes(self) -> bool:

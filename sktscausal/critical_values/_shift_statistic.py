@@ -5,12 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from sktscausal._linalg import Basis, ratio, slices
+from sktscausal._linalg import Basis, Groups, ratio, slices
 from sktscausal._process import TestValues
 from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.critical_values._predictable import (
     Unpredicted,
+    groups_of,
     has_rows_for,
     held_out_predictions,
     regress_on,
@@ -37,6 +38,7 @@ class _Window:
     surprises: ShiftedSurprises
     variances: ShiftedSurprises
     regressors: Array
+    groups: Groups | None
     steadying: float
 
     @classmethod
@@ -44,9 +46,10 @@ class _Window:
         grid = Grid.of(problem.timeline.take(rows))
         surprises, p = problem.surprises[rows], problem.probabilities[rows][:, problem.treatments]
         covariates = problem.all_covariates[as_slice(rows)]
-        terms = covariates[:, :0]
+        terms, groups = covariates[:, :0], None
         if model is not None:
-            is_affordable = isinstance(model, str) or has_rows_for(covariates)
+            groups = groups_of(problem.groups[:, rows])
+            is_affordable = isinstance(model, str) or has_rows_for(covariates, groups)
             terms = shared_terms(covariates if is_affordable else terms, p)
         if grid.short:  # a few periods cannot average out what all units share in them
             terms = np.hstack([terms, grid.times[:, None] == np.arange(1, grid.shape[1])])
@@ -57,6 +60,7 @@ class _Window:
             surprises=ShiftedSurprises.of(surprises, grid, shifts),
             variances=ShiftedSurprises.of((p * (1 - p)).sum(axis=1, keepdims=True), grid, shifts),
             regressors=Basis.of(terms).apply(terms),
+            groups=groups,
             steadying=float(_FEW_SURPRISES / (_FEW_SURPRISES + n_surprises)),
         )
 
@@ -85,7 +89,8 @@ class ShiftTester:
         if len(values.rows) < _MOST_ROWS * len(window.rows):
             window = _Window.of(self.problem, values.rows, self.model, self.n_shifts)
         rows = np.searchsorted(window.rows, values.rows)
-        unpredicted = regress_on(window.regressors[as_slice(rows)], values.outcomes)
+        groups = window.groups and window.groups.take(rows)
+        unpredicted = regress_on(window.regressors[as_slice(rows)], groups, values.outcomes)
         if not unpredicted.has_spare_rows:
             return np.full(self.n_shifts, np.nan), None
         surprises = unpredicted.residuals(self.problem.surprises[values.rows].T).T

@@ -9,7 +9,7 @@ from sktscausal._storage import stored
 from sktscausal._typing import Array, Regressor
 from sktscausal._validation import check_draws, limits, read_outcome_model
 from sktscausal.critical_values._distributions import NullDistribution, SimulatedNull
-from sktscausal.critical_values._predictable import has_rows_for
+from sktscausal.critical_values._predictable import groups_of, has_rows_for
 from sktscausal.critical_values._problem import Problem, Strategy
 from sktscausal.critical_values._resampling import PolicyRedraw
 from sktscausal.critical_values._shift_statistic import ShiftTester
@@ -95,7 +95,7 @@ class TimeShift(BaseEstimator):
         reason = grid.obstacle()
         if grid.short and problem.common_share > _ALL_TOGETHER:
             reason = "the units decide together, in too few periods to shift"
-        if linear and not has_rows_for(problem.all_covariates):
+        if linear and not has_rows_for(problem.all_covariates, groups_of(problem.groups)):
             reason = "there are fewer than two decisions per covariate"
         if not problem.plain:
             reason = "the statistic is transformed or not centred"

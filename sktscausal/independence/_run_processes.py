@@ -120,6 +120,7 @@ def run_process_tests(
         features=_own_features(study, scored),
         tests_outcomes=isinstance(study, OutcomeStudy),
         plain=builder.statistic.center and not builder.transforms,
+        groups=surprises.propensity.groups or used.decisions.groups,
     )
     common = CommonShocks.estimate(surprises.propensity, used)
     problem = Problem(family, ingredients, used.timeline, common, settings.n_jobs)

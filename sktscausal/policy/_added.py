@@ -42,10 +42,12 @@ def added_coefficient(
         if score.alpha == 0 or not np.isnan(statistic):
             return estimate, statistic
     if result.model.effects is not None:  # the step below needs every control as a column
-        X = result.model.effects.labels.extend(decisions.X, decisions.index)
-        decisions, score = replace(decisions, X=X), copy(score)
+        score, extend = copy(score), result.model.effects.labels.extend
         score.__dict__.update(unit_effects=False, time_effects=False)
-        keep(score, _fit(score, decisions))
+        decisions, training = (
+            replace(one, X=extend(one.X, one.index)) for one in (decisions, result.training)
+        )
+        keep(score, _fit(score, training))
     return _debiased(_pilot(score, decisions), decisions, added)
 
 

@@ -104,6 +104,5 @@ def warn_if_errors_ignore_them(
             _, propensity, sample = estimate_propensity(OrderedPolicyScore(alpha=_RIDGE), sample)
     CommonShocks.estimate(propensity, sample).warn_if_clear(
         "the classical F test" if covariance is None else repr(covariance),
-        "With many periods, pass covariance=EqualWeightedCosine(); with few, add a dummy per "
-        "period to X.",
+        "With many periods, pass covariance=EqualWeightedCosine(); with few, use time effects.",
     )

@@ -84,6 +84,17 @@ def warn_of_shared_slopes(labels: list[str]) -> None:
         )
 
 
+def _warn_of_guessed_terms(label: str) -> None:
+    warn(
+        f"For {label}, at some or all horizons one level never occurs in some unit, period or "
+        "value of a dummy, so its own outcome model cannot predict there. Those rows get the "
+        "level's mean effect. That is right if the score is, but another guess can give quite "
+        "another response. Compare with AIPW(slopes='common').",
+        DataWarning,
+        topic="guessed terms",
+    )
+
+
 def _affordable(model: LinearModel, rows: Array, label: str) -> LinearModel:
     """Return the model, or a constant if ``rows`` are too few for it."""
     if Regressors(model.regressors, rows).has_spare_rows():
@@ -149,15 +160,16 @@ class _LinearByLevel:
         if self.slopes == "common":
             return self._shared_slopes(values, known, loadings)
         treated, control = self.treated.on(known), self.control.on(known)
+        rank = self.kept.on(known).rank
+        identified = np.minimum(treated.rank, control.rank) == rank
         if self.slopes == "separate":
             own = treated.has_spare_rows & control.has_spare_rows
+            if (own & ~identified).any():
+                _warn_of_guessed_terms(self.label)
             return self._own_slopes(values, treated, control, loadings, own)
         # Each model must predict every kept row, and leave residuals that show its errors.
-        rank = self.kept.on(known).rank
         needed = np.maximum(_ROWS_PER_COEFFICIENT * rank, rank + SPARE_ROWS)
-        own = (np.minimum(treated.rank, control.rank) == rank) & (
-            np.minimum(total(treated.mask), total(control.mask)) >= needed
-        )
+        own = identified & (np.minimum(total(treated.mask), total(control.mask)) >= needed)
         fit = self._own_slopes(values, treated, control, loadings, own) if own.any() else None
         if fit is not None and fit.usable.all():
             return fit

@@ -12,7 +12,7 @@ _CLEAR = 3.0  # standard errors
 _RIDGE = 1e-3  # enough for a maximum to exist, whatever the covariates
 
 
-def default_covariance(sample: Sample) -> Covariance:
+def default_covariance(sample: Sample, propensity: Propensity | None) -> Covariance:
     """Cluster a panel by unit, unless its units are few or share shocks; otherwise use cosines.
 
     The choice never looks at an outcome.
@@ -24,15 +24,19 @@ def default_covariance(sample: Sample) -> Covariance:
         return Clustered()
     of_units = Clustered().degrees_of_freedom(timeline)
     too_few = of_units < min(FEWEST_DEGREES, cosines.degrees_of_freedom(timeline))
-    return cosines if too_few or _shares_shocks(sample) else Clustered()
+    return cosines if too_few or _shares_shocks(sample, propensity) else Clustered()
 
 
-def _shares_shocks(sample: Sample) -> bool:
-    """Tell whether the surprises of an ordered probit clearly move together within periods."""
+def _shares_shocks(sample: Sample, propensity: Propensity | None) -> bool:
+    """Tell whether the surprises clearly move together within periods.
+
+    Without a parametric score they are those of an ordered probit.
+    """
     decisions = sample.decisions
     if decisions.effects.periods is not None:  # which take out what the units share
         return False
-    with holding_warnings():  # they concern a model that the user did not ask for
-        probit = fit_score(OrderedPolicyScore(alpha=_RIDGE), decisions)
-    propensity = Propensity(probit.probabilities(decisions.dated_X), decisions.codes)
+    if propensity is None or not propensity.has_gradient:
+        with holding_warnings():  # they concern a model that the user did not ask for
+            probit = fit_score(OrderedPolicyScore(alpha=_RIDGE), decisions)
+        propensity = Propensity(probit.probabilities(decisions.dated_X), decisions.codes)
     return CommonShocks.estimate(propensity, sample).z > _CLEAR

@@ -20,6 +20,7 @@ from sktscausal._typing import Array
 from sktscausal._validation import limits, warn
 from sktscausal.covariance import Covariance
 from sktscausal.exceptions import InferenceWarning
+from sktscausal.policy import Propensity
 from sktscausal.response._default_covariance import FEWEST_DEGREES, default_covariance
 
 _BATCH_CELLS = 2**17
@@ -140,10 +141,12 @@ class Inference:
         return float(estimates.excess.mean() ** -0.5), float(1 / (of_rows + of_strategy))
 
 
-def choose_inference(covariance: Any, sample: Sample, small_sample: bool) -> Inference:
+def choose_inference(
+    covariance: Any, sample: Sample, small_sample: bool, propensity: Propensity | None = None
+) -> Inference:
     """Check ``covariance``, whose default depends on whether the rows are a panel."""
     if covariance is None:
-        covariance = default_covariance(sample)
+        covariance = default_covariance(sample, propensity)
     if not isinstance(covariance, Covariance):
         raise TypeError(
             "covariance must be an instance from sktscausal.covariance, such as NeweyWest() or "
@@ -154,8 +157,7 @@ def choose_inference(covariance: Any, sample: Sample, small_sample: bool) -> Inf
         warn(
             f"{covariance!r} has only {df + 1:g} independent groups of rows here, so standard "
             "errors are imprecise. With many periods use EqualWeightedCosine(). With many units "
-            "and few periods use Clustered(), and add a dummy per period to X if the units share "
-            "shocks.",
+            "and few periods use Clustered(), with time_effects=True if the units share shocks.",
             InferenceWarning,
         )
     return Inference(clone(covariance), sample.timeline, df, small_sample)

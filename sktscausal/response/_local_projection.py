@@ -159,6 +159,8 @@ class LocalProjection(ResponseEstimator):
         check_flag("small_sample", self.small_sample)
         study = prepare_with_outcomes(self, X, y, outcomes, self.levels, sample_weight)
         setup = set_up(self, study, study.sample, states)
+        if self.covariance is not None:  # the default has allowed for common shocks
+            warn_if_errors_ignore_them(self.covariance, setup.sample)
         return keep(self, _project(Projection(self.policy_terms == "linear"), study, setup), study)
 
 
@@ -216,7 +218,6 @@ class Projection:
 def _project(projection: Projection, study: OutcomeStudy, setup: Setup) -> ResponseResult:
     used = setup.sample.decisions
     check_controls(used)
-    warn_if_errors_ignore_them(setup.inference.strategy, setup.sample)
     responses = setup.estimate(projection.contrasts(setup), study.horizons)
     forecaster = Forecaster.of(LazyProbit(used), study.given, used)
     return ResponseResult(

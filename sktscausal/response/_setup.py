@@ -10,6 +10,7 @@ from sktscausal._data import Moves, Outcomes, OutcomeStudy, Sample, choose_moves
 from sktscausal._storage import record
 from sktscausal._typing import Array, Freq, Level, Treatments
 from sktscausal.covariance import Covariance
+from sktscausal.policy import Propensity
 from sktscausal.response._contrasts import Contrasts
 from sktscausal.response._inference import Inference, choose_inference
 from sktscausal.response._responses import Responses, estimate_responses
@@ -80,7 +81,13 @@ class ResponseSettings(Protocol):
     freq: Freq
 
 
-def set_up(settings: ResponseSettings, study: OutcomeStudy, used: Sample, states: Any) -> Setup:
+def set_up(
+    settings: ResponseSettings,
+    study: OutcomeStudy,
+    used: Sample,
+    states: Any,
+    propensity: Propensity | None = None,
+) -> Setup:
     """Resolve the settings on the rows ``used``."""
     decisions = used.decisions
     moves = choose_moves(decisions, settings.baseline, settings.treatments)
@@ -100,5 +107,5 @@ def set_up(settings: ResponseSettings, study: OutcomeStudy, used: Sample, states
         response=study.response,
         moves=moves,
         states=read_states(states, study.given, used, settings.freq),
-        inference=choose_inference(settings.covariance, used, settings.small_sample),
+        inference=choose_inference(settings.covariance, used, settings.small_sample, propensity),
     )

@@ -154,14 +154,16 @@ def estimate_from_score(
     states: Any,
 ) -> WeightedResult:
     """Estimate the responses, warning of whatever makes them doubtful."""
-    setup, propensity = set_up(settings, study, scored.sample, states), scored.propensity
+    propensity = scored.propensity
+    setup = set_up(settings, study, scored.sample, states, propensity)
     template = score_template(settings.policy_score)
     if not propensity.has_gradient:
         propensity = _cross_fit(template, setup.sample, method._needing_gradient(options))
     propensity.check_surprises([setup.moves.baseline, *setup.moves.treatments])
     warn_if_surprises_are_predictable(propensity, setup.sample, _WRONG_SCORE)
     warn_if_policy_depends(setup.states, propensity)
-    warn_if_errors_ignore_them(setup.inference.strategy, setup.sample, propensity)
+    if settings.covariance is not None:  # the default has allowed for them
+        warn_if_errors_ignore_them(settings.covariance, setup.sample, propensity)
 
     columns = chosen_columns(settings.outcome_covariates, study.given.X.names, "outcome_covariates")
     refit = HorizonRefit.of(template, study, scored) if settings.refit_by_horizon else None

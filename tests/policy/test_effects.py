@@ -183,6 +183,7 @@ def test_the_fitted_score_takes_the_users_own_columns(score):
     assert (Y - Y.mean()).groupby("unit").mean().abs().max() > 0.4
 
 
+@pytest.mark.filterwarnings("ignore:The policy never varies")  # in a fold
 def test_a_search_over_pipelines_that_drop_the_dummies_says_so():
     inner = make_pipeline(SELECTS, sc.OrderedPolicyScore())
     grid = GridSearchCV(inner, {"orderedpolicyscore__alpha": [0.0]}, cv=2)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sktscausal as sc
-from sktscausal.exceptions import InferenceWarning, OverlapWarning
+from sktscausal.exceptions import DataWarning, InferenceWarning, OverlapWarning
 from tests.marks import wrong_score
 
 SCRIPTS = Path(__file__).parents[2] / "examples" / "replication"
@@ -98,3 +98,24 @@ def test_a_script_prints_and_saves_its_table(paper, monkeypatch, tmp_path, capsy
     assert "OverlapWarning" in capsys.readouterr().out
     saved = (tmp_path / "replication_2013_crisis.csv").read_text()
     assert saved.startswith("model,figure,published,ours,gap\n")
+
+
+@pytest.mark.filterwarnings("ignore::sktscausal.exceptions.OverlapWarning")
+@wrong_score
+def test_2016_table_8_to_the_printed_digits(paper):
+    jt2016, rows = paper("jt2016"), ["common", "separate"]
+    assert_allclose(jt2016.ours(rows)["estimate"], jt2016.ESTIMATES[rows], rtol=0, atol=0.005)
+    assert jt2016.fit("common").policy_score_.log_likelihood_ == pytest.approx(-189.5195, abs=5e-5)
+    known = jt2016.by_hand_rows(rows, "authors")["std_error"]
+    assert_allclose(known, jt2016.ERRORS[rows], rtol=0, atol=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::sktscausal.exceptions.OverlapWarning")
+@wrong_score
+def test_2016_table_9_differs_by_the_coding_of_absent_countries_alone(paper):
+    jt2016, rows = paper("jt2016"), ["boom", "slump"]
+    with pytest.warns(DataWarning, match="mean effect"):
+        ours = jt2016.ours(rows)["estimate"]
+    assert_allclose(ours, jt2016.by_hand_rows(rows, "mean")["estimate"], atol=1e-8)
+    theirs = jt2016.by_hand_rows(rows, "authors")["estimate"]
+    assert_allclose(theirs, jt2016.ESTIMATES[rows], rtol=0, atol=0.005)

@@ -48,7 +48,7 @@ def test_a_panel_of_one_period_is_clustered():
 
 def test_a_short_panel_with_common_shocks_warns_and_its_remedy_works():
     data = economy(10, n_units=60, common_share=0.3)
-    with pytest.warns(InferenceWarning, match="EqualWeightedCosine.* only 6.*dummy per period"):
+    with pytest.warns(InferenceWarning, match="EqualWeightedCosine.* only 6.*time_effects=True"):
         fit(data, LocalProjection)
     dummies = pd.get_dummies(data.data.index.get_level_values(1), drop_first=True, dtype=float)
     data.data = data.data.join(dummies.set_axis(data.data.index).rename(columns=str))

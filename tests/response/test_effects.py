@@ -12,6 +12,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 
 import sktscausal as sc
 from sktscausal.covariance import Clustered
+from sktscausal.exceptions import DataWarning
 from sktscausal.response import AIPW
 from tests.panels import BOTH, EFFECTS, panel, with_dummies
 
@@ -119,7 +120,7 @@ def test_balance_lists_the_effects_only_when_asked():
 
 @pytest.mark.filterwarnings("ignore::sktscausal.exceptions.InferenceWarning")
 def test_cross_fitting_learns_each_periods_effect_from_other_units():
-    X, y, outcome = panel(n_units=150, n_periods=12, cuts=[0])
+    X, y, _ = panel(n_units=150, n_periods=12, cuts=[0])
     shocks = np.random.default_rng(1).normal(size=12)
     period = X.index.get_level_values(1).year - 1980
     y = pd.Series(
@@ -143,3 +144,9 @@ def test_dates_that_differ_within_a_period_are_refused_with_a_remedy_that_works(
     mended = [one.rename(lambda date: date.to_period("Y"), level=1) for one in dated]
     table = model.fit(*mended, outcomes=OUTCOME).summary()
     assert_frame_equal(table, model.fit(X, Y, outcomes=OUTCOME).summary())
+
+
+def test_an_outcome_that_the_time_effects_explain_is_named():
+    outcomes = OUTCOME.to_frame().assign(world=OUTCOME.groupby("year").transform("mean"))
+    with pytest.warns(DataWarning, match="The outcome 'world' is the same for all units"):
+        sc.LocalProjection(1, time_effects=True).fit(X, Y, outcomes=outcomes)
