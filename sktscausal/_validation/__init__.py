@@ -28,6 +28,7 @@ from sktscausal._validation.warning import (
     release,
     warn,
     warns_once,
+    without_warning,
 )
 
 __all__ = [
@@ -57,4 +58,5 @@ __all__ = [
     "warn",
     "warns_once",
     "with_defaults",
+    "without_warning",
 ]

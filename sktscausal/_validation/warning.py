@@ -39,6 +39,17 @@ def holding_warnings() -> Iterator[Held]:
         _held.reset(token)
 
 
+@contextmanager
+def without_warning(topic: str) -> Iterator[None]:
+    """Let all our warnings through but that on ``topic``."""
+    held: Held = {}
+    try:
+        with holding_warnings() as held:
+            yield
+    finally:
+        release({key: one for key, one in held.items() if key != topic})
+
+
 def release(held: Held) -> None:
     """Raise the warnings that were held."""
     for topic, (message, category) in held.items():

@@ -23,6 +23,7 @@ from sktscausal.policy import (
     added_coefficient,
     fit_propensity,
     score_template,
+    warn_of_incidental_parameters,
 )
 
 _NEEDS_RIGHT_SCORE = (
@@ -148,6 +149,7 @@ def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
     propensity.check_surprises(list(range(len(sample.decisions.levels))))
     CommonShocks.estimate(propensity, sample).warn_if_clear("SimsTest")
     score, features = parametric
+    warn_of_incidental_parameters(fitted.model_of(score), len(sample))
     features = features.take(np.flatnonzero(np.isin(study.sample.rows, sample.rows)))
     decisions = replace(sample.decisions, X=features)
     leads = study.leads(sample)

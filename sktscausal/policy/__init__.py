@@ -19,6 +19,10 @@ from sktscausal.policy._common_shocks import (
     warn_if_errors_ignore_them as warn_if_errors_ignore_them,
 )
 from sktscausal.policy._controls import check_controls as check_controls
+from sktscausal.policy._incidental import INCIDENTAL_PARAMETERS as INCIDENTAL_PARAMETERS
+from sktscausal.policy._incidental import (
+    warn_of_incidental_parameters as warn_of_incidental_parameters,
+)
 from sktscausal.policy._influence import Influence as Influence
 from sktscausal.policy._influence import Information as Information
 from sktscausal.policy._parametric import ParametricScore as ParametricScore

@@ -22,10 +22,18 @@ from sktscausal._data import (
 )
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation import check_methods, final_step, keep, result_of, unwrap
+from sktscausal._validation import (
+    check_methods,
+    final_step,
+    keep,
+    result_of,
+    unwrap,
+    without_warning,
+)
 from sktscausal.policy._all_threshold import quiet_mord
 from sktscausal.policy._estimation import estimate_score
 from sktscausal.policy._give_effects import ScoreWithDummies, hand_over
+from sktscausal.policy._incidental import INCIDENTAL_PARAMETERS
 from sktscausal.policy._model import ParametricModel
 from sktscausal.policy._ordered import OrderedPolicyScore
 from sktscausal.policy._parametric import ParametricScore
@@ -138,7 +146,8 @@ def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     X = decisions.dated_X
     given = _as_given(estimator, dummies.extend(X, X.index)).for_sklearn()
     params = weight_params(estimator, decisions.weights, "policy_score")
-    fitted = _fit_clone(estimator, given, levels, decisions.codes, X.index, params)
+    with without_warning(INCIDENTAL_PARAMETERS):  # only the probabilities matter here
+        fitted = _fit_clone(estimator, given, levels, decisions.codes, X.index, params)
     return replace(fitted, dummies=dummies)
 
 

@@ -21,6 +21,7 @@ from sktscausal._validation import check_flag, forget_fit, keep, result_of, warn
 from sktscausal.plotting import PolicyDisplay
 from sktscausal.policy._design import design_for
 from sktscausal.policy._estimation import ScoreResult, estimate_score
+from sktscausal.policy._incidental import warn_of_incidental_parameters
 from sktscausal.policy._likelihood import Likelihood
 from sktscausal.policy._tables import coefficients, fixed_effects, marginal_effects
 
@@ -72,7 +73,10 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         """
         forget_fit(self)
         given = read_decisions(X, y, self.levels, sample_weight)
-        return keep(self, estimate_score(self, given, given.take(usable_rows(given, self.missing))))
+        result = estimate_score(self, given, given.take(usable_rows(given, self.missing)))
+        if not self.alpha:
+            warn_of_incidental_parameters(result.model, len(result.training))
+        return keep(self, result)
 
     @warns_once
     def innovations(self, X: Data, y: Data) -> pd.DataFrame:

@@ -29,6 +29,7 @@ from sktscausal.response._outcome_models import absorbing_model
 from sktscausal.response._regression import Regression
 from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import Setup, set_up
+from sktscausal.response._short_panels import warn_of_short_panel
 from sktscausal.response._weights import Arms
 
 
@@ -219,7 +220,7 @@ def _project(projection: Projection, study: OutcomeStudy, setup: Setup) -> Respo
     used = setup.sample.decisions
     check_controls(used)
     responses = setup.estimate(projection.contrasts(setup), study.horizons)
+    errors = setup.errors(responses)
+    warn_of_short_panel(setup, responses, errors)
     forecaster = Forecaster.of(LazyProbit(used), study.given, used)
-    return ResponseResult(
-        forecaster, setup, projection, responses, responses, setup.errors(responses)
-    )
+    return ResponseResult(forecaster, setup, projection, responses, responses, errors)

@@ -25,6 +25,7 @@ from sktscausal.response._overlap import overlap_check, overlap_figures, warn_of
 from sktscausal.response._restrictions import RestrictionChoice, read_restriction, restrict
 from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import ResponseSettings, Setup, set_up
+from sktscausal.response._short_panels import warn_of_short_panel
 from sktscausal.response._states import warn_if_policy_depends
 from sktscausal.response._weights import Comparison, rows_to_trim
 
@@ -178,6 +179,7 @@ def estimate_from_score(
         )
         responses, alpha = restrict(unrestricted, restriction, setup.inference)
     forecaster, errors = scored.forecaster(study), setup.errors(responses)
+    warn_of_short_panel(setup, responses, errors)
     return WeightedResult(
         forecaster, setup, procedure, unrestricted, responses, errors, overlap, alpha
     )

@@ -28,16 +28,18 @@ METHODS = {
 }
 
 
-def panel(rng, n_units, n_periods, treated=0.35, effect=1.0, units=1.0, feedback=0.0):
+def panel(rng, n_units, n_periods, treated=0.35, effect=1.0, units=1.0, periods=1.0, feedback=0.0):
     """Return X, y and an outcome whose level a treatment raises for good by ``effect``.
+
+    ``units`` and ``periods`` scale the effects.
 
     With ``feedback`` the policy also reacts to growth, which is in X. Use it with no effect, or the
     response would include that of later decisions.
     """
     shape = (n_units, BURN_IN + n_periods + max(HORIZONS))
-    of_unit, of_period = units * rng.normal(size=(n_units, 1)), rng.normal(size=shape[1])
+    of_unit, of_period = units * rng.normal(size=(n_units, 1)), periods * rng.normal(size=shape[1])
     x, policy, growth = rng.normal(size=shape), np.zeros(shape), rng.normal(size=shape)
-    spread = np.sqrt(1 + SLOPE**2 + 0.09 * (1 + units**2))
+    spread = np.sqrt(1 + SLOPE**2 + 0.09 * (periods**2 + units**2))
     for t in range(1, shape[1]):
         x[:, t] = 0.5 * x[:, t - 1] + np.sqrt(0.75) * x[:, t]
         shared = of_unit[:, 0] + of_period[t - 1]
@@ -87,7 +89,7 @@ def coverage(options):
         "30 × 60, both effects": ({"n_units": 30, "n_periods": 60}, BOTH, False),
         "100 × 40, 4% treated, time effects": (rare | {"units": 0}, TIME, False),
         "100 × 40, 4% treated, both": (rare, BOTH, False),
-        "15 × 40, unit effects": (few, {"unit_effects": True}, False),
+        "15 × 40, unit effects": (few | {"periods": 0}, {"unit_effects": True}, False),
         "15 × 40, both": (few, BOTH, False),
     }.items():
         bias, covered, _, warned = measure(name, design, settings, options, weighted)
@@ -100,7 +102,7 @@ def coverage(options):
 
 def short(options):
     for kind, dynamics in {"effect 1": {}, "feedback": {"effect": 0, "feedback": -0.3}}.items():
-        for n_units, n_periods in [(20, 10), (100, 10), (20, 20), (100, 20), (100, 40), (400, 40)]:
+        for n_units, n_periods in [(100, 5), (20, 10), (100, 10), (20, 20), (100, 40)]:
             name = f"{n_units} × {n_periods}, {kind}"
             design = {"n_units": n_units, "n_periods": n_periods} | dynamics
             bias, covered, slope, warned = measure(name, design, BOTH, options)
