@@ -18,7 +18,7 @@ from sktscausal.critical_values._predictable import (
     shared_terms,
 )
 from sktscausal.critical_values._problem import Problem
-from sktscausal.critical_values._shifts import Grid, ShiftedSurprises, as_slice
+from sktscausal.critical_values._shifts import Grid, Shifted, as_slice, shifted
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy import N_BLOCKS
 
@@ -35,8 +35,8 @@ class _Window:
     """The ``rows`` that are shifted: their surprises, the score's variance, and the regressors."""
 
     rows: Array
-    surprises: ShiftedSurprises
-    variances: ShiftedSurprises
+    surprises: Shifted
+    variances: Shifted
     regressors: Array
     groups: Groups | None
     steadying: float
@@ -53,12 +53,12 @@ class _Window:
             terms = shared_terms(covariates if is_affordable else terms, p)
         if grid.short:  # a few periods cannot average out what all units share in them
             terms = np.hstack([terms, grid.times[:, None] == np.arange(1, grid.shape[1])])
-        shifts, sizes = grid.shifts(n_shifts), (surprises**2).sum(axis=1)
+        sizes = (surprises**2).sum(axis=1)
         n_surprises = ratio(sizes.sum() ** 2, sizes @ sizes)
         return cls(
             rows=rows,
-            surprises=ShiftedSurprises.of(surprises, grid, shifts),
-            variances=ShiftedSurprises.of((p * (1 - p)).sum(axis=1, keepdims=True), grid, shifts),
+            surprises=shifted(surprises, grid, n_shifts),
+            variances=shifted((p * (1 - p)).sum(axis=1, keepdims=True), grid, n_shifts),
             regressors=Basis.of(terms).apply(terms),
             groups=groups,
             steadying=float(_FEW_SURPRISES / (_FEW_SURPRISES + n_surprises)),

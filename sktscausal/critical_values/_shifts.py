@@ -1,7 +1,7 @@
 """Circular shifts of the surprises, and the sums of their products with other series."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy import fft
@@ -14,6 +14,7 @@ _FEWEST_SHIFTS = 40  # with fewer, no p-value lies near 0.05
 _LEAST_FILL = 1 / 3
 _LONG = 30  # periods of a panel, from which its variances are taken over time
 _FEWEST_COSINES, _MOST_COSINES = 8, 24
+_LEAST_STRIDE, _USUAL_SHIFTS = 16, 1000  # so that the zeros which fill the blocks are few
 _BLOCK_CELLS = 2**15
 
 
@@ -124,6 +125,48 @@ class ShiftedSurprises:
                 every = fft.irfftn(own * spectrum, self.padded[-len(axes) :], axes)
                 sums[part, treatment] = every.reshape(-1, size)[:, shifts]
         return sums
+
+
+@dataclass(frozen=True)
+class StridedSurprises:
+    """The surprises of a long series under evenly spaced shifts, which cost linear time.
+
+    With the series cut into one block per shift, a shift moves whole blocks, so only the short
+    axis of the blocks needs a transform. The blocks are filled up with zeros.
+    """
+
+    grid: Grid
+    spectrum: Array
+    shifts: Array
+
+    @classmethod
+    def of(cls, surprises: Array, grid: Grid, count: int) -> Self:
+        """Prepare so many shifts. ``spectrum`` is (frequencies, places in a block, treatments)."""
+        stride = -(-grid.size // count)
+        blocks = np.pad(surprises, ((0, count * stride - grid.size), (0, 0)))
+        spectrum = fft.rfft(blocks.reshape(count, stride, -1), axis=0)
+        return cls(grid, spectrum, stride * np.arange(count))
+
+    def products(self, series: Array, rows: Array) -> Array:
+        """Return Σ series × shifted surprise, in the shape (series, treatments, shifts)."""
+        count, (n_frequencies, stride, width) = len(self.shifts), self.spectrum.shape
+        cells, places = np.zeros(count * stride), as_slice(rows)
+        sums = np.empty((len(series), n_frequencies, 1, width), dtype=complex)
+        for one, total in zip(series, sums, strict=True):
+            cells[places] = one
+            own = fft.rfft(cells.reshape(count, 1, stride), axis=0)
+            np.matmul(np.conjugate(own, out=own), self.spectrum, out=total)
+        return fft.irfft(sums[:, :, 0], count, axis=1).swapaxes(1, 2)
+
+
+Shifted: TypeAlias = ShiftedSurprises | StridedSurprises
+
+
+def shifted(surprises: Array, grid: Grid, count: int) -> Shifted:
+    """Prepare ``count`` shifts of the surprises, the null one first."""
+    if grid.shape[0] == 1 and grid.size >= _LEAST_STRIDE * max(count, _USUAL_SHIFTS):
+        return StridedSurprises.of(surprises, grid, count)
+    return ShiftedSurprises.of(surprises, grid, grid.shifts(count))
 
 
 def as_slice(positions: Array) -> Array | slice:

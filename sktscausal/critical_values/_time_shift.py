@@ -46,7 +46,8 @@ class TimeShift(BaseEstimator):
     Parameters
     ----------
     n_draws : int, default=999
-        The most shifts to use. If there are more, a fixed random choice is taken.
+        The most shifts to use. If there are more, a fixed random choice is taken; in a series of
+        16,000 decisions or more, evenly spaced ones.
     outcome_model : "linear", None or regressor, default="linear"
         What is taken out of the test function. ``"linear"`` is least squares on ``X``, the score's
         probabilities and a few curved terms. A regressor is first cross-fitted to the test

@@ -102,12 +102,13 @@ def estimate_score(settings: ScoreSettings, given: Decisions, used: Decisions) -
         separating[likelihood.term_columns(len(names))[unbounded[: 1 - len(model.present)]]] = True
         culprits = [names[column] for column in np.flatnonzero(separating)]
         _warn_of_separation(culprits, has_scale=not likelihood.concave)
-    left, right = covariance_along(model, used, fitted.penalty, np.eye(len(model.params)))
+    own = np.eye(len(model.params), len(fitted.penalty))
+    left, right = covariance_along(model, used, fitted.penalty, own)
     param_covariance = left @ right
     covariance = to_raw @ param_covariance @ to_raw.T
     no_error = unbounded | ~to_raw.any(axis=1)
     covariance[no_error] = covariance[:, no_error] = np.nan
-    probabilities = model.probabilities_at(model.columns(used.dated_X)[0])
+    probabilities = model.probabilities_at(fitted.Z)
     warn_if_ruled_out(used, probabilities, penalized=alpha > 0)
     terms = np.log(np.maximum(probabilities[np.arange(len(used)), used.codes], 1e-300))
     return ScoreResult(

@@ -22,9 +22,10 @@ from sktscausal.policy._profile import Profile, effect_terms
 
 
 class Maximized(NamedTuple):
-    """The model, the ridge on each of its parameters and effects, and how the search ended."""
+    """The model, its Z, the ridge on its parameters and effects, and how the search ended."""
 
     model: ParametricModel
+    Z: Array
     penalty: Array
     n_iter: int
     converged: bool
@@ -75,7 +76,9 @@ def fit_model(
             effects=FittedEffects(used.effects, values, certain),
         )
         penalty = np.append(penalty, np.tile(terms.ridge, len(values)))
-    return Maximized(model, penalty, best.n_iter, best.converged)
+    if l1_ratio or groups is not None:
+        Z = model.columns(used.dated_X)[0]
+    return Maximized(model, Z, penalty, best.n_iter, best.converged)
 
 
 def _on_active_set(

@@ -6,7 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sktscausal import ConditionalIndependenceTest, OrderedPolicyScore
+from sktscausal._data import Timeline
 from sktscausal.critical_values import TimeShift, _shift_statistic, _shifts
+from sktscausal.critical_values._shifts import Grid, shifted
 from sktscausal.datasets import make_policy_economy
 
 
@@ -116,3 +118,14 @@ def test_the_residuals_are_the_surprises_less_what_x_predicts():
     )
     plain = OrderedPolicyScore().fit(data.data, data.target).innovations(data.data, data.target)
     assert test.residuals()[1].corr(plain[1]) > 0.9
+
+
+def test_a_long_series_is_shifted_by_whole_blocks():
+    rng, n_rows, count = np.random.default_rng(0), 16_011, 40
+    grid = Grid.of(Timeline(np.zeros(n_rows, dtype=int), np.arange(n_rows)))
+    surprises, rows = rng.normal(size=(n_rows, 2)), np.delete(np.arange(n_rows), [5, 900])
+    series, long = rng.normal(size=(3, len(rows))), shifted(surprises, grid, count)
+    assert long.shifts.tolist() == list(range(0, 401 * count, 401))
+    circle = np.vstack([surprises, np.zeros((401 * count - n_rows, 2))])
+    literal = [series @ np.roll(circle, -shift, axis=0)[rows] for shift in long.shifts]
+    assert_allclose(long.products(series, rows), np.stack(literal, axis=2), atol=1e-9)
