@@ -10,7 +10,13 @@ from sktscausal.independence import (
     SpecificationTest,
 )
 from sktscausal.policy import AllThresholdPolicyScore, MultinomialPolicyScore, OrderedPolicyScore
-from sktscausal.response import IPWImpulseResponse, LocalProjection, plot_responses, response_table
+from sktscausal.response import (
+    IPWImpulseResponse,
+    LocalProjection,
+    QuantileImpulseResponse,
+    plot_responses,
+    response_table,
+)
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
 __version__ = "0.2.0"
@@ -25,6 +31,7 @@ __all__ = [
     "MomentSpecificationTest",
     "MultinomialPolicyScore",
     "OrderedPolicyScore",
+    "QuantileImpulseResponse",
     "RosenblattTransformer",
     "SimsTest",
     "SpecificationTest",

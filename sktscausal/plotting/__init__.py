@@ -2,6 +2,7 @@
 
 from sktscausal.plotting._diagnostics import BalanceDisplay, InfluenceDisplay, OverlapDisplay
 from sktscausal.plotting._policy import PolicyDisplay
+from sktscausal.plotting._quantiles import QuantileDisplay
 from sktscausal.plotting._responses import ResponseDisplay, SensitivityDisplay
 from sktscausal.plotting._search import SearchDisplay
 from sktscausal.plotting._table import ResponseTable
@@ -14,6 +15,7 @@ __all__ = [
     "PValueDisplay",
     "PolicyDisplay",
     "ProcessDisplay",
+    "QuantileDisplay",
     "ResponseDisplay",
     "ResponseTable",
     "SearchDisplay",

@@ -6,6 +6,7 @@ from sktscausal.response._local_projection import LocalProjection
 from sktscausal.response._methods.aipw import AIPW
 from sktscausal.response._methods.innovation import Innovation
 from sktscausal.response._methods.ipw import IPW
+from sktscausal.response._quantile_response import QuantileImpulseResponse
 
 # isort: split
 # For the other packages only: what __all__ does not list may change in any release.
@@ -17,6 +18,7 @@ __all__ = [
     "IPWImpulseResponse",
     "Innovation",
     "LocalProjection",
+    "QuantileImpulseResponse",
     "plot_responses",
     "response_table",
 ]

@@ -1,0 +1,64 @@
+"""Effects on quantiles, by horizon or by quantile."""
+
+from typing import Any
+
+import pandas as pd
+
+from sktscausal._storage import stored
+from sktscausal._typing import Freq, Level
+from sktscausal.plotting._responses import GridDisplay, ResponseDisplay
+
+_MOST_TICKS = 5
+
+
+@stored("QuantileDisplay")
+class QuantileDisplay(GridDisplay):
+    """Effects on quantiles with shaded bands and a zero line.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A ``summary()`` of effects on quantiles. With one horizon they are drawn against the
+        quantile, and otherwise each quantile is a line. So is each state; with more than three
+        lines, only the first has a band.
+    baseline : scalar, default=None
+        The level that responses are measured from, for the titles.
+    freq : str, default=None
+        The calendar, to name the unit of the horizons.
+    band : str, default=None
+        What the bands are, for the legend.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        *,
+        baseline: Level = None,
+        freq: Freq = None,
+        band: str | None = None,
+    ) -> None:
+        super().__init__(table)
+        self.baseline = baseline
+        self.freq = freq
+        self.band = band
+
+    def _draw(self, ax: Any) -> None:
+        quantiles, horizons = self.table["quantile"], self.table["horizon"].unique()
+        levels = quantiles.unique()
+        if len(horizons) == 1:
+            self._draw_lines(ax, self.table.assign(horizon=quantiles), self.band)
+            ticks = levels if len(levels) <= _MOST_TICKS else [0.1, 0.3, 0.5, 0.7, 0.9]
+            for panel in self.axes_.flat:
+                panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+                panel.set_xlim(0, 1)
+            for panel in self.axes_[-1]:
+                panel.set_xlabel(f"Quantile at horizon {horizons[0]}")
+            return
+        band = self.band
+        if len(levels) == 1:  # a lone line is not named in the legend
+            band = f"{band or 'band'}, at quantile {levels[0]:g}"
+        self._draw_lines(ax, self.table.assign(model=quantiles.map("Quantile {:g}".format)), band)
+
+    def _draw_lines(self, ax: Any, table: pd.DataFrame, band: str | None) -> None:
+        drawn = ResponseDisplay(table, baseline=self.baseline, freq=self.freq, band=band).plot(ax)
+        self.figure_, self.axes_, self.ax_ = drawn.figure_, drawn.axes_, drawn.ax_
