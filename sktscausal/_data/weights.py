@@ -21,7 +21,9 @@ def read_weights(sample_weight: Any, n_rows: int, index: pd.Index | None) -> Arr
             "sample_weight.loc[y.index], or pass sample_weight.to_numpy() if the rows correspond."
         )
     try:
-        weights = np.array(np.asarray(sample_weight), dtype=float)
+        given = np.asarray(sample_weight)
+        # Dates and complex numbers would be cast without complaint.
+        weights = given.astype(float, casting="unsafe" if given.dtype == object else "same_kind")
     except (TypeError, ValueError):
         raise TypeError("sample_weight must be numbers, such as frame['population'].") from None
     if weights.shape not in ((), (n_rows,)):

@@ -238,6 +238,27 @@ class IPWImpulseResponse(ResponseEstimator):
         result = estimate_from_score(self, method, options, study, scored, states)
         return keep(self, result, study, scored)
 
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, including those of nested estimators, as in scikit-learn.
+
+        Parameters
+        ----------
+        **params
+            By name, or as ``argument__name``. An argument that is ``None`` is first given its
+            default, such as ``OrderedPolicyScore()``, and ``covariance__lags`` selects
+            ``NeweyWest``. For ``method__weighted`` and the like, a method's name is first replaced
+            by its object.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        if any(key.startswith("method__") for key in params):
+            method = params.get("method", self.method)
+            params["method"] = read_method(method) if isinstance(method, str) else method
+        return super().set_params(**params)
+
     def test_restriction(self) -> pd.DataFrame:
         """Test the over-identifying restrictions.
 

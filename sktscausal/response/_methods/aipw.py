@@ -77,9 +77,11 @@ class AIPW(BaseEstimator):
                 "to each level separately. Leave out one of the two."
             )
         score, given = ScoreInfluence.of(propensity), sample.decisions.weights
+        # A comparison's weights are relative, but a penalised regressor heeds their size.
+        scale = 1.0 if given is None else given.mean()
 
         def contrast(comparison: Comparison, label: str) -> Contrast:
-            weights = comparison.weights()[0] if self.weighted else given
+            weights = comparison.weights()[0] * scale if self.weighted else given
             adjustment = adjustment_by_level(model, comparison.arms, label, weights, self.slopes)
             influence = partial(_influence, bool(self.weighted))
             return Weighting(comparison, adjustment, score, influence, options, bool(self.weighted))
