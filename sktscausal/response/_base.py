@@ -118,8 +118,9 @@ class ResponseEstimator(PolicyEstimator):
             window, and the response of that sum is estimated on the decisions for which all of
             it is known, as in the "Sum" column of Table 8 in Jordà and Taylor (2016). Each
             outcome has its own such rows. The outcome model is fitted again; the policy score
-            and the trimming stay those of the fit. With linear outcome models the two ways agree
-            when no outcome is missing. A fit with a ``restriction`` refuses True.
+            and the trimming stay those of the fit, unless ``refit_by_horizon`` has them follow
+            these rows too. With linear outcome models the two ways agree when no outcome is
+            missing. A fit with a ``restriction`` refuses True.
         confidence_level : float, default=0.95
             Level of the bands.
 

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sktscausal._data import NO_EFFECTS, Sample, Study
 from sktscausal._storage import record
 from sktscausal._typing import Array
+from sktscausal._validation import holding_warnings, warn
 from sktscausal.policy import Propensity, Scored, cross_fit, estimate_propensity
 from sktscausal.response._contrasts import Contrast, ContrastEstimate, Contrasts, arm_counts
 from sktscausal.response._setup import Setup
@@ -58,12 +59,16 @@ class HorizonRefit:
         if np.count_nonzero(sample.decisions.counts) < 2:
             return None
         try:
-            if self.cross_fitted:
-                return rows, cross_fit(self.template, sample)
-            _, propensity, used = estimate_propensity(self.template, sample)
+            with holding_warnings() as held:
+                if self.cross_fitted:
+                    propensity = cross_fit(self.template, sample)
+                else:
+                    _, propensity, sample = estimate_propensity(self.template, sample)
         except ValueError:  # the fit to all rows has accepted everything but their number
             return None
-        return used.rows, propensity
+        for topic, (message, category) in held.items():  # or they would seem to concern all rows
+            warn(f"At some horizons, where the score is refitted: {message}", category, topic=topic)
+        return sample.rows, propensity
 
 
 def refitting(
