@@ -2,16 +2,19 @@
 
 A unit's effect takes out the mean of its decisions. That mean includes the later ones, whose own
 effects are part of the lead, so each response loses about 1 / T of all the responses before it.
+It includes the earlier decisions too. Their part is left out, as is right if X holds the outcome's
+latest values: otherwise a persistent level or sum is biased more, and a change may be biased less.
 """
 
 import numpy as np
 
+from sktscausal._data import make_leads
 from sktscausal._linalg import ratio
 from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy import INCIDENTAL_PARAMETERS
-from sktscausal.response._responses import Responses
+from sktscausal.response._responses import Responses, lead_batches
 from sktscausal.response._setup import Setup
 
 _MATERIAL = 0.5  # standard errors, at which a 90% band covers 86%
@@ -21,30 +24,45 @@ def warn_of_short_panel(setup: Setup, responses: Responses, errors: Array) -> No
     """Warn if that bias, as the estimates themselves imply it, is large beside their errors."""
     if setup.sample.decisions.effects.units is None:
         return
-    n_periods = len(setup.sample) / np.count_nonzero(np.bincount(setup.sample.timeline.units))
-    paths = responses.estimate.reshape(-1, len(responses.horizons))
-    bias = np.ravel([implied_bias(path, responses.horizons, n_periods) for path in paths])
+    horizons, by_outcome = responses.horizons, _periods_per_unit(setup, responses.horizons)
+    n_periods = np.broadcast_to(by_outcome[:, None], responses.shape).ravel()
+    paths = responses.positions.reshape(-1, len(horizons))
+    bias = np.ravel([implied_bias(responses.estimate[at], horizons, n_periods[at]) for at in paths])
     sizes = np.abs(ratio(bias, np.nan_to_num(errors)))
     if sizes[worst := sizes.argmax()] > _MATERIAL:
         labels = {name: one[worst] for name, one in setup.response_labels(responses).items()}
         warn(
-            f"With unit effects and only {n_periods:.0f} periods per unit, responses are pulled "
-            f"toward zero: that of {labels['outcome']!r} at horizon {labels['horizon']} is off by "
-            f"roughly {bias[worst]:+.2g}, or {sizes[worst]:.1f} standard errors, which its band "
-            "does not allow for. More units do not help. Use shorter horizons or more periods; or, "
-            "if X holds what makes the units differ, leave out unit_effects.",
+            f"With unit effects and only {n_periods[worst]:.0f} periods per unit, responses are "
+            f"pulled toward zero: that of {labels['outcome']!r} at horizon {labels['horizon']} is "
+            f"off by roughly {bias[worst]:+.2g}, or {sizes[worst]:.1f} standard errors, which its "
+            "band does not allow for. More units do not help. Use shorter horizons or more "
+            "periods; or, if X holds what makes the units differ, leave out unit_effects.",
             InferenceWarning,
             topic=INCIDENTAL_PARAMETERS,
         )
 
 
-def implied_bias(path: Array, horizons: Array, n_periods: float) -> Array:
-    """Return -Σ (T - j) / T² × the response at h - j, over j = 1..h, for each horizon h.
+def implied_bias(path: Array, horizons: Array, n_periods: Array) -> Array:
+    """Return -Σ (T - j) / (T (T - 1)) × the response at h - j, over j = 1..h, for each h and its T.
 
-    Responses between the fitted horizons are interpolated, from 0 on impact if that is not fitted.
+    Responses that are NaN or not fitted are interpolated, from 0 on impact if that is one of them.
     """
-    known = dict(sorted({0: 0.0, **dict(zip(horizons, np.nan_to_num(path), strict=True))}.items()))
-    steps = np.arange(max(horizons.max(), 0) + 1)
-    shares = np.maximum(n_periods - steps, 0) / n_periods**2 * (steps > 0)
-    bias = -np.convolve(np.interp(steps, list(known), list(known.values())), shares)
-    return bias[np.maximum(horizons, 0)]
+    fitted = ~np.isnan(path)
+    known = dict(sorted({0: 0.0, **dict(zip(horizons[fitted], path[fitted], strict=True))}.items()))
+    steps = np.arange(max(horizons.max(), 0))
+    filled = np.interp(steps, list(known), list(known.values()))
+    gaps = horizons[:, None] - steps
+    pairs = np.maximum(n_periods[:, None] - gaps, 0) * (gaps > 0)
+    return -ratio(pairs @ filled, n_periods * (n_periods - 1))
+
+
+def _periods_per_unit(setup: Setup, horizons: Array) -> Array:
+    """Count by outcome and horizon, as a row whose lead is unknown is no part of a unit's mean."""
+    timeline, n_outcomes = setup.sample.timeline, len(setup.outcomes.names)
+    counts = np.zeros((n_outcomes, len(horizons)))
+    for part in lead_batches(len(horizons), len(timeline), n_outcomes):
+        leads = make_leads(setup.outcomes, timeline, horizons[part], setup.response)
+        known = ~np.isnan(leads.values)
+        n_units = np.array([np.count_nonzero(np.bincount(timeline.units[one])) for one in known.T])
+        counts[:, part] = ratio(known.sum(axis=0), n_units).reshape(n_outcomes, -1)
+    return counts

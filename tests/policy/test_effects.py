@@ -97,12 +97,13 @@ def without_variation():
     return y, units.isin(["u00", "u07"]) | (years == years[5])
 
 
+@pytest.mark.filterwarnings("ignore:.*rows for each fixed effect")
 def test_groups_without_variation_are_dropped_and_counted_in_one_message():
     y, idle = without_variation()
     assert ("u07", Y.index[5][1]) in y.index
     with pytest.warns(DataWarning) as heard:
         score = sc.OrderedPolicyScore(**BOTH).fit(X, y)
-    (message,) = (str(one.message) for one in heard)
+    (message,) = (str(one.message) for one in heard if one.category is DataWarning)
     assert "2 of 24 units ('u00', 'u07') and in 1 of 26 periods" in message
     assert f"{idle.sum()} of {len(y)} rows" in message
     rest = sc.OrderedPolicyScore(**BOTH).fit(X[~idle], y[~idle])

@@ -75,6 +75,7 @@ def test_the_warning_of_a_state_that_moves_the_policy_allows_for_the_effects():
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("kept", [1.0, 0.7])
 @pytest.mark.parametrize("shape", [(30, 12), (12, 30)])
+@pytest.mark.filterwarnings("ignore:With unit effects and only")
 def test_two_way_projections_equal_pyfixest(shape, kept, weighted):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # those of its own dependencies
