@@ -11,10 +11,17 @@ from sktscausal._base import declared_levels
 from sktscausal._data import DROPPED_ROWS, Levels, find_levels, read_policy
 from sktscausal._parallel import run_tasks
 from sktscausal._typing import Array, CrossValidation, Data, PolicyScore
-from sktscausal._validation import check_methods, holding_warnings, warn, warns_once
+from sktscausal._validation import (
+    check_methods,
+    final_step,
+    holding_warnings,
+    warn,
+    warns_once,
+    without_warning,
+)
 from sktscausal.model_selection._folds import warn_of_lacking_levels
 from sktscausal.model_selection._split import count_rows, dates_of, make_folds
-from sktscausal.policy import fit_classifier, models_policy
+from sktscausal.policy import INCIDENTAL_PARAMETERS, fit_classifier, models_policy
 
 
 @warns_once
@@ -78,6 +85,8 @@ def cross_val_predict_proba(
             f"{len(codes)} rows. Match them with X.loc[y.index]."
         )
     folds = make_folds(cv, X, y, groups)
+    if _has_effects(estimator) and isinstance(X, np.ndarray):  # only y says whose each row is
+        X = pd.DataFrame(X, index)
     tested = np.concatenate([test for _, test in folds])
     if len(np.unique(tested)) < len(tested):
         raise ValueError("cv tests some rows twice, so they have no single held-out prediction.")
@@ -113,13 +122,18 @@ def _predict(
         for name, value in params.items()
     }
     dates = None if index is None else index[train]
-    with holding_warnings() as held:
+    with holding_warnings() as held, without_warning(INCIDENTAL_PARAMETERS):
         fitted = fit_classifier(template, _take(X, train), levels, codes[train], dates, **cut)
     for topic, (message, category) in held.items():
         # The counts differ from fold to fold, but the cause does not.
         shared = DROPPED_ROWS if topic.startswith(DROPPED_ROWS) else topic
         warn(f"In a training fold: {message}", category, topic=shared)
     return fitted.predict(_take(X, test))
+
+
+def _has_effects(estimator: Any) -> bool:
+    final = final_step(estimator)
+    return any(getattr(final, name, False) for name in ("unit_effects", "time_effects"))
 
 
 def _on(data: Any, index: pd.Index | None) -> bool:

@@ -204,9 +204,15 @@ class Projection:
             return contrast
         label = setup.describe(state, level)
         if controls.has_spare_rows() and arms.enough(rows).item():
+            of_effects = (
+                " If it is the fixed effects, as when a unit has this level always and the others "
+                "never, leave those rows out, or the level out of treatments."
+            )
             raise ValueError(
                 f"The covariates determine {label} exactly, so no policy surprise is left to "
                 "learn from. Remove the covariate that does (it may be the decision itself)."
+                + of_effects
+                * bool(decisions.effects)
             )
         warn(
             f"There are too few rows for {label} with these covariates, so its responses are NaN. "

@@ -101,6 +101,7 @@ def set_up(
             f"The baseline {moves.baseline_label!r} never occurs: the levels are "
             f"{decisions.levels.describe(decisions.codes)}. Choose another baseline."
         )
+    _refuse_shared_policy(used)
     return Setup(
         sample=used,
         outcomes=study.outcomes,
@@ -109,3 +110,15 @@ def set_up(
         states=read_states(states, study.given, used, settings.freq),
         inference=choose_inference(settings.covariance, used, settings.small_sample, propensity),
     )
+
+
+def _refuse_shared_policy(used: Sample) -> None:
+    """A penalised or foreign score still finds surprises in it, which identify nothing."""
+    decisions, periods = used.decisions, used.timeline.periods
+    if decisions.effects.periods is None:
+        return
+    if len(np.unique(periods * len(decisions.levels) + decisions.codes)) == len(np.unique(periods)):
+        raise ValueError(
+            "The policy never varies within a period, so the time effects explain every decision. "
+            "Leave out time_effects: a policy that all units share cannot have them."
+        )
