@@ -1,7 +1,5 @@
 """The coordinates in which a score is fitted."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sktscausal._data import Decisions
@@ -30,6 +28,6 @@ def coordinates(used: Decisions, alpha: float) -> Design:
     design, weights = find_design(used.X.values, orthonormal=False), used.relative_weights
     if weights is None:
         return design
-    centred = used.X.values - weights @ used.X.values / len(used)
-    scale = np.sqrt(weights @ centred**2 / len(used))  # as if rows were repeated
-    return replace(design, scale=scale, basis=design.basis * ratio(design.scale, scale)[:, None])
+    mean = weights @ used.X.values / len(used)  # as if rows were repeated
+    scale = np.sqrt(weights @ (used.X.values - mean) ** 2 / len(used))
+    return Design(mean, scale, design.basis * ratio(design.scale, scale)[:, None])
