@@ -9,7 +9,12 @@ from sktscausal.independence import (
     SimsTest,
     SpecificationTest,
 )
-from sktscausal.policy import AllThresholdPolicyScore, MultinomialPolicyScore, OrderedPolicyScore
+from sktscausal.policy import (
+    AllThresholdPolicyScore,
+    LinearPolicyScore,
+    MultinomialPolicyScore,
+    OrderedPolicyScore,
+)
 from sktscausal.response import IPWImpulseResponse, LocalProjection, plot_responses, response_table
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
@@ -21,6 +26,7 @@ __all__ = [
     "GrangerTest",
     "IPWImpulseResponse",
     "KhmaladzeTransformer",
+    "LinearPolicyScore",
     "LocalProjection",
     "MomentSpecificationTest",
     "MultinomialPolicyScore",

@@ -5,10 +5,11 @@ from html import escape
 from typing import Any, ClassVar, Protocol, Self
 
 from sklearn.base import BaseEstimator
-from sklearn.utils import Tags
+from sklearn.utils import RegressorTags, Tags
+from sklearn.utils.metaestimators import available_if
 
-from sktscausal._data import read_new_covariates
-from sktscausal._forecast import Forecaster
+from sktscausal._data import Scale, read_new_covariates
+from sktscausal._forecast import AnyForecaster, Forecaster, MeanForecaster
 from sktscausal._report import notebook_table
 from sktscausal._typing import Array, Data, Missing
 from sktscausal._validation import final_step, has_result, result_of, warns_once, with_defaults
@@ -18,10 +19,20 @@ class PolicyResult(Protocol):
     """What such an estimator keeps."""
 
     @property
-    def forecaster(self) -> Forecaster: ...
+    def forecaster(self) -> AnyForecaster: ...
 
     def facts(self) -> list[str]:
         """Return the phrases that head the table in a notebook."""
+
+
+def _has_levels(estimator: "PolicyEstimator") -> bool:
+    """Tell whether the policy is discrete: as it was in the fit, or else as the settings say."""
+    if has_result(estimator):
+        return not isinstance(result_of(estimator).forecaster, MeanForecaster)
+    try:
+        return estimator._declared_levels() is not Scale.CONTINUOUS
+    except (TypeError, AttributeError, IndexError):  # bad settings are for fit to refuse
+        return True
 
 
 class PolicyEstimator(BaseEstimator):
@@ -46,8 +57,9 @@ class PolicyEstimator(BaseEstimator):
     n_features_in_: int
     feature_names_in_: Array
 
+    @available_if(_has_levels)
     def predict_proba(self, X: Data) -> Array:
-        """Return the probability of each decision.
+        """Return the probability of each decision. A continuous policy has no such method.
 
         Parameters
         ----------
@@ -60,12 +72,11 @@ class PolicyEstimator(BaseEstimator):
             One column per level, in the sorted order of ``classes_``.
         """
         forecaster = result_of(self).forecaster
-        table = read_new_covariates(self, forecaster.columns, X)
-        probabilities = forecaster.filled(forecaster.probabilities(table, table.index))
-        return probabilities[:, forecaster.levels.sorted_order]
+        assert isinstance(forecaster, Forecaster)
+        return forecaster.predict_proba(read_new_covariates(self, forecaster.columns, X))
 
     def predict(self, X: Data) -> Array:
-        """Return the most probable decision.
+        """Return the most probable decision or, of a continuous policy, the expected one.
 
         Parameters
         ----------
@@ -75,8 +86,11 @@ class PolicyEstimator(BaseEstimator):
         Returns
         -------
         ndarray of shape (n_samples,)
-            One of ``classes_`` for each row.
+            One of ``classes_`` for each row, or a number.
         """
+        forecaster = result_of(self).forecaster
+        if isinstance(forecaster, MeanForecaster):
+            return forecaster.predict(read_new_covariates(self, forecaster.columns, X))
         most_probable = self.predict_proba(X).argmax(axis=1)
         return self.classes_[most_probable]
 
@@ -85,7 +99,8 @@ class PolicyEstimator(BaseEstimator):
         """Return the mean log likelihood of ``y`` under the policy score.
 
         A row with missing covariates is scored at the training frequencies, and a level that
-        training never saw at 1 / (2 n). Rows with missing ``y`` are left out.
+        training never saw at 1 / (2 n). Rows with missing ``y`` are left out. A continuous policy's
+        surprises are taken as normal, with the variance that they had in training.
 
         Parameters
         ----------
@@ -99,7 +114,7 @@ class PolicyEstimator(BaseEstimator):
         Returns
         -------
         float
-            At most 0; higher is better.
+            Higher is better. With levels it is at most 0.
         """
         forecaster = result_of(self).forecaster
         table = read_new_covariates(self, forecaster.columns, X)
@@ -150,6 +165,9 @@ class PolicyEstimator(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.input_tags.allow_nan = self.missing == "drop"
+        if tags.estimator_type is not None and not _has_levels(self):
+            tags.estimator_type, tags.classifier_tags = "regressor", None
+            tags.regressor_tags = RegressorTags(poor_score=True)  # score is no R²
         if tags.classifier_tags is not None:
             tags.classifier_tags.poor_score = True  # the checks' classes have no order
         return tags

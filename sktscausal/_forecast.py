@@ -1,7 +1,7 @@
 """Forecasts of the policy for new rows, and how they are scored."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,11 @@ from sktscausal._data import (
     Decisions,
     Effects,
     Levels,
+    Scale,
     Table,
     check_same_rows,
     describe_index,
+    find_levels,
     read_policy,
 )
 from sktscausal._storage import record
@@ -24,6 +26,7 @@ from sktscausal._validation import listing, warn
 from sktscausal.exceptions import DataWarning
 
 _TINY = 1e-300
+_LEAST_VARIANCE = 1e-100  # keeps the score of an exact fit finite
 
 
 class LevelModel(Protocol):
@@ -66,8 +69,11 @@ class Forecaster:
 
     def probabilities(self, X: Table, index: pd.Index | None) -> Array:
         """Return probabilities in policy order, NaN for rows that lack a covariate."""
-        X = self.effects.extend(X, index)
-        return self.model.probabilities(X if X.index is not None else replace(X, index=index))
+        return self.model.probabilities(dated(self.effects.extend(X, index), index))
+
+    def predict_proba(self, X: Table) -> Array:
+        """Return probabilities in scikit-learn's sorted order, for every row."""
+        return self.filled(self.probabilities(X, X.index))[:, self.levels.sorted_order]
 
     def filled(self, probabilities: Array) -> Array:
         """Give the rows that lack a covariate the training frequencies."""
@@ -107,6 +113,84 @@ class Forecaster:
             "n_dropped_": self.n_dropped,
             "n_samples_": self.n_samples,
         }
+
+
+class MeanModel(Protocol):
+    """A fitted model of E(policy | X)."""
+
+    def expected(self, X: Table) -> Array:
+        """Return the expected policy, NaN for rows that lack a covariate."""
+
+
+@record("mean forecaster")
+@dataclass(frozen=True)
+class MeanForecaster:
+    """The same for a continuous policy, whose surprises have this ``variance``.
+
+    A row that lacks a covariate gets the ``mean`` and the ``total_variance`` of training.
+    """
+
+    model: MeanModel
+    columns: Columns
+    variance: float
+    mean: float
+    total_variance: float
+    n_samples: int
+    n_dropped: int
+
+    @classmethod
+    def of(cls, model: MeanModel, variance: float, given: Decisions, used: Decisions) -> Self:
+        """Describe a model that was fitted to the rows ``used`` out of those ``given``."""
+        mean = float(np.average(used.amounts, weights=used.weights))
+        total = float(np.average((used.amounts - mean) ** 2, weights=used.weights))
+        counts = len(used), len(given) - len(used)
+        return cls(model, Columns.of(given.X), variance, mean, total, *counts)
+
+    def moments(self, X: Table) -> tuple[Array, Array]:
+        """Return the mean and the variance of each row's move."""
+        expected = self.model.expected(X)
+        lacking = np.isnan(expected)
+        variance = np.where(lacking, self.total_variance, self.variance)
+        return np.where(lacking, self.mean, expected), variance
+
+    def predict(self, X: Table) -> Array:
+        """Return the expected move."""
+        return self.moments(X)[0]
+
+    def mean_log_likelihood(self, X: Table, y: Data, sample_weight: Data | None) -> float:
+        """Score the moves ``y`` as if surprises were normal."""
+        amounts, index = read_amounts(X, y)
+        expected, variance = self.moments(dated(X, index))
+        return weighted_mean(gaussian_log_likelihoods(amounts - expected, variance), sample_weight)
+
+    def attributes(self) -> dict[str, Any]:
+        """Return what every estimator says of its columns and rows."""
+        counts = {"n_dropped_": self.n_dropped, "n_samples_": self.n_samples}
+        return self.columns.attributes() | counts
+
+
+AnyForecaster: TypeAlias = Forecaster | MeanForecaster
+
+
+def dated(X: Table, index: pd.Index | None) -> Table:
+    """Give X the index of ``y`` if it has none, so that a model can find each row's effects."""
+    return X if X.index is not None else replace(X, index=index)
+
+
+def read_amounts(X: Table, y: Data) -> tuple[Array, pd.Index | None]:
+    """Return the size of each move, NaN where missing, and the rows' index."""
+    policy = read_policy(y)
+    check_same_rows(X, policy)
+    levels, codes = find_levels(policy, Scale.CONTINUOUS)
+    return np.append(levels.values, np.nan)[
+        codes
+    ], X.index if policy.index is None else policy.index
+
+
+def gaussian_log_likelihoods(surprises: Array, variance: Array | float) -> Array:
+    """Return the log density of each surprise."""
+    variance = np.maximum(variance, _LEAST_VARIANCE)
+    return -(np.log(2 * np.pi * variance) + surprises**2 / variance) / 2
 
 
 def log_likelihoods(

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from sklearn.base import BaseEstimator, is_classifier
+from sklearn.linear_model import Ridge
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
 import sktscausal
@@ -63,6 +64,8 @@ ESTIMATORS = [
     sktscausal.OrderedPolicyScore(),
     sktscausal.MultinomialPolicyScore(),
     sktscausal.AllThresholdPolicyScore(),
+    sktscausal.LinearPolicyScore(),
+    sktscausal.LinearPolicyScore(Ridge()),
     RIDGE,
     sktscausal.MultinomialPolicyScore(alpha=1.0),
     SpecificationSearch({"first": [0], "all": "all"}, policy_score=RIDGE, cv=2),
@@ -73,6 +76,8 @@ ESTIMATORS = [
     Granger(1, lags=1, baseline=1, freq=1),
     Response(RIDGE, horizons=1, baseline=1, freq=1),
     Projection(1, baseline=1, freq=1),
+    Response(sktscausal.LinearPolicyScore(), horizons=1, method="innovation", freq=1),
+    Causality(sktscausal.LinearPolicyScore(), horizons=1, freq=1, **DRAWS),
     sktscausal.RosenblattTransformer(),
     Khmaladze(RIDGE, covariates=[0]),
 ]
@@ -89,7 +94,7 @@ def test_estimator_checks(estimator, monkeypatch):
     # Regressions take no ridge, so their refusal is lifted here; tests/inputs covers it.
     monkeypatch.setattr("sktscausal.policy._controls._refuse_exact_rule", lambda decisions: None)
     expected = UNORDERED if is_classifier(estimator) else {}
-    if getattr(estimator, "alpha", None) == 0:
+    if getattr(estimator, "alpha", None) == 0 or repr(estimator) == "LinearPolicyScore()":
         expected = expected | TOO_WIDE
     results = check_estimator(
         estimator, expected_failed_checks=expected, on_skip=None, on_fail=None

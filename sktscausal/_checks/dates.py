@@ -4,20 +4,22 @@ from sktscausal._checks.moments import count_waves, judge, most_significant, wav
 from sktscausal._checks.splits import find_split
 from sktscausal._checks.surprises import ContrastSurprises
 from sktscausal._checks.table import FOR_ANY_MOVE, Check
-from sktscausal._data import Sample, format_label
-from sktscausal.policy import N_BLOCKS, Propensity
+from sktscausal._data import N_BLOCKS, Sample, format_label
+from sktscausal.policy import AnyPropensity
 
 # A cross-fitted score expects of each block of time what the others did, which widens their gaps.
 _CROSS_FITTED = (N_BLOCKS / (N_BLOCKS - 1)) ** 2
 
 
-def drift(propensity: Propensity, sample: Sample) -> Check | None:
+def drift(propensity: AnyPropensity, sample: Sample) -> Check | None:
     """Test the surprises against slow cosines of time; ``None`` if it cannot."""
     surprises = ContrastSurprises.of(propensity, sample)
     return None if surprises is None else drift_of(surprises, propensity, sample)
 
 
-def drift_of(surprises: ContrastSurprises, propensity: Propensity, sample: Sample) -> Check | None:
+def drift_of(
+    surprises: ContrastSurprises, propensity: AnyPropensity, sample: Sample
+) -> Check | None:
     """Do the same with the surprises at hand. The statistic is the larger chi-squared."""
     layout, inflation = surprises.layout, 1.0
     if surprises.estimation is None:
@@ -40,7 +42,7 @@ def drift_of(surprises: ContrastSurprises, propensity: Propensity, sample: Sampl
         "drift",
         *verdict,
         "No sign that the date predicts the surprise.",
-        f"The date predicts the surprise: level {split.level} makes up {split.below} before "
+        f"The date predicts the surprise: {split.subject} {split.below} before "
         f"{date}, and {split.above} from then on. Add a dummy for the era from {date}, or a "
         f"trend, to X{scale}; or study one era.",
     )

@@ -10,7 +10,7 @@ from sktscausal._checks.table import Check
 from sktscausal._checks.warning import warn_if_surprises_are_predictable
 from sktscausal._data import Sample, Study
 from sktscausal._storage import record
-from sktscausal.policy import Propensity
+from sktscausal.policy import AnyPropensity
 
 
 @record("score evidence")
@@ -18,13 +18,13 @@ from sktscausal.policy import Propensity
 class ScoreEvidence:
     """The score on the rows of ``sample``, whose first ``n_columns`` of X are the user's own."""
 
-    propensity: Propensity
+    propensity: AnyPropensity
     sample: Sample
     n_columns: int
 
     @classmethod
     def screened(
-        cls, propensity: Propensity, sample: Sample, study: Study, consequence: str
+        cls, propensity: AnyPropensity, sample: Sample, study: Study, consequence: str
     ) -> Self:
         """Keep the evidence, and warn with ``consequence`` if the cheap checks clearly fail."""
         warn_if_surprises_are_predictable(propensity, sample, consequence)

@@ -7,10 +7,10 @@ from sktscausal._checks.splits import find_split
 from sktscausal._checks.surprises import ContrastSurprises
 from sktscausal._checks.table import Check
 from sktscausal._data import Sample
-from sktscausal.policy import Propensity
+from sktscausal.policy import AnyPropensity, Reaction
 
 
-def specification(propensity: Propensity, sample: Sample, n_columns: int) -> Check | None:
+def specification(propensity: AnyPropensity, sample: Sample, n_columns: int) -> Check | None:
     """Test the surprises against cosines of the ranks of each of the first ``n_columns`` of X.
 
     The statistic is the worst column's chi-squared. ``None`` if nothing can be tested.
@@ -33,7 +33,9 @@ def specification(propensity: Propensity, sample: Sample, n_columns: int) -> Che
     name, values = X.names[column], X.values[:, column]
     groups = np.unique(values, return_inverse=True)[1]
     split = find_split(propensity, sample.decisions.levels, groups, surprises.values[contrast])
-    if surprises.estimation is None:
+    if surprises.estimation is None and not (
+        isinstance(propensity, Reaction) and propensity.has_gradient
+    ):
         remedy = "Use a score that follows it more closely, as with a weaker penalty"
     elif contrast:
         remedy = "Use MultinomialPolicyScore, or name it in OrderedPolicyScore(scale=...)"
@@ -43,7 +45,7 @@ def specification(propensity: Propensity, sample: Sample, n_columns: int) -> Che
         "specification",
         *found[1],
         f"No sign that a column of X predicts the surprise; the nearest is {name!r}.",
-        f"Column {name!r} of X predicts the surprise: level {split.level} makes up {split.below} "
+        f"Column {name!r} of X predicts the surprise: {split.subject} {split.below} "
         f"where it is below {values[split.row]:.4g}, and {split.above} elsewhere. {remedy}. "
         "SpecificationTest's plot_process() shows the shape.",
     )

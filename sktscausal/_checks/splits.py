@@ -6,26 +6,30 @@ import numpy as np
 
 from sktscausal._data import Levels
 from sktscausal._typing import Array
-from sktscausal.policy import Propensity
+from sktscausal.policy import AnyPropensity, Reaction
 
 _EDGE = 0.05  # holds back splits with few rows on one side
 
 
 class Split(NamedTuple):
-    """``row`` is one of the first rows above the split, and the texts describe each side."""
+    """``row`` is one of the first rows above the split, and the texts say what each side has."""
 
     row: int
-    level: str
+    subject: str
     below: str
     above: str
 
 
-def find_split(propensity: Propensity, levels: Levels, groups: Array, surprises: Array) -> Split:
+def find_split(propensity: AnyPropensity, levels: Levels, groups: Array, surprises: Array) -> Split:
     """Split ordered ``groups`` where the mean of ``surprises`` changes most."""
     share = np.cumsum(np.bincount(groups))[:-1] / len(groups)
     path = np.cumsum(np.bincount(groups, surprises - surprises.mean()))[:-1]
     first = int(np.argmax(path**2 / (share * (1 - share) + _EDGE))) + 1
-    above, innovations = groups >= first, propensity.innovations
+    above, row = groups >= first, int(np.argmax(groups == first))
+    if isinstance(propensity, Reaction):
+        means = (f"{propensity.surprises[side].mean():+.3g}" for side in (~above, above))
+        return Split(row, "it averages", *means)
+    innovations = propensity.innovations
     change = (above - above.mean()) @ innovations
     level = int(np.argmax(change**2 / (np.sum(innovations**2, axis=0) + 1)))
     chosen, expected = propensity.codes == level, propensity.probabilities[:, level]
@@ -33,4 +37,4 @@ def find_split(propensity: Propensity, levels: Levels, groups: Array, surprises:
         f"{chosen[side].mean():.0%} of decisions (the score expects {expected[side].mean():.0%})"
         for side in (~above, above)
     ]
-    return Split(int(np.argmax(groups == first)), repr(levels.labels[level]), *sides)
+    return Split(row, f"level {levels.labels[level]!r} makes up", *sides)

@@ -9,7 +9,7 @@ from sktscausal._checks.layout import Layout
 from sktscausal._data import Sample
 from sktscausal._linalg import FLAT, find_design, ratio, whitener
 from sktscausal._typing import Array
-from sktscausal.policy import Propensity
+from sktscausal.policy import AnyPropensity, Propensity, Reaction
 
 FEWEST_TO_CHECK = 20
 _MOST_EFFECT_CELLS = 1_000_000  # rows × effects; a larger panel has power to spare
@@ -66,20 +66,22 @@ class ContrastSurprises:
     controls: Array
 
     @classmethod
-    def of(cls, propensity: Propensity, sample: Sample, quick: bool = False) -> Self | None:
+    def of(cls, propensity: AnyPropensity, sample: Sample, quick: bool = False) -> Self | None:
         """Return ``None`` if there are too few rows, or no surprises.
 
         ``quick`` does without the gradient and X, which costs some power.
         """
         if len(sample) < FEWEST_TO_CHECK:
             return None
-        contrasts, p = level_contrasts(propensity), propensity.probabilities.T
-        expected = contrasts @ p
-        values = contrasts[:, propensity.codes] - expected
+        values = contrast_values(propensity)
         if not np.sum(values**2) > _NO_SURPRISE:
             return None
-        variances = np.maximum(contrasts**2 @ p - expected**2, 0)
-        estimation = None if quick else Estimation.of(propensity, contrasts)
+        if isinstance(propensity, Reaction):  # no model says how large its surprises should be
+            variances, estimation = values**2, None
+        else:
+            contrasts, p = level_contrasts(propensity), propensity.probabilities.T
+            variances = np.maximum(contrasts**2 @ p - (contrasts @ p) ** 2, 0)
+            estimation = None if quick else Estimation.of(propensity, contrasts)
         layout, squares = Layout.of(sample.timeline), np.sum(values**2, axis=1)
         if estimation is None:  # a learner's probabilities may be too sure, or not sure enough
             variances = variances + values**2 / len(sample)
@@ -105,6 +107,14 @@ class ContrastSurprises:
         """Take out what whitened regressors, of shape (columns, rows), predict."""
         fitted = self.values @ regressors.T @ regressors / regressors.shape[1]
         return replace(self, values=self.values - fitted)
+
+
+def contrast_values(propensity: AnyPropensity) -> Array:
+    """Return each contrast less its expectation. A continuous policy has one, the move itself."""
+    if isinstance(propensity, Reaction):
+        return propensity.surprises[None] / propensity.amounts.std()
+    contrasts = level_contrasts(propensity)
+    return contrasts.take(propensity.codes, axis=1) - contrasts @ propensity.probabilities.T
 
 
 def level_contrasts(propensity: Propensity) -> Array:

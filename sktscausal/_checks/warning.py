@@ -7,12 +7,12 @@ from sktscausal._checks.dates import drift_of
 from sktscausal._checks.layout import RECENT, Layout
 from sktscausal._checks.moments import count_waves, waves
 from sktscausal._checks.past import persistence_of
-from sktscausal._checks.surprises import FEWEST_TO_CHECK, ContrastSurprises, level_contrasts
+from sktscausal._checks.surprises import FEWEST_TO_CHECK, ContrastSurprises, contrast_values
 from sktscausal._data import Sample
 from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.policy import Propensity
+from sktscausal.policy import AnyPropensity, Reaction
 
 PREDICTABLE_SURPRISES = "predictable surprises"  # the topic of the warning
 _CLEAR = 0.007  # for each of the two checks
@@ -23,7 +23,7 @@ _TINY = 1e-12
 
 
 def warn_if_surprises_are_predictable(
-    propensity: Propensity, sample: Sample, consequence: str
+    propensity: AnyPropensity, sample: Sample, consequence: str
 ) -> None:
     """Warn once if ``persistence`` or ``drift`` clearly fails; ``consequence`` is a sentence."""
     if not is_suspect(propensity, sample):
@@ -39,17 +39,17 @@ def warn_if_surprises_are_predictable(
         warn(" ".join(sentences), InferenceWarning, topic=PREDICTABLE_SURPRISES)
 
 
-def is_suspect(propensity: Propensity, sample: Sample) -> bool:
+def is_suspect(propensity: AnyPropensity, sample: Sample) -> bool:
     """Make both tests loosely, without the score's gradient and with constant variances."""
     if len(sample) < FEWEST_TO_CHECK:
         return False
-    contrasts, layout = level_contrasts(propensity), Layout.of(sample.timeline)
-    values = contrasts.take(propensity.codes, axis=1) - contrasts @ propensity.probabilities.T
+    values, layout = contrast_values(propensity), Layout.of(sample.timeline)
     values /= np.sqrt(np.einsum("ct,ct->c", values, values) / len(sample) + _TINY)[:, None]
     sums, dispersion = layout.by_period(values), np.ones(len(values))
     if layout.is_panel:  # from changes, so that a drift does not pass for common shocks
         dispersion = np.maximum(np.sum(np.diff(sums) ** 2, axis=1) / (2 * len(sample)), 1)
-    n_parameters = np.inf if propensity.model is None else len(propensity.model.params)
+    model = None if isinstance(propensity, Reaction) else propensity.model
+    n_parameters = np.inf if model is None else model.n_parameters
     return (
         _rough_persistence(values, layout, dispersion, n_parameters) < _SUSPECT
         or _rough_drift(sums, layout.counts, dispersion) < _SUSPECT

@@ -13,8 +13,14 @@ from sktscausal._data.decisions import (
 )
 from sktscausal._data.effects import NO_EFFECTS, Effects
 from sktscausal._data.leads import Leads, make_leads, read_horizons, warn_of_short_horizons
-from sktscausal._data.levels import MISSING, UNSEEN, Levels, Policy, find_levels, read_policy
-from sktscausal._data.moves import Moves, choose_baseline, choose_moves
+from sktscausal._data.levels import MISSING, UNSEEN, Levels, Policy, Scale, find_levels, read_policy
+from sktscausal._data.moves import (
+    Moves,
+    baseline_amount,
+    choose_baseline,
+    choose_moves,
+    sized_moves,
+)
 from sktscausal._data.sample import Sample, sample_alone
 from sktscausal._data.stamps import Stamps, on_one_clock, read_stamps, readable_times
 from sktscausal._data.study import (
@@ -33,7 +39,7 @@ from sktscausal._data.tables import (
     read_new_covariates,
     read_table,
 )
-from sktscausal._data.timeline import History, Timeline
+from sktscausal._data.timeline import N_BLOCKS, History, Timeline
 from sktscausal._data.weights import weight_params
 
 __all__ = [
@@ -41,6 +47,7 @@ __all__ = [
     "MISSING",
     "NOWHERE",
     "NO_EFFECTS",
+    "N_BLOCKS",
     "UNSEEN",
     "Calendar",
     "Columns",
@@ -54,11 +61,13 @@ __all__ = [
     "Outcomes",
     "Policy",
     "Sample",
+    "Scale",
     "Stamps",
     "Study",
     "Table",
     "Timeline",
     "align",
+    "baseline_amount",
     "check_same_rows",
     "choose_baseline",
     "choose_moves",
@@ -84,6 +93,7 @@ __all__ = [
     "read_table",
     "readable_times",
     "sample_alone",
+    "sized_moves",
     "usable_rows",
     "warn_of_short_horizons",
     "weight_params",

@@ -49,6 +49,11 @@ class Decisions:
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
 
     @property
+    def amounts(self) -> Array:
+        """Each decision as a quantity, NaN where it is missing."""
+        return np.append(self.levels.sizes, np.nan)[self.codes]
+
+    @property
     def shares(self) -> Array:
         """Each level's share of the weight of complete rows."""
         totals = np.bincount(self.codes, self.weights, minlength=len(self.levels))

@@ -2,6 +2,7 @@
 
 from collections.abc import Set
 from dataclasses import dataclass
+from enum import Enum
 from numbers import Real
 from typing import Any
 
@@ -18,12 +19,20 @@ MISSING, UNSEEN = -1, -2
 _FLOAT_NOISE = 2e-5
 
 
+class Scale(Enum):
+    """What an estimator declares in place of levels, if ``y`` must or may be any numbers."""
+
+    CONTINUOUS = "continuous"
+    EITHER = "either"
+
+
 @record("levels")
 @dataclass(frozen=True)
 class Levels:
-    """The levels of a policy, in policy order."""
+    """The levels of a policy, in policy order. If ``continuous``, every value that it took."""
 
     values: Array
+    continuous: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
@@ -64,11 +73,16 @@ class Levels:
 
     def as_target(self, codes: Array, index: pd.Index | None) -> Any:
         """Write decisions as a ``y`` that carries all the levels and their order."""
-        y = pd.Categorical.from_codes(codes, self.labels, ordered=True)
+        if self.continuous:
+            y = np.append(self.values, np.nan)[codes]
+        else:
+            y = pd.Categorical.from_codes(codes, self.labels, ordered=True)
         return y if index is None else pd.Series(y, index)
 
     def describe(self, codes: Array) -> str:
         """List the levels with their counts, for a message."""
+        if self.continuous:
+            return listing(self.values[np.unique(codes[codes >= 0])])
         counts = np.bincount(codes[codes >= 0], minlength=len(self))
         return ", ".join(f"{a!r} ({b} rows)" for a, b in zip(self.labels, counts, strict=True))
 
@@ -114,7 +128,9 @@ def read_policy(y: Any) -> Policy:
 
 def find_levels(policy: Policy, declared: Any) -> tuple[Levels, Array]:
     """Put the levels in policy order, and return them with each row's position among them."""
-    declared = policy.categories if declared is None else declared
+    if declared is Scale.CONTINUOUS or (declared is Scale.EITHER and _is_continuum(policy)):
+        return _amounts(policy)
+    declared = policy.categories if declared is None or declared is Scale.EITHER else declared
     levels = _observed_levels(policy) if declared is None else _declared_levels(declared)
     codes = levels.encode(policy)
     if (codes == UNSEEN).any():
@@ -124,6 +140,34 @@ def find_levels(policy: Policy, declared: Any) -> tuple[Levels, Array]:
             f"{listing(levels.labels, limits.LEVELS)}. Add them to levels, or recode y."
         )
     return levels, codes
+
+
+def _amounts(policy: Policy) -> tuple[Levels, Array]:
+    if policy.distinct.dtype == object:
+        raise ValueError(
+            f"A continuous policy must be numbers, but y has {listing(policy.distinct)}. Pass the "
+            "size of each move, or use a score of levels such as OrderedPolicyScore."
+        )
+    if not len(policy.distinct):
+        raise ValueError("y has no values that are not missing.")
+    values, positions = np.unique(policy.distinct.astype(float), return_inverse=True)
+    return Levels(values, continuous=True), np.append(positions, MISSING)[policy.inverse]
+
+
+def _is_continuum(policy: Policy) -> bool:
+    values = policy.distinct
+    if policy.categories is not None or values.dtype == object or not len(values):
+        return False
+    return _too_many(len(_distinct_levels(values)), policy)
+
+
+def _distinct_levels(values: Array) -> Array:
+    return np.unique(_without_noise(values) if values.dtype.kind == "f" else values)
+
+
+def _too_many(count: int, policy: Policy) -> bool:
+    hardly_repeats = count > max(5, 0.8 * np.count_nonzero(policy.inverse >= 0))
+    return bool(count > limits.UNDECLARED_LEVELS or hardly_repeats)
 
 
 def _one_column(array: Array) -> Array:
@@ -195,14 +239,14 @@ def _observed_levels(policy: Policy) -> Levels:
         )
     if len(values) == 0:
         raise ValueError("y has no values that are not missing.")
-    values = np.unique(_without_noise(values) if values.dtype.kind == "f" else values)
-    hardly_repeats = len(values) > max(5, 0.8 * np.count_nonzero(policy.inverse >= 0))
-    if len(values) > limits.UNDECLARED_LEVELS or hardly_repeats:
+    values = _distinct_levels(values)
+    if _too_many(len(values), policy):
         raise ValueError(
             f"y looks continuous: it has {len(values)} distinct values. y is the policy decision, "
-            "a few ordered levels; the series that may respond go in outcomes=. Use "
-            "sktscausal.preprocessing.discretize_policy to turn rate changes into levels, or "
-            "declare them with levels=."
+            "a few ordered levels; the series that may respond go in outcomes=. For the size of a "
+            "move, use LinearPolicyScore as the score, or LocalProjection(policy_terms='linear'). "
+            "Or use sktscausal.preprocessing.discretize_policy to turn rate changes into levels, "
+            "or declare them with levels=."
         )
     return Levels(values)
 

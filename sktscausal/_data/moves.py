@@ -1,6 +1,7 @@
 """Which level means no change, and which moves are compared with it."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ class Moves:
 
 def choose_moves(decisions: Decisions, baseline: Any, treatments: Any) -> Moves:
     """Resolve the two settings, naming any treatment that never occurs."""
+    if decisions.levels.continuous:
+        return sized_moves(baseline, treatments)
     levels, codes, counts = decisions.levels, decisions.codes, decisions.counts
     position = choose_baseline(levels, baseline, codes)
     chosen = choose_treatments(levels, treatments, position, codes)
@@ -56,6 +59,35 @@ def choose_moves(decisions: Decisions, baseline: Any, treatments: Any) -> Moves:
             DataWarning,
         )
     return Moves(levels, position, chosen)
+
+
+def sized_moves(baseline: Any, treatments: Any) -> Moves:
+    """Resolve the two settings as any numbers, by default 0 and one unit more.
+
+    The ``levels`` of such moves are theirs alone, and not those of the decisions.
+    """
+    start = baseline_amount(baseline)
+    sizes = [start + 1] if treatments is None else as_list(treatments)
+    if not sizes or not all(map(_is_amount, sizes)) or len(set(sizes)) < len(sizes):
+        raise ValueError(
+            "treatments must be one or more distinct numbers, the sizes of moves, such as "
+            f"[-0.25, 0.25]; got {treatments!r}."
+        )
+    levels = Levels(np.unique(np.array([start, *sizes], dtype=float)), continuous=True)
+    return Moves(
+        levels, levels.labels.index(start), [levels.labels.index(float(one)) for one in sizes]
+    )
+
+
+def baseline_amount(baseline: Any) -> float:
+    """Return the size of move that means no change."""
+    if baseline is not None and not _is_amount(baseline):
+        raise ValueError(f"For a continuous policy, baseline must be a number; got {baseline!r}.")
+    return 0.0 if baseline is None else float(baseline)
+
+
+def _is_amount(value: Any) -> bool:
+    return isinstance(value, Real) and bool(np.isfinite(float(value)))
 
 
 def choose_baseline(levels: Levels, baseline: Any, codes: Array) -> int:

@@ -8,6 +8,8 @@ import numpy as np
 from sktscausal._storage import record, stored
 from sktscausal._typing import Array
 
+N_BLOCKS = 5  # of time, wherever a model is cross-fitted
+
 
 @stored("Timeline")
 @dataclass(frozen=True)

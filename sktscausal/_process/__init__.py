@@ -9,12 +9,19 @@ from sktscausal._process.martingale import NEEDS_GRADIENT, Scan, Tails, Whitened
 from sktscausal._process.norms import NormName, read_norm
 from sktscausal._process.points import FEWEST_ROWS, ROUNDING, Points, Subject, find_points
 from sktscausal._process.statistic import Statistic
-from sktscausal._process.surprises import Surprises
+from sktscausal._process.surprises import (
+    AnySurprises,
+    ContinuousSurprises,
+    Surprises,
+    variance_ratios,
+)
 
 __all__ = [
     "FEWEST_ROWS",
     "NEEDS_GRADIENT",
     "ROUNDING",
+    "AnySurprises",
+    "ContinuousSurprises",
     "Family",
     "FunctionChoice",
     "Indicator",
@@ -35,5 +42,6 @@ __all__ = [
     "read_norm",
     "read_test_function",
     "simplest_limit",
+    "variance_ratios",
     "whiten",
 ]

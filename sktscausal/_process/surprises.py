@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sktscausal._linalg import ratio, slices, sum_of_rows
 from sktscausal._process.sums import CACHED_ROWS
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal.policy import Information, Propensity
+from sktscausal.policy import Information, Propensity, Reaction
 
 
 @record("surprises")
@@ -59,17 +60,6 @@ class Surprises:
         ]
         return np.concatenate(draws, axis=2)
 
-    def variance_ratios(self, innovations: Array) -> Array:
-        """Return the observed sum of squared innovations over that of each draw.
-
-        A fitted score is surer than the true one, so its own draws surprise it less than the data
-        did. Without this studentising, observed statistics would look too large.
-        """
-        squares = np.zeros(innovations.shape[1:])
-        for part in slices(len(innovations), CACHED_ROWS):
-            squares += sum_of_rows(innovations[part] ** 2, np.ones(part.stop - part.start))
-        return ratio(np.sum(self.observed(False) ** 2), squares.sum(axis=0))
-
     @cached_property
     def _plain(self) -> Array:
         return self.propensity.innovations[:, self.treatments, None]
@@ -105,3 +95,40 @@ class Surprises:
         gradient *= self.propensity.probabilities[:, self.treatments, None]
         differences = (scores[:, levels] - base).reshape(n_rows * len(levels), -1)
         return levels, differences, base.sum(axis=(0, 1)), gradient
+
+
+@record("continuous surprises")
+@dataclass(frozen=True)
+class ContinuousSurprises:
+    """The same for a continuous policy, which has one innovation. ``refit`` returns it."""
+
+    propensity: Reaction
+    refit: Callable[[Array], Array]
+    treatments: ClassVar[list[int]] = [0]
+
+    def observed(self, transformed: bool) -> Array:
+        """Return the innovations of the actual moves."""
+        return self.propensity.surprises[:, None, None]
+
+    def corrected(self, decisions: Array) -> Array:
+        """Return what the score's own regression leaves of each draw."""
+        return np.ascontiguousarray(self.propensity.solver.residuals(decisions).T.swapaxes(1, 2))
+
+    def refitted(self, decisions: Array) -> Array:
+        """Refit the score to each draw, and return its innovations."""
+        return np.column_stack([self.refit(amounts) for amounts in decisions])[:, None]
+
+
+AnySurprises: TypeAlias = Surprises | ContinuousSurprises
+
+
+def variance_ratios(observed: Array, innovations: Array) -> Array:
+    """Return the observed sum of squared innovations over that of each draw.
+
+    A fitted score is surer than the true one, so its own draws surprise it less than the data did.
+    Without this studentising, observed statistics would look too large.
+    """
+    squares = np.zeros(innovations.shape[1:])
+    for part in slices(len(innovations), CACHED_ROWS):
+        squares += sum_of_rows(innovations[part] ** 2, np.ones(part.stop - part.start))
+    return ratio(np.sum(observed**2), squares.sum(axis=0))

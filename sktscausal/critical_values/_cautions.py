@@ -16,7 +16,8 @@ _MOST_EXCESS_VARIANCE = 0.3
 
 def warn_of_doubtful_data(problem: Problem, strategy: str) -> None:
     """Warn of rare levels, discrete variables and dependent units."""
-    _warn_of_rare_levels(problem, strategy)
+    if not problem.continuous:
+        _warn_of_rare_levels(problem, strategy)
     _warn_of_ties(problem, strategy)
     CommonShocks(problem.common_share, problem.common_z).warn_if_clear(strategy)
 

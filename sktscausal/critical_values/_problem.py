@@ -10,12 +10,20 @@ import numpy as np
 from sktscausal._data import Timeline
 from sktscausal._linalg import slices
 from sktscausal._parallel import count_workers, run_tasks
-from sktscausal._process import Family, Ingredients, Limit, Process, TestValues, simplest_limit
+from sktscausal._process import (
+    Family,
+    Ingredients,
+    Limit,
+    Process,
+    TestValues,
+    simplest_limit,
+    variance_ratios,
+)
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import check_draws, limits
 from sktscausal.critical_values._distributions import NullDistribution
-from sktscausal.policy import CommonShocks
+from sktscausal.policy import CommonShocks, Reaction
 
 # Numbers in a batch of innovations: few enough for the cache, unless each batch has to rebuild
 # matrices over all pairs of rows.
@@ -34,10 +42,8 @@ class Problem:
 
     Attributes
     ----------
-    probabilities : ndarray of shape (n_rows, n_levels)
-        The fitted policy score.
     decisions : ndarray of shape (n_rows,)
-        The number of the level chosen in each row.
+        The number of the level chosen in each row or, of a continuous policy, the move itself.
     transformed : bool
         Whether the Khmaladze transform has removed the effect of estimating the score.
     has_gradient : bool
@@ -67,7 +73,9 @@ class Problem:
         propensity = family.surprises.propensity
         self._family, self._n_jobs = family, n_jobs
         self._ingredients = ingredients
-        self.probabilities, self.decisions = propensity.probabilities, propensity.codes
+        self.decisions = (
+            propensity.amounts if isinstance(propensity, Reaction) else propensity.codes
+        )
         self.transformed, self.has_gradient = family.transformed, propensity.has_gradient
         self.treatments, self.timeline = family.surprises.treatments, timeline
         self.common_share, self.common_z = common.share, common.z
@@ -86,8 +94,33 @@ class Problem:
 
     @cached_property
     def surprises(self) -> Array:
-        """1{decision = level} - P(level), of shape (n_rows, n_treatments)."""
-        return self._family.surprises.propensity.innovations[:, self.treatments]
+        """1{decision = level} - P(level), of shape (n_rows, n_treatments).
+
+        A continuous policy has one column: the move less its expectation.
+        """
+        return self._family.surprises.observed(transformed=True)[..., 0]
+
+    @property
+    def continuous(self) -> bool:
+        """Whether the policy has no levels."""
+        return isinstance(self._family.surprises.propensity, Reaction)
+
+    @cached_property
+    def probabilities(self) -> Array:
+        """The fitted policy score, of shape (n_rows, n_levels)."""
+        if isinstance(propensity := self._family.surprises.propensity, Reaction):
+            raise ValueError(
+                "This strategy needs a policy with levels, and this one is continuous. Use "
+                "TimeShift() or PolicyRedraw()."
+            )
+        return propensity.probabilities
+
+    @property
+    def expected(self) -> Array:
+        """What ``surprises`` are measured from: P(level), or the expected move."""
+        if self.continuous:
+            return self.decisions[:, None] - self.surprises
+        return self.probabilities[:, self.treatments]
 
     @property
     def covariates(self) -> Any:
@@ -178,7 +211,7 @@ class Problem:
         Parameters
         ----------
         decisions : ndarray of shape (n_draws, n_rows)
-            Level numbers.
+            Level numbers or, of a continuous policy, moves.
         refit : bool, default=False
             Refit the score to each draw, where a linear correction is otherwise made for it. A
             score with no gradient is always refitted.
@@ -189,14 +222,15 @@ class Problem:
             The statistics.
         """
         decisions = self._one_per_row(decisions, "decisions")
-        n_levels = self.probabilities.shape[1]
-        if decisions.dtype.kind not in "iu" or decisions.min() < 0 or decisions.max() >= n_levels:
-            raise ValueError(f"decisions must be level numbers, integers from 0 to {n_levels - 1}.")
+        if not self.continuous:
+            last = self.probabilities.shape[1] - 1
+            if decisions.dtype.kind not in "iu" or decisions.min() < 0 or decisions.max() > last:
+                raise ValueError(f"decisions must be level numbers, integers from 0 to {last}.")
         if refit or not self.has_gradient:
             innovations = self._family.surprises.refitted(decisions)
         else:
             innovations = self._family.surprises.corrected(decisions)
-        ratios = self._family.surprises.variance_ratios(innovations)
+        ratios = variance_ratios(self._family.surprises.observed(False), innovations)
         return self._family.statistics(
             lambda process: process.marks(innovations), len(decisions), ratios
         )
@@ -315,7 +349,8 @@ class Problem:
             return _SMALLEST_BATCH
         pairwise = any(one.functional.function.sums.pairwise for one in self._family.processes)
         cells = _PAIRWISE_BATCH_CELLS if pairwise else _BATCH_CELLS
-        return max(cells // self.probabilities.size, _SMALLEST_BATCH)
+        size = len(self.decisions) if self.continuous else self.probabilities.size
+        return max(cells // size, _SMALLEST_BATCH)
 
     def _one_per_row(self, values: Array, name: str) -> Array:
         values = np.asarray(values)

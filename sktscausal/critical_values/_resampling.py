@@ -17,6 +17,8 @@ from sktscausal.critical_values._distributions import SimulatedNull
 from sktscausal.critical_values._problem import Problem
 from sktscausal.exceptions import InferenceWarning
 
+_SHARED = 2.0  # standard errors
+
 
 @stored("PolicyRedraw")
 class PolicyRedraw(BaseEstimator):
@@ -27,6 +29,9 @@ class PolicyRedraw(BaseEstimator):
     the score, and its innovations are scaled to the size of the observed ones. One set of draws
     serves all outcomes and horizons. In a panel, the draws of one period share a normal factor,
     as strongly as the units' actual surprises do.
+
+    A continuous policy's surprises keep their sizes and get random signs: one sign for a whole
+    period, if the units clearly share their surprises.
 
     Parameters
     ----------
@@ -63,6 +68,10 @@ class PolicyRedraw(BaseEstimator):
             Joint draws.
         """
         check_flag("refit", self.refit)
+        if problem.continuous:
+            return SimulatedNull(
+                problem.simulate(partial(_flip, problem, self.refit), self.n_draws, rng)
+            )
         edges = np.cumsum(problem.probabilities, axis=1).T
         draw = partial(_redraw, problem, np.ascontiguousarray(edges[:-1] / edges[-1]), self.refit)
         per_row = 2 if problem.common_share else 1
@@ -195,6 +204,14 @@ def _rademacher(uniform: Array) -> Array:
 
 
 _MULTIPLIERS = {"mammen": _mammen, "rademacher": _rademacher, "normal": normal_quantiles}
+
+
+def _flip(problem: Problem, refit: bool, uniform: Array) -> Array:
+    if problem.common_z > _SHARED:
+        _, first, periods = np.unique(problem.timeline.periods, True, True)
+        uniform = uniform[:, first[periods]]
+    surprises = np.where(uniform < 0.5, -1, 1) * problem.surprises[:, 0]
+    return problem.statistics_for_decisions(problem.expected[:, 0] + surprises, refit)
 
 
 def _multiply(problem: Problem, multipliers: Callable[[Array], Array], uniform: Array) -> Array:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sktscausal._data import N_BLOCKS
 from sktscausal._linalg import Basis, Groups, ratio, slices
 from sktscausal._process import TestValues
 from sktscausal._typing import Array
@@ -20,7 +21,6 @@ from sktscausal.critical_values._predictable import (
 from sktscausal.critical_values._problem import Problem
 from sktscausal.critical_values._shifts import Grid, Shifted, as_slice, shifted
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.policy import N_BLOCKS
 
 _ROUNDING = 1e-7  # of a test function that the covariates predict exactly
 # With this many surprises, a shift's own variance and that which the score implies weigh alike.
@@ -44,7 +44,7 @@ class _Window:
     @classmethod
     def of(cls, problem: Problem, rows: Array, model: Any, n_shifts: int) -> Self:
         grid = Grid.of(problem.timeline.take(rows))
-        surprises, p = problem.surprises[rows], problem.probabilities[rows][:, problem.treatments]
+        surprises, p = problem.surprises[rows], problem.expected[rows]
         covariates = problem.all_covariates[as_slice(rows)]
         terms, groups = covariates[:, :0], None
         if model is not None:
@@ -54,11 +54,12 @@ class _Window:
         if grid.short:  # a few periods cannot average out what all units share in them
             terms = np.hstack([terms, grid.times[:, None] == np.arange(1, grid.shape[1])])
         sizes = (surprises**2).sum(axis=1)
+        spreads = np.ones(p.shape) if problem.continuous else p * (1 - p)
         n_surprises = ratio(sizes.sum() ** 2, sizes @ sizes)
         return cls(
             rows=rows,
             surprises=shifted(surprises, grid, n_shifts),
-            variances=shifted((p * (1 - p)).sum(axis=1, keepdims=True), grid, n_shifts),
+            variances=shifted(spreads.sum(axis=1, keepdims=True), grid, n_shifts),
             regressors=Basis.of(terms).apply(terms),
             groups=groups,
             steadying=float(_FEW_SURPRISES / (_FEW_SURPRISES + n_surprises)),

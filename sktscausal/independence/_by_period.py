@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sktscausal._data import NOWHERE, Decisions, History, Timeline, choose_baseline
+from sktscausal._data import NOWHERE, Decisions, History, Timeline, baseline_amount, choose_baseline
 from sktscausal._validation import limits
 
 
@@ -16,14 +16,20 @@ def count_pauses(timeline: Timeline) -> int:
     return int(np.count_nonzero(same_unit & (np.diff(dated.periods[order]) > 1)))
 
 
+def baseline_size(decisions: Decisions, baseline: Any) -> float:
+    """Return the decision that means no change, as a quantity."""
+    levels = decisions.levels
+    if levels.continuous:
+        return baseline_amount(baseline)
+    return levels.sizes[choose_baseline(levels, baseline, decisions.codes)]
+
+
 def by_period(decisions: Decisions, timeline: Timeline, baseline: Any, hold: bool) -> History:
     """Return the sum of each period's moves, then the mean of its X.
 
     With ``hold``, a period between two decisions has no move and the last X.
     """
-    levels, codes = decisions.levels, decisions.codes
-    moves = np.where(codes >= 0, levels.sizes[np.maximum(codes, 0)], np.nan)
-    dated = timeline.periods != NOWHERE
+    moves, dated = decisions.amounts, timeline.periods != NOWHERE
     keys, group, counts = np.unique(
         np.column_stack([timeline.units, timeline.periods])[dated],
         axis=0,
@@ -31,7 +37,7 @@ def by_period(decisions: Decisions, timeline: Timeline, baseline: Any, hold: boo
         return_counts=True,
     )
     if hold or counts.max() > 1:  # otherwise the regression's constant absorbs the baseline
-        moves = moves - levels.sizes[choose_baseline(levels, baseline, codes)]
+        moves = moves - baseline_size(decisions, baseline)
     values = np.zeros((len(keys), 1 + len(decisions.X.names)))
     np.add.at(values, group.ravel(), np.column_stack([moves, decisions.X.values])[dated])
     values[:, 1:] /= counts[:, None]

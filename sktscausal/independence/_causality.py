@@ -12,7 +12,6 @@ from sktscausal._data import (
     Leads,
     Moves,
     OutcomeStudy,
-    choose_moves,
     prepare_with_outcomes,
     warn_of_short_horizons,
 )
@@ -37,6 +36,7 @@ from sktscausal._validation import forget_fit, keep, result_of, warns_once
 from sktscausal.critical_values import NullDistribution, PolicyRedraw, Strategy, TimeShift
 from sktscausal.independence._base import HypothesisTest
 from sktscausal.independence._process_result import ProcessResult
+from sktscausal.independence._result import moves_to_test
 from sktscausal.independence._run_processes import (
     Orderings,
     ProcessSettings,
@@ -45,7 +45,12 @@ from sktscausal.independence._run_processes import (
     run_process_tests,
 )
 from sktscausal.plotting import ProcessDisplay
-from sktscausal.policy import OrderedPolicyScore, Scored, fit_propensity, score_template
+from sktscausal.policy import (
+    AnyScored,
+    OrderedPolicyScore,
+    fit_policy,
+    score_template,
+)
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
 
@@ -229,8 +234,8 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         forget_fit(self)
         check_process_settings(self)
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
-        scored = fit_propensity(score_template(self.policy_score), study)
-        moves = choose_moves(scored.sample.decisions, self.baseline, self.treatments)
+        scored = fit_policy(score_template(self.policy_score, continuous=True), study)
+        moves = moves_to_test(scored.sample.decisions, self.baseline, self.treatments)
         result = _test_leads(self, study, scored, moves)
         return keep(self, result, study, scored, moves)
 
@@ -312,7 +317,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
 
 
 def _test_leads(
-    settings: ProcessSettings, study: OutcomeStudy, scored: Scored, moves: Moves
+    settings: ProcessSettings, study: OutcomeStudy, scored: AnyScored, moves: Moves
 ) -> ProcessResult:
     leads, joint = study.leads(scored.sample), settings.joint
     groups = np.arange(len(leads.horizons)).reshape(-1, len(study.horizons) if joint else 1)

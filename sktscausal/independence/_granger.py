@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
-from sktscausal._data import Sample, align, read_decisions, read_policy, usable_rows
+from sktscausal._data import Sample, Scale, align, read_decisions, read_policy, usable_rows
 from sktscausal._storage import stored
 from sktscausal._typing import Data, Freq, Level, LevelOrder, Missing
 from sktscausal._validation import (
@@ -128,7 +128,7 @@ class GrangerTest(HypothesisTest):
         check_choice("idle_periods", self.idle_periods, ("missing", "hold"))
         covariance, hold = _read_covariance(self.covariance), self.idle_periods == "hold"
         covariates = np.zeros((len(read_policy(y).inverse), 1)) if X is None else X
-        given = read_decisions(covariates, y, self.levels)
+        given = read_decisions(covariates, y, Scale.EITHER if self.levels is None else self.levels)
         terms = read_terms(self.policy_lags, self.lags, self.trend, given, X is not None)
         index, timeline, series = align(given, outcomes, self.freq)
         dated = Sample(replace(given, index=index), timeline, np.arange(len(given)))

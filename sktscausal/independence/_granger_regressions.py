@@ -9,17 +9,16 @@ import pandas as pd
 
 from sktscausal._checks import Check
 from sktscausal._data import Decisions, History, Outcomes, Sample
-from sktscausal._forecast import Forecaster
 from sktscausal._report import coefficient_table
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import check_flag, check_integer, limits, listing, warn
 from sktscausal.critical_values import RARE_LEVEL
 from sktscausal.exceptions import DataWarning, InferenceWarning
-from sktscausal.independence._by_period import by_period, count_pauses
+from sktscausal.independence._by_period import baseline_size, by_period, count_pauses
 from sktscausal.independence._f_test import FTest, f_test
 from sktscausal.independence._result import TestResult
-from sktscausal.policy import LazyProbit, check_controls, warn_if_errors_ignore_them
+from sktscausal.policy import check_controls, default_forecaster, warn_if_errors_ignore_them
 
 _ROWS_PER_ROBUST_LAG = 100
 _MANY_PAUSES = 10  # fewer are breaks in the data; more are the rhythm of meetings
@@ -89,7 +88,7 @@ def run_regressions(
     if terms.covariate_lags:
         check_controls(complete.decisions)
     if baseline is not None:  # refuse a wrong one even where none is needed
-        decisions.levels.position(baseline, "baseline", decisions.codes)
+        baseline_size(decisions, baseline)
     past = by_period(decisions, given.timeline, baseline, hold)
     fits = list(_f_tests(terms, past, series.history, covariance))
     table = {key: np.array([getattr(fit, key) for fit in fits]) for key in _COLUMNS}
@@ -100,7 +99,7 @@ def run_regressions(
         _warn_if_robust_fails(len(terms.policy_lags), table["n_obs"].min(), complete.decisions)
     warn_if_errors_ignore_them(covariance, complete)
     return GrangerResult(
-        forecaster=Forecaster.of(LazyProbit(complete.decisions), decisions, complete.decisions),
+        forecaster=default_forecaster(decisions, complete.decisions),
         table={"outcome": series.names, **table},
         coefficients=np.array([fit.coefficients for fit in fits]),
         errors=np.array([fit.errors for fit in fits]),

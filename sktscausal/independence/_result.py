@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._checks import Check, ScoreEvidence
-from sktscausal._data import Decisions, Moves
-from sktscausal._forecast import Forecaster
+from sktscausal._data import Decisions, Moves, choose_moves
+from sktscausal._forecast import AnyForecaster
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal.critical_values import holm
@@ -20,7 +20,7 @@ from sktscausal.policy import Propensity
 class TestResult:
     """The columns of the summary, the model of the policy, and what ``checks`` needs."""
 
-    forecaster: Forecaster
+    forecaster: AnyForecaster
     table: dict[str, Any]
     evidence: ScoreEvidence | None = field(default=None, kw_only=True)
 
@@ -53,6 +53,16 @@ class TestResult:
     def facts(self) -> list[str]:
         """Return the phrases that head the table in a notebook."""
         return [f"p-value over all rows {self.overall()[1]:.3g}"]
+
+
+def moves_to_test(decisions: Decisions, baseline: Any, treatments: Any) -> Moves:
+    """Resolve the two settings, which a continuous policy has no use for."""
+    if decisions.levels.continuous and not (baseline is None and treatments is None):
+        raise ValueError(
+            "In a test, baseline and treatments choose among levels, and this policy is "
+            "continuous. Leave them out."
+        )
+    return choose_moves(decisions, baseline, treatments)
 
 
 def levels_to_test(moves: Moves, decisions: Decisions, propensity: Propensity) -> list[int]:

@@ -16,6 +16,8 @@ from sktscausal._data import Moves, OutcomeStudy, Study, column_positions
 from sktscausal._linalg import find_design
 from sktscausal._parallel import count_workers, run_tasks
 from sktscausal._process import (
+    AnySurprises,
+    ContinuousSurprises,
     Family,
     FunctionChoice,
     Ingredients,
@@ -37,7 +39,15 @@ from sktscausal.independence._builder import ProcessBuilder
 from sktscausal.independence._process_result import ProcessResult, fitted_processes
 from sktscausal.independence._result import levels_to_test
 from sktscausal.independence._variables import MAY_BE_A_PROXY
-from sktscausal.policy import CommonShocks, Refit, Scored, cross_fit, score_template
+from sktscausal.policy import (
+    AnyScored,
+    CommonShocks,
+    Reacted,
+    ReactionRefit,
+    Refit,
+    cross_fit,
+    score_template,
+)
 from sktscausal.transforms import (
     KhmaladzeTransformer,
     RosenblattTransformer,
@@ -87,11 +97,13 @@ def check_process_settings(settings: ProcessSettings) -> None:
 
 
 def run_process_tests(
-    settings: ProcessSettings, study: Study, scored: Scored, moves: Moves, subjects: Subjects
+    settings: ProcessSettings, study: Study, scored: AnyScored, moves: Moves, subjects: Subjects
 ) -> ProcessResult:
     """Test each subject."""
     rng, used = random_generator(settings.random_state), scored.sample
-    surprises = _surprises(score_template(settings.policy_score), study, scored, moves)
+    surprises = _surprises(
+        score_template(settings.policy_score, continuous=True), study, scored, moves
+    )
     columns = [] if settings.conditioning is None else settings.conditioning
     positions = column_positions(columns, study.given.X.names, "conditioning")
     builder = _builder(settings, surprises, rng)
@@ -129,6 +141,7 @@ def run_process_tests(
     observed = problem.statistics if null.observed_statistics is None else null.observed_statistics
     n_obs = np.array([len(one.rows) if one else 0 for one in points])
     descending = [builder.scan is not None and builder.scan.sign < 0 and not o[0] for o in orders]
+    tested = moves.treatments if isinstance(scored, Reacted) else surprises.treatments
     return ProcessResult(
         forecaster=scored.forecaster(study),
         table=subjects.labels | _verdicts(observed, null, n_bounded) | {"n_obs": n_obs},
@@ -137,7 +150,7 @@ def run_process_tests(
         processes=fitted_processes(family, tests, points, descending, null.observed_surprises),
         captions=[function.subject_name + caption for caption in subjects.captions],
         index=used.decisions.labels,
-        treatments=[moves.levels.labels[level] for level in surprises.treatments],
+        treatments=[moves.levels.labels[level] for level in tested],
         strategy=copy(strategy),
         fallback_reason=reason,
         evidence=ScoreEvidence.screened(
@@ -146,7 +159,12 @@ def run_process_tests(
     )
 
 
-def _surprises(template: Any, study: Study, scored: Scored, moves: Moves) -> Surprises:
+def _surprises(template: Any, study: Study, scored: AnyScored, moves: Moves) -> AnySurprises:
+    if isinstance(scored, Reacted):
+        scored.propensity.check_surprises()
+        return ContinuousSurprises(
+            scored.propensity, ReactionRefit(template, study.sample, scored.sample)
+        )
     _, propensity, used = scored
     # A learner such as a full tree memorises its rows: only held-out ones can surprise it.
     levels = list(range(len(moves.levels)))
@@ -158,7 +176,7 @@ def _surprises(template: Any, study: Study, scored: Scored, moves: Moves) -> Sur
 
 
 def _builder(
-    settings: ProcessSettings, surprises: Surprises, rng: np.random.Generator
+    settings: ProcessSettings, surprises: AnySurprises, rng: np.random.Generator
 ) -> ProcessBuilder:
     smoothing = _read("rosenblatt", settings.rosenblatt, RosenblattTransformer, read_smoothing)
     scan = _read("khmaladze", settings.khmaladze, KhmaladzeTransformer, read_scan)
@@ -172,8 +190,13 @@ def _builder(
         transformed=scan is not None,
         cutoff=scan.cutoff if scan and smoothing else None,
     )
-    treatments = surprises.treatments
-    whitened = whiten(surprises.propensity, treatments) if scan and treatments else None
+    treatments, whitened = surprises.treatments, None
+    if scan and isinstance(surprises, ContinuousSurprises):
+        raise ValueError(
+            "khmaladze= needs a policy with levels, and this one is continuous. Leave it out."
+        )
+    if scan and treatments and isinstance(surprises, Surprises):
+        whitened = whiten(surprises.propensity, treatments)
     return ProcessBuilder(statistic, len(treatments), smoothing, scan, whitened, settings.orderings)
 
 
@@ -202,10 +225,13 @@ def _split(tests: list[list[Process] | None], n_bounded: int) -> list[list[Proce
     return [test and [test[i]] for test in tests for i in range(n_bounded)]
 
 
-def _own_features(study: Study, scored: Scored) -> Array | None:
+def _own_features(study: Study, scored: AnyScored) -> Array | None:
     """Return the columns that a Pipeline made of X, such as lags, unless X already spans them."""
     given, used = study.sample.decisions.dated_X, scored.sample.decisions
-    parametric = scored.score.parametric_part(given)
+    of_ours = (
+        scored.score.last_part if isinstance(scored, Reacted) else scored.score.parametric_part
+    )
+    parametric = of_ours(given)
     if parametric is None or parametric[1] is given:
         return None
     X = used.X.values

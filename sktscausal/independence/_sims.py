@@ -1,13 +1,15 @@
 """The parametric Sims test."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from sktscausal._checks import ScoreEvidence
-from sktscausal._data import Decisions, OutcomeStudy, prepare_with_outcomes, warn_of_short_horizons
+from sktscausal._data import OutcomeStudy, prepare_with_outcomes, warn_of_short_horizons
+from sktscausal._linalg import FLAT, Regressors, inflation
 from sktscausal._process import FEWEST_ROWS
 from sktscausal._report import two_sided_pvalue
 from sktscausal._storage import stored
@@ -17,11 +19,12 @@ from sktscausal.exceptions import SeparationWarning
 from sktscausal.independence._base import HypothesisTest
 from sktscausal.independence._result import TestResult, nothing_tested
 from sktscausal.policy import (
+    AnyScored,
     CommonShocks,
-    ParametricScore,
+    Reacted,
     Scored,
     added_coefficient,
-    fit_propensity,
+    fit_policy,
     score_template,
     warn_of_incidental_parameters,
 )
@@ -30,6 +33,12 @@ _NEEDS_RIGHT_SCORE = (
     "SimsTest takes it to be right, so its p-values may be far too small; the default of "
     "ConditionalIndependenceTest does not."
 )
+_NEEDS_COEFFICIENTS = (
+    "SimsTest needs a score with one coefficient per covariate, such as OrderedPolicyScore. With "
+    "any other, use ConditionalIndependenceTest."
+)
+# From a lead to its coefficient and t statistic: zeros if it adds nothing, NaN if it separates.
+_Coefficient: TypeAlias = Callable[[Array], tuple[float, float]]
 
 
 @stored("SimsTest")
@@ -128,7 +137,7 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         """
         forget_fit(self)
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
-        scored = fit_propensity(score_template(self.policy_score), study)
+        scored = fit_policy(score_template(self.policy_score, continuous=True), study)
         columns = _test_leads(study, scored)
         evidence = ScoreEvidence.screened(
             scored.propensity, scored.sample, study, _NEEDS_RIGHT_SCORE
@@ -137,31 +146,20 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         return keep(self, result, study, scored)
 
 
-def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
+def _test_leads(study: OutcomeStudy, scored: AnyScored) -> dict[str, Any]:
     """Return the columns of the summary."""
-    fitted, propensity, sample = scored
-    parametric = fitted.parametric_part(study.sample.decisions.dated_X)
-    if parametric is None or not fitted.model_of(parametric[0]).likelihood.has_thresholds:
-        raise ValueError(
-            "SimsTest needs a score with one coefficient per covariate, such as "
-            "OrderedPolicyScore. With any other, use ConditionalIndependenceTest."
-        )
-    propensity.check_surprises(list(range(len(sample.decisions.levels))))
-    CommonShocks.estimate(propensity, sample).warn_if_clear("SimsTest")
-    score, features = parametric
-    warn_of_incidental_parameters(fitted.model_of(score), len(sample))
-    features = features.take(np.flatnonzero(np.isin(study.sample.rows, sample.rows)))
-    decisions = replace(sample.decisions, X=features)
-    leads = study.leads(sample)
+    coefficient, fewest_rows = (
+        _by_least_squares(scored) if isinstance(scored, Reacted) else _by_likelihood(study, scored)
+    )
+    CommonShocks.estimate(scored.propensity, scored.sample).warn_if_clear("SimsTest")
+    leads = study.leads(scored.sample)
     n_obs = np.count_nonzero(~np.isnan(leads.values), axis=0)
-    enough = n_obs >= FEWEST_ROWS + min(score.n_parameters_, len(sample) // 2)
-    n_effects = 0 if propensity.groups is None else propensity.groups.n_effects
-    enough &= (n_obs > len(features.names) + n_effects + 1) | (score.alpha > 0)
+    enough = n_obs >= fewest_rows
     estimates, statistics = nothing_tested(len(n_obs)), nothing_tested(len(n_obs))
     for column in np.flatnonzero(enough):
-        estimates[column], statistics[column] = _lead_coefficient(
-            score, decisions, leads.values[:, column], leads.noise[column]
-        )
+        lead = leads.values[:, column]
+        is_constant = np.nanmax(lead) - np.nanmin(lead) <= leads.noise[column]
+        estimates[column], statistics[column] = (0.0, 0.0) if is_constant else coefficient(lead)
     warn_of_short_horizons(leads, ~enough)
     _warn_of_separation(leads.outcomes, leads.horizons, enough & np.isnan(statistics))
     return {
@@ -174,16 +172,48 @@ def _test_leads(study: OutcomeStudy, scored: Scored) -> dict[str, Any]:
     }
 
 
-def _lead_coefficient(
-    score: ParametricScore, decisions: Decisions, lead: Array, noise: float
-) -> tuple[float, float]:
-    """Return the lead's coefficient and t statistic, or zeros if it adds nothing."""
-    rows = np.flatnonzero(~np.isnan(lead))
-    if np.ptp(lead[rows]) <= noise:
-        return 0.0, 0.0
-    if np.ptp(decisions.codes[rows]) == 0:
-        return np.nan, np.nan
-    return added_coefficient(score, decisions.take(rows), lead[rows])
+def _by_likelihood(study: OutcomeStudy, scored: Scored) -> tuple[_Coefficient, int]:
+    """Return what adds a lead to an ordered score, and the rows that this needs."""
+    fitted, propensity, sample = scored
+    parametric = fitted.parametric_part(study.sample.decisions.dated_X)
+    if parametric is None or not fitted.model_of(parametric[0]).likelihood.has_thresholds:
+        raise ValueError(_NEEDS_COEFFICIENTS)
+    propensity.check_surprises(list(range(len(sample.decisions.levels))))
+    score, features = parametric
+    warn_of_incidental_parameters(fitted.model_of(score), len(sample))
+    features = features.take(np.flatnonzero(np.isin(study.sample.rows, sample.rows)))
+    decisions = replace(sample.decisions, X=features)
+
+    def coefficient(lead: Array) -> tuple[float, float]:
+        rows = np.flatnonzero(~np.isnan(lead))
+        if np.ptp(decisions.codes[rows]) == 0:
+            return np.nan, np.nan
+        return added_coefficient(score, decisions.take(rows), lead[rows])
+
+    n_effects = 0 if propensity.groups is None else propensity.groups.n_effects
+    identified = 0 if score.alpha > 0 else len(features.names) + n_effects + 2
+    return coefficient, max(FEWEST_ROWS + min(score.n_parameters_, len(sample) // 2), identified)
+
+
+def _by_least_squares(scored: Reacted) -> tuple[_Coefficient, int]:
+    """Do the same for a continuous policy, with HC3 errors."""
+    reaction = scored.propensity
+    if not reaction.has_gradient:
+        raise ValueError(_NEEDS_COEFFICIENTS)
+    reaction.check_surprises()
+    controls = Regressors(reaction.solver.design, np.ones(len(reaction), dtype=bool))
+
+    def coefficient(lead: Array) -> tuple[float, float]:
+        solver = controls.on(~np.isnan(lead)[None, None])
+        left, surprises = solver.residuals(np.array([np.nan_to_num(lead), reaction.amounts]))[0]
+        if left @ left <= FLAT * len(left) * np.nanvar(lead):
+            return 0.0, 0.0
+        weights = left / (left @ left)
+        slope, leverage = weights @ surprises, solver.leverage()[0, 0] + weights * left
+        error = np.linalg.norm(weights * (surprises - slope * left) * inflation(leverage))
+        return float(slope), float(slope / error) if error else np.nan
+
+    return coefficient, FEWEST_ROWS + reaction.solver.rank.item()
 
 
 def _warn_of_separation(outcomes: list[Any], horizons: Array, failed: Array) -> None:

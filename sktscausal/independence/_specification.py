@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from sktscausal._data import Moves, Study, Table, choose_moves, prepare
+from sktscausal._data import Moves, Study, Table, prepare
 from sktscausal._process import ROUNDING, FunctionChoice, NormName, Subject
 from sktscausal._storage import stored
 from sktscausal._typing import (
@@ -25,6 +25,7 @@ from sktscausal._validation import forget_fit, keep, result_of, warns_once
 from sktscausal.critical_values import NullDistribution, PolicyRedraw, Strategy
 from sktscausal.independence._base import HypothesisTest
 from sktscausal.independence._process_result import ProcessResult
+from sktscausal.independence._result import moves_to_test
 from sktscausal.independence._run_processes import (
     Orderings,
     ProcessSettings,
@@ -34,7 +35,7 @@ from sktscausal.independence._run_processes import (
 )
 from sktscausal.independence._variables import read_variables, warn_of_short_variables
 from sktscausal.plotting import ProcessDisplay
-from sktscausal.policy import Scored, fit_propensity, score_template
+from sktscausal.policy import AnyScored, fit_policy, score_template
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
 
@@ -185,8 +186,8 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         check_process_settings(self)
         study = prepare(self, X, y, self._declared_levels())
         table = read_variables(variables, study.given)
-        scored = fit_propensity(score_template(self.policy_score), study)
-        moves = choose_moves(scored.sample.decisions, self.baseline, self.treatments)
+        scored = fit_policy(score_template(self.policy_score, continuous=True), study)
+        moves = moves_to_test(scored.sample.decisions, self.baseline, self.treatments)
         result = _test_variables(self, study, scored, moves, table)
         return keep(self, result, scored, moves)
 
@@ -254,7 +255,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
 
 
 def _test_variables(
-    settings: ProcessSettings, study: Study, scored: Scored, moves: Moves, variables: Table
+    settings: ProcessSettings, study: Study, scored: AnyScored, moves: Moves, variables: Table
 ) -> ProcessResult:
     values = variables.values[scored.sample.rows]
     noise = ROUNDING * np.nan_to_num(np.abs(values)).max(axis=0)

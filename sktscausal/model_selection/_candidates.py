@@ -9,12 +9,20 @@ from typing import Any, TypeAlias
 import numpy as np
 from sklearn.base import clone
 
+from sktscausal._base import declared_levels
 from sktscausal._checks import PREDICTABLE_SURPRISES
-from sktscausal._data import DROPPED_ROWS, Decisions, Table, column_positions
+from sktscausal._data import DROPPED_ROWS, Decisions, Scale, Table, column_positions
 from sktscausal._storage import record
 from sktscausal._typing import Array, ColumnChoice, PolicyScore
-from sktscausal._validation import as_list, check_methods, holding_warnings, last_fitted_step, warn
-from sktscausal.policy import OrderedPolicyScore, ParametricScore, fit_score
+from sktscausal._validation import (
+    as_list,
+    check_methods,
+    holding_warnings,
+    last_fitted_step,
+    listing,
+    warn,
+)
+from sktscausal.policy import LinearPolicyScore, OrderedPolicyScore, ParametricScore, fit_score
 
 CandidateChoice: TypeAlias = ColumnChoice | PolicyScore | tuple[ColumnChoice, PolicyScore]
 
@@ -46,13 +54,26 @@ class ResolvedCandidate:
 
     @property
     def parametric(self) -> bool:
-        """Whether the score is one of ours."""
+        """Whether the score is one of ours, and has a likelihood."""
+        if isinstance(self.template, LinearPolicyScore):
+            return self.template.estimator is None
         return isinstance(self.template, ParametricScore)
 
 
 def read_candidates(candidates: Any, default: Any, X: Table) -> list[Candidate]:
     """Check the candidates; a set of columns is fitted by the ``default`` score."""
     return [_read_one(name, entry, default, X) for name, entry in entries_of(candidates)]
+
+
+def check_one_kind(candidates: list[Candidate], continuous: bool) -> None:
+    """Refuse scores of levels beside scores of a continuous policy, whose likelihoods differ."""
+    kinds = [declared_levels(one.template) is Scale.CONTINUOUS for one in candidates]
+    if any(kind != continuous for kind in kinds):
+        of_levels = (one.name for one, kind in zip(candidates, kinds, strict=True) if not kind)
+        raise ValueError(
+            f"The candidate {listing(of_levels)} models levels, beside a LinearPolicyScore that "
+            "models a continuous policy. Their likelihoods cannot be compared: use one kind."
+        )
 
 
 def entries_of(candidates: Any) -> list[tuple[Hashable, Any]]:
@@ -76,11 +97,12 @@ def split_entry(entry: Any) -> tuple[Any, Any]:
 def resolve(decisions: Decisions, rows: Array, candidate: Candidate) -> ResolvedCandidate:
     """Fit the candidate's own transformers and searches to ``rows``, and apply them."""
     given, template = candidate.given(decisions), clone(candidate.template)
-    if isinstance(template, ParametricScore):
+    if isinstance(template, ParametricScore | LinearPolicyScore):
         return ResolvedCandidate(candidate.name, template, given.X)
     with speaking_of(candidate.name):
         fitted = fit_score(template, given.take(rows))
-        parametric = fitted.parametric_part(given.take(rows).dated_X)
+        of_ours = fitted.last_part if decisions.levels.continuous else fitted.parametric_part
+        parametric = of_ours(given.take(rows).dated_X)
     if parametric is None:
         return ResolvedCandidate(candidate.name, template, given.X)
     features = parametric[1]
@@ -108,7 +130,7 @@ def speaking_of(name: Hashable) -> Iterator[None]:
 
 def _read_one(name: Hashable, entry: Any, default: Any, X: Table) -> Candidate:
     (columns, estimator), where = split_entry(entry), f"candidates[{name!r}]"
-    if estimator is not None:
+    if estimator is not None and declared_levels(estimator) is not Scale.CONTINUOUS:
         check_methods(where, estimator, ("fit", "predict_proba"), "OrderedPolicyScore()")
     if columns is None and estimator is not None:
         positions = list(range(len(X.names)))

@@ -13,6 +13,8 @@ def warn_of_lacking_levels(
     folds: list[tuple[Array, Array]], levels: Levels, codes: Array, index: pd.Index, effect: str
 ) -> None:
     """Say which folds lack which levels. ``effect`` is what follows if training lacks one."""
+    if levels.continuous:
+        return
     occurring, findings, untrained = np.unique(codes[codes >= 0]), [], False
     for number, (train, test) in enumerate(folds, start=1):
         for rows, role in ((train, "training"), (test, "test")):

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from sktscausal._data import Decisions, Sample, Table, sample_alone
-from sktscausal._forecast import Forecaster
+from sktscausal._forecast import AnyForecaster, Forecaster
 from sktscausal._parallel import run_tasks
 from sktscausal._storage import record
 from sktscausal._typing import Array, Estimator, Missing, Seed
@@ -31,7 +31,7 @@ from sktscausal.model_selection._comparison import (
 )
 from sktscausal.model_selection._selector import ColumnSelector
 from sktscausal.model_selection._specification import check_candidates, default_test
-from sktscausal.policy import FittedScore, drop_certain, fit_score
+from sktscausal.policy import FittedScore, drop_certain, fit_score, mean_forecaster
 
 
 class SearchSettings(Protocol):
@@ -56,6 +56,10 @@ class ChosenScore:
         """Return probabilities in policy order, NaN for rows that lack a covariate."""
         return self.score.probabilities(X.select(self.positions))
 
+    def expected(self, X: Table) -> Array:
+        """Return the expected move of a continuous policy, NaN for such rows."""
+        return self.score.expected(X.select(self.positions))
+
 
 @record("search result")
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class SearchResult:
     serves as a policy score, so its columns of the summary enter ``tested`` when first asked for.
     """
 
-    forecaster: Forecaster
+    forecaster: AnyForecaster
     chosen: ChosenScore
     criterion: str
     table: pd.DataFrame
@@ -124,14 +128,15 @@ def run_search(
     task = partial(resolve, decisions, np.sort(sample.rows))
     resolved = run_tasks(task, candidates, settings.n_jobs, "Preparing candidates")
     common = common_rows(sample, resolved, len(decisions))
-    if decisions.effects:  # once for all, so that penalised candidates have the same rows
+    if decisions.effects and not decisions.levels.continuous:
+        # Once for all, so that penalised candidates have the same rows
         common = common[drop_certain(decisions.take(common))[1]]
     folds = usable_folds(split(sample), replace(decisions, index=index), sample, common)
     table = compare(decisions, sample, folds, candidates, resolved, settings.n_jobs)
     best = choose(table, settings.criterion)
     chosen = _refit(candidates[best], decisions)
     return SearchResult(
-        forecaster=Forecaster.of(chosen, decisions, decisions.take(common)),
+        forecaster=_forecaster(chosen, decisions, decisions.take(common)),
         chosen=chosen,
         criterion=settings.criterion,
         table=table.assign(best=table.index == best),
@@ -142,6 +147,12 @@ def run_search(
         test=_specification_test(settings, decisions),
         tested={},
     )
+
+
+def _forecaster(chosen: ChosenScore, given: Decisions, used: Decisions) -> AnyForecaster:
+    if given.levels.continuous:
+        return replace(mean_forecaster(chosen.score, given, used), model=chosen)
+    return Forecaster.of(chosen, given, used)
 
 
 def _refit(best: Candidate, decisions: Decisions) -> ChosenScore:

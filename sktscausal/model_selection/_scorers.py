@@ -1,15 +1,16 @@
 """Scorers for ``scoring=`` that know the order of levels. Higher is better in all of them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from sktscausal._base import PolicyEstimator
+from sktscausal._base import PolicyEstimator, declared_levels
 from sktscausal._data import (
     UNSEEN,
     Levels,
     Policy,
+    Scale,
     check_same_rows,
     find_levels,
     read_covariates,
@@ -19,7 +20,7 @@ from sktscausal._forecast import log_likelihoods, row_weights, weighted_mean
 from sktscausal._linalg import ratio
 from sktscausal._storage import saved_under
 from sktscausal._typing import Array, Data, PolicyScore
-from sktscausal._validation import last_fitted_step, listing, result_of
+from sktscausal._validation import last_fitted_step, listing, result_of, unwrap
 
 _LEAST_PROBABILITY = 0.025
 
@@ -58,6 +59,8 @@ def log_likelihood_scorer(
     >>> round(log_likelihood_scorer(OrderedPolicyScore().fit(X, y), X, y), 3)
     -0.693
     """
+    if declared_levels(estimator) is Scale.CONTINUOUS:
+        return _continuous_score(estimator, X, y, sample_weight)
     forecast = _forecast(estimator, X, y, in_order=False)
     values = log_likelihoods(
         forecast.probabilities, forecast.codes, forecast.seen, forecast.n_training
@@ -172,7 +175,19 @@ class _Forecast:
     n_training: int
 
 
+def _continuous_score(estimator: Any, X: Data, y: Data, sample_weight: Data | None) -> float:
+    transformers, final = unwrap(estimator)
+    for transformer in transformers:
+        X = transformer.transform(X)
+    return final.score(X, y, sample_weight)
+
+
 def _forecast(estimator: Any, X: Data, y: Data, in_order: bool) -> _Forecast:
+    if declared_levels(estimator) is Scale.CONTINUOUS:
+        raise ValueError(
+            "This scorer needs a policy with levels, and LinearPolicyScore models a continuous "
+            "one. Leave scoring out, for the log likelihood."
+        )
     predicted, policy, final = (
         estimator.predict_proba(X),
         read_policy(y),
@@ -187,7 +202,7 @@ def _forecast(estimator: Any, X: Data, y: Data, in_order: bool) -> _Forecast:
     columns = [levels.find(label) for label in classes]
     probabilities, seen = np.zeros((len(codes), len(levels))), np.zeros(len(levels), dtype=bool)
     probabilities[:, columns] = predicted
-    seen[columns] = result_of(final).forecaster.seen_classes if ours else True
+    seen[columns] = result_of(cast(Any, final)).forecaster.seen_classes if ours else True
     return _Forecast(probabilities, codes, seen, final.n_samples_ if ours else len(codes))
 
 

@@ -24,6 +24,7 @@ from sktscausal._validation import (
 from sktscausal.model_selection._candidate_fits import CandidateFits, fit_under
 from sktscausal.model_selection._candidates import (
     CandidateChoice,
+    check_one_kind,
     entries_of,
     read_candidates,
     split_entry,
@@ -32,7 +33,7 @@ from sktscausal.model_selection._comparison import CRITERIA, Criterion
 from sktscausal.model_selection._result import SearchResult, run_search
 from sktscausal.model_selection._split import search_folds
 from sktscausal.plotting import SearchDisplay
-from sktscausal.policy import OrderedPolicyScore, score_template
+from sktscausal.policy import LinearPolicyScore, OrderedPolicyScore, score_template
 
 
 @stored("SpecificationSearch")
@@ -48,7 +49,8 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         By name: a list of columns of ``X``; an estimator, which gets all columns and may be a
         Pipeline, a search or any classifier; or a pair ``(columns, estimator)``.
     policy_score : estimator, default=None
-        The model for the lists of columns; by default ``OrderedPolicyScore()``.
+        The model for the lists of columns; by default ``OrderedPolicyScore()``. For a continuous
+        policy, every candidate must end in :class:`~sktscausal.LinearPolicyScore`.
     cv : splitter, list of (train, test) or int, default=None
         By default ``PurgedTimeSeriesSplit(min_train_size=0.5)``; an integer is its ``n_splits``.
     criterion : {"held_out", "one_std_error", "aic", "bic"}, default="held_out"
@@ -151,8 +153,11 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         forget_fit(self)
         check_choice("criterion", self.criterion, CRITERIA)
         decisions = with_effects_of(self, read_decisions(X, y, self._declared_levels()))
-        default = score_template(self.policy_score)
+        default = score_template(self.policy_score, continuous=True)
+        if decisions.levels.continuous and self.policy_score is None:
+            default = LinearPolicyScore()
         candidates = read_candidates(self.candidates, default, decisions.X)
+        check_one_kind(candidates, decisions.levels.continuous)
         split = partial(search_folds, self.cv, X, y, groups)
         return keep(self, run_search(self, decisions, candidates, split))
 
@@ -170,7 +175,8 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
             ``difference``, ``difference_std_error``
                 The shortfall from the highest ``held_out``, and the error of that paired gap.
             ``ranked_probability_score``
-                Its mean on the test rows; lower is better.
+                Its mean on the test rows; lower is better. Of a continuous policy, the continuous
+                ranked probability score under normal surprises.
             ``n_parameters``, ``log_likelihood``, ``aic``, ``bic``
                 From a fit to the common rows. Under a penalty, all nonzero parameters count.
             ``specification_pvalue``, ``worst_variable``

@@ -19,6 +19,8 @@ from sktscausal.model_selection._candidates import ResolvedCandidate
 
 def default_test(decisions: Decisions, seed: int) -> Any:
     """Return the default test. Any baseline gives a valid test, so none is asked for."""
+    if decisions.levels.continuous:
+        return SpecificationTest(random_state=seed)
     try:
         baseline = choose_baseline(decisions.levels, None, decisions.codes)
     except ValueError:

@@ -4,6 +4,7 @@ from sktscausal.plotting._diagnostics import BalanceDisplay, InfluenceDisplay, O
 from sktscausal.plotting._policy import PolicyDisplay
 from sktscausal.plotting._responses import ResponseDisplay, SensitivityDisplay
 from sktscausal.plotting._search import SearchDisplay
+from sktscausal.plotting._surprises import SurpriseWeightDisplay
 from sktscausal.plotting._table import ResponseTable
 from sktscausal.plotting._tests import ProcessDisplay, PValueDisplay
 
@@ -18,4 +19,5 @@ __all__ = [
     "ResponseTable",
     "SearchDisplay",
     "SensitivityDisplay",
+    "SurpriseWeightDisplay",
 ]

@@ -18,7 +18,7 @@ class PolicyDisplay(Display):
         Columns ``actual`` and ``expected``, indexed by time or by (unit, time). A panel is drawn
         as its mean in each period.
     level_labels : dict
-        The label of each level, by its height on the vertical axis.
+        The label of each level, by its height on the vertical axis; empty for a continuous policy.
     """
 
     def __init__(self, table: pd.DataFrame, level_labels: dict[float, Any]) -> None:
@@ -31,7 +31,8 @@ class PolicyDisplay(Display):
         table = self.table.groupby(level=1).mean() if pooled else self.table.sort_index()
         (actual,) = panel.plot(table.index, table["actual"], "o", color="0.3", markersize=2.5)
         (expected,) = panel.plot(table.index, table["expected"], linewidth=1, **line_style(0))
-        panel.set_yticks(list(self.level_labels), [as_text(x) for x in self.level_labels.values()])
+        if labels := self.level_labels:
+            panel.set_yticks(list(labels), [as_text(label) for label in labels.values()])
         panel.set_ylabel("Policy, mean over units" if pooled else "Policy")
         add_legend(
             panel,

@@ -1,6 +1,7 @@
-"""Policy scores: models of P(policy | X)."""
+"""Policy scores: models of the policy given X."""
 
 from sktscausal.policy._all_threshold import AllThresholdPolicyScore
+from sktscausal.policy._linear import LinearPolicyScore
 from sktscausal.policy._multinomial import MultinomialPolicyScore
 from sktscausal.policy._ordered import OrderedPolicyScore
 
@@ -26,13 +27,27 @@ from sktscausal.policy._incidental import (
 from sktscausal.policy._influence import Influence as Influence
 from sktscausal.policy._influence import Information as Information
 from sktscausal.policy._parametric import ParametricScore as ParametricScore
-from sktscausal.policy._propensity import N_BLOCKS as N_BLOCKS
 from sktscausal.policy._propensity import Propensity as Propensity
 from sktscausal.policy._propensity import Scored as Scored
 from sktscausal.policy._propensity import cross_fit as cross_fit
 from sktscausal.policy._propensity import estimate_propensity as estimate_propensity
 from sktscausal.policy._propensity import fit_propensity as fit_propensity
 from sktscausal.policy._propensity import refitted_probabilities as refitted_probabilities
+from sktscausal.policy._reaction import AnyPropensity as AnyPropensity
+from sktscausal.policy._reaction import AnyScored as AnyScored
+from sktscausal.policy._reaction import Reacted as Reacted
+from sktscausal.policy._reaction import Reaction as Reaction
+from sktscausal.policy._reaction import ReactionRefit as ReactionRefit
+from sktscausal.policy._reaction import default_forecaster as default_forecaster
+from sktscausal.policy._reaction import default_surprises as default_surprises
+from sktscausal.policy._reaction import expected_moves as expected_moves
+from sktscausal.policy._reaction import fit_policy as fit_policy
+from sktscausal.policy._reaction import mean_forecaster as mean_forecaster
 from sktscausal.policy._refit import Refit as Refit
 
-__all__ = ["AllThresholdPolicyScore", "MultinomialPolicyScore", "OrderedPolicyScore"]
+__all__ = [
+    "AllThresholdPolicyScore",
+    "LinearPolicyScore",
+    "MultinomialPolicyScore",
+    "OrderedPolicyScore",
+]

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 
-from sktscausal._base import PolicyEstimator
+from sktscausal._base import PolicyEstimator, declared_levels
 from sktscausal._data import (
     NO_EFFECTS,
     UNSEEN,
     Decisions,
     Effects,
     Levels,
+    Scale,
     Table,
     read_covariates,
     weight_params,
@@ -34,9 +35,13 @@ from sktscausal.policy._all_threshold import quiet_mord
 from sktscausal.policy._estimation import estimate_score
 from sktscausal.policy._give_effects import ScoreWithDummies, hand_over
 from sktscausal.policy._incidental import INCIDENTAL_PARAMETERS
+from sktscausal.policy._linear import LinearPolicyScore
 from sktscausal.policy._model import ParametricModel
 from sktscausal.policy._ordered import OrderedPolicyScore
 from sktscausal.policy._parametric import ParametricScore
+from sktscausal.policy._reaction_function import estimate_reaction
+
+_NO_CLASSES = np.zeros(0, dtype=np.intp)
 
 
 @record("fitted score")
@@ -74,11 +79,22 @@ class FittedScore:
         probabilities[:, self.positions] = predicted
         return probabilities
 
+    def expected(self, X: Table) -> Array:
+        """Return the expected move of a continuous policy, NaN for rows that lack a covariate."""
+        complete = np.flatnonzero(~np.isnan(self.seen(X).values).any(axis=1))
+        expected = np.full(len(X.values), np.nan)
+        if len(complete):
+            final, features = self.last_part(X.take(complete))
+            expected[complete] = result_of(final).rule.expected(features)
+        return expected
+
     def parametric_part(self, X: Table) -> tuple[ParametricScore, Table] | None:
-        """Return the policy score at the end, if it is one of ours, and the columns it sees."""
+        """Return ``last_part`` if it is a score of ours with levels."""
+        return self.last_part(X) if isinstance(unwrap(self.estimator)[1], ParametricScore) else None
+
+    def last_part(self, X: Table) -> tuple[Any, Table]:
+        """Return the estimator at the end of any Pipelines and searches, and what it sees."""
         transformers, final = unwrap(self.estimator)
-        if not isinstance(final, ParametricScore):
-            return None
         if not transformers:
             return final, self.dummies.extend(X, X.index)
         data = self.seen(X).for_sklearn()
@@ -127,11 +143,26 @@ class LazyProbit:
         return fit_score(OrderedPolicyScore(), self.decisions)
 
 
-def score_template(policy_score: Any) -> Any:
-    """Check ``policy_score``, which by default is an ordered probit."""
+def score_template(policy_score: Any, continuous: bool = False) -> Any:
+    """Check ``policy_score``, by default an ordered probit; say if a ``continuous`` one will do."""
     if policy_score is None:
         return OrderedPolicyScore()
-    check_methods("policy_score", policy_score, ("fit", "predict_proba"), "OrderedPolicyScore()")
+    if declared_levels(policy_score) is not Scale.CONTINUOUS:
+        if hasattr(policy_score, "__sklearn_tags__") and is_regressor(policy_score):
+            raise TypeError(
+                "policy_score must have fit and predict_proba, as OrderedPolicyScore() does. For a "
+                f"continuous policy, put a regressor inside: LinearPolicyScore({policy_score!r})."
+            )
+        check_methods(
+            "policy_score", policy_score, ("fit", "predict_proba"), "OrderedPolicyScore()"
+        )
+    elif not continuous:
+        raise ValueError(
+            "This estimator needs a policy with levels, and LinearPolicyScore models a continuous "
+            "one. Turn y into levels with preprocessing.discretize_policy, and use "
+            "OrderedPolicyScore; or use ConditionalIndependenceTest, SpecificationTest, SimsTest "
+            "or IPWImpulseResponse(method='innovation'), which take it."
+        )
     return policy_score
 
 
@@ -139,6 +170,9 @@ def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     """Fit a clone of ``template`` to complete rows."""
     levels, estimator = decisions.levels, clone(template)
     dummies = hand_over(estimator, decisions.effects)
+    if isinstance(estimator, LinearPolicyScore):
+        keep(estimator, estimate_reaction(estimator, decisions, decisions))
+        return FittedScore(estimator, _NO_CLASSES, 0)
     if isinstance(estimator, ParametricScore):
         keep(estimator, estimate_score(estimator, decisions, decisions))
         return FittedScore(estimator, levels.sorted_order, len(levels))
@@ -166,6 +200,10 @@ def _fit_clone(
     index: pd.Index | None,
     params: dict[str, Any],
 ) -> FittedScore:
+    if levels.continuous:
+        return FittedScore(
+            estimator.fit(X, levels.as_target(codes, index), **params), _NO_CLASSES, 0
+        )
     if models_policy(estimator):
         final = final_step(estimator)
         # A floor is placed among all the levels, even those that a fold or a redraw lacks.

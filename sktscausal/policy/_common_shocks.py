@@ -12,17 +12,15 @@ import numpy as np
 from scipy import special
 
 from sktscausal._data import Sample
-from sktscausal._linalg import normal_density, ratio
+from sktscausal._linalg import normal_density, ratio, standardize
 from sktscausal._typing import Array
-from sktscausal._validation import holding_warnings, warn
+from sktscausal._validation import warn
 from sktscausal.exceptions import InferenceWarning
-from sktscausal.policy._ordered import OrderedPolicyScore
-from sktscausal.policy._propensity import Propensity, estimate_propensity
+from sktscausal.policy._reaction import AnyPropensity, Reaction, default_surprises
 
 _CLEAR = 3.0  # standard errors
 _CLOSE = 0.05  # a first-order share that is this near the solution is within its sampling error
 _MOST_TERMS, _NEGLIGIBLE = 64, 1e-4
-_RIDGE = 1e-3  # enough for a maximum to exist, whatever the covariates
 _USE_REDRAWS = "Use ConditionalIndependenceTest or SpecificationTest with PolicyRedraw()."
 
 
@@ -34,19 +32,25 @@ class CommonShocks:
     z: float
 
     @classmethod
-    def estimate(cls, propensity: Propensity, sample: Sample) -> Self:
+    def estimate(cls, propensity: AnyPropensity, sample: Sample) -> Self:
         """Match the products of expected shocks within periods."""
         if not sample.is_panel:
             return cls(0.0, 0.0)
         periods = np.unique(sample.timeline.periods, return_inverse=True)[1]
+
+        def over_pairs(values: Array) -> float:
+            return float(np.sum(np.bincount(periods, values) ** 2) - values @ values)
+
+        if isinstance(propensity, Reaction):
+            shocks = standardize(propensity.surprises[:, None])[:, 0]
+            observed, n_pairs = over_pairs(shocks), max(over_pairs(np.ones(len(shocks))), 1)
+            z = observed / np.sqrt(2 * max(over_pairs(shocks**2), 1e-9))
+            return cls(float(np.clip(observed / n_pairs, 0, 1)), z)
         p = propensity.probabilities
         edges = special.ndtri(np.clip(np.cumsum(p, axis=1)[:, :-1], 0, 1))
         density = np.pad(normal_density(edges), ((0, 0), (1, 1)))
         expected = np.clip(ratio(density[:, :-1] - density[:, 1:], p), -10, 10)
         shocks, variances = expected[np.arange(len(p)), propensity.codes], (p * expected**2).sum(1)
-
-        def over_pairs(values: Array) -> float:
-            return float(np.sum(np.bincount(periods, values) ** 2) - values @ values)
 
         observed, scale = over_pairs(shocks), max(over_pairs(variances), 1e-9)
         share = float(np.clip(observed / scale, 0, 1))  # to first order, which errs upward
@@ -90,18 +94,17 @@ def _solve(coefficients: list[float], observed: float) -> float:
 
 
 def warn_if_errors_ignore_them(
-    covariance: Any, sample: Sample, propensity: Propensity | None = None
+    covariance: Any, sample: Sample, propensity: AnyPropensity | None = None
 ) -> None:
     """Warn of common shocks under errors that ignore them; ``None`` stands for classical errors.
 
-    A regression has no score, so its surprises are taken from an ordered probit.
+    A regression has no score, so its surprises are taken from the default one.
     """
     within_units = covariance is None or getattr(covariance, "independent_units", False)
     if not (sample.is_panel and within_units) or sample.decisions.effects.periods is not None:
         return
     if propensity is None:
-        with holding_warnings():  # they concern a model that the user did not ask for
-            _, propensity, sample = estimate_propensity(OrderedPolicyScore(alpha=_RIDGE), sample)
+        _, propensity, sample = default_surprises(sample)
     CommonShocks.estimate(propensity, sample).warn_if_clear(
         "the classical F test" if covariance is None else repr(covariance),
         "With many periods, pass covariance=EqualWeightedCosine(); with few, use time effects.",

@@ -19,7 +19,8 @@ def check_controls(decisions: Decisions) -> None:
         )
     design = find_design(decisions.X.values, groups=decisions.groups)
     warn_of_redundant_columns(design, decisions, "The results are those without it.")
-    _refuse_exact_rule(decisions)
+    if not decisions.levels.continuous:
+        _refuse_exact_rule(decisions)
 
 
 def _refuse_exact_rule(decisions: Decisions) -> None:

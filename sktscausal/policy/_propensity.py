@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sktscausal._data import Decisions, Sample, Study, Table
+from sktscausal._data import N_BLOCKS, Decisions, Sample, Study, Table
 from sktscausal._forecast import Forecaster
 from sktscausal._linalg import AnyColumns, Groups, WithEffects, invert_gram, ratio, whitener
 from sktscausal._storage import record
@@ -16,7 +16,6 @@ from sktscausal.policy._any_score import FittedScore, fit_score
 from sktscausal.policy._influence import Influence, Information
 from sktscausal.policy._model import FLAT_CURVATURE, ParametricModel
 
-N_BLOCKS = 5
 _NO_SURPRISE = 1e-3
 
 
@@ -210,6 +209,7 @@ def _softened(propensity: Propensity) -> Propensity:
         "confounding: use a smoother one, as with a larger min_samples_leaf.",
         InferenceWarning,
     )
-    counts = guesses.T @ np.eye(guesses.shape[1])[propensity.codes]
+    weights = 1.0 if propensity.weights is None else propensity.weights
+    counts = guesses.T * weights @ np.eye(guesses.shape[1])[propensity.codes]
     frequencies = ratio(counts, counts.sum(axis=1, keepdims=True))
     return replace(propensity, probabilities=guesses @ frequencies)

@@ -68,7 +68,7 @@ def responses_to_leads(result: ResponseResult, leads: Leads) -> Responses:
 def _read_window(result: ResponseResult, horizons: Any) -> Array:
     fitted = result.responses.horizons
     if horizons is None:
-        return fitted
+        return fitted[fitted >= 0] if fitted.max() >= 0 else fitted  # the others are placebos
     window = read_horizons(horizons, result.setup.response)
     if len(absent := np.setdiff1d(window, fitted)):
         meaning = f" (horizons={horizons} means 1 to {horizons})" if is_integer(horizons) else ""

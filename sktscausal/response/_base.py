@@ -10,7 +10,12 @@ from sktscausal._data import read_new_covariates
 from sktscausal._typing import Array, Data, Horizons, Panels
 from sktscausal._validation import check_flag, result_of, warns_once
 from sktscausal.covariance import EqualWeightedCosine, NeweyWest
-from sktscausal.plotting import InfluenceDisplay, ResponseDisplay, SensitivityDisplay
+from sktscausal.plotting import (
+    InfluenceDisplay,
+    ResponseDisplay,
+    SensitivityDisplay,
+    SurpriseWeightDisplay,
+)
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.response._aggregate import Aggregation, aggregate_table
 from sktscausal.response._counts import count_columns
@@ -29,6 +34,7 @@ from sktscausal.response._result import (
     responses_by_row,
     summary_table,
 )
+from sktscausal.response._surprise_weights import surprise_weights_table
 
 
 class ResponseEstimator(PolicyEstimator):
@@ -108,8 +114,8 @@ class ResponseEstimator(PolicyEstimator):
         Parameters
         ----------
         horizons : int or sequence of int, default=None
-            The window; by default all the fitted horizons. H means 1..H. Each must have been
-            fitted.
+            The window; by default all the fitted horizons from 0 on. H means 1..H. Each must have
+            been fitted.
         how : {"sum", "mean"}, default="sum"
             The mean is the sum over the number of horizons, and has the same p-value.
         common_rows : bool, default=False
@@ -350,6 +356,37 @@ class ResponseEstimator(PolicyEstimator):
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
         return InfluenceDisplay(self.influential_dates(n_dates, horizon)).plot(ax)
+
+    def surprise_weights(self) -> pd.DataFrame:
+        """Show which sizes of surprise a response per unit of policy rests on.
+
+        If large moves have other effects per unit than small ones, or cuts than hikes, the response
+        is an average of those effects with these weights (Kolesár and Plagborg-Møller, 2025). It
+        says nothing of sizes that have no weight.
+
+        Returns
+        -------
+        DataFrame
+            One row per distinct surprise, in ascending order, and ``state`` if there are states.
+            ``weight`` holds from that ``surprise`` to the next, and integrates to 1.
+            ``share_below`` is its integral so far.
+        """
+        return surprise_weights_table(result_of(self))
+
+    def plot_surprise_weights(self, ax: Panels = None) -> SurpriseWeightDisplay:
+        """Plot the weight of each size of surprise in a response per unit of policy.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; by default, a new figure.
+
+        Returns
+        -------
+        SurpriseWeightDisplay
+            The numbers drawn, with ``figure_`` and ``ax_``.
+        """
+        return SurpriseWeightDisplay(self.surprise_weights()).plot(ax)
 
     def sensitivity(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Say how strong an unobserved confounder must be to remove each response.

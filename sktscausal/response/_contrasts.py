@@ -22,7 +22,8 @@ class ContrastEstimate:
     Where the response varies by row, ``effects`` gives it for each column, up to ``offset``.
     ``sharing`` names the comparison if its two levels had to share their slopes.
     ``n_treated`` and ``n_baseline`` have the shape of ``n_obs``. Only a contrast whose rows are not
-    simply the known ones of its ``arms`` needs to give them.
+    simply the known ones of its ``arms`` needs to give them. ``reach`` is the size of the move
+    over that of a usual one, by which the outcome's rounding error is magnified.
     """
 
     value: Array
@@ -36,6 +37,7 @@ class ContrastEstimate:
     sharing: str | None = None
     n_treated: Array | None = None
     n_baseline: Array | None = None
+    reach: float = 1.0
 
 
 class Contrast(Protocol):

@@ -10,6 +10,11 @@ from sktscausal.response._result import ResponseResult
 
 def count_columns(result: ResponseResult) -> dict[str, Array]:
     """Return the columns that ``summary(counts=True)`` adds."""
+    if result.setup.moves.levels.continuous:
+        raise ValueError(
+            "counts=True needs a policy with levels. Every row enters a response per unit of "
+            "policy; surprise_weights() shows how much."
+        )
     treated, baseline = result.responses.n_treated, result.responses.n_baseline
     if treated is None or baseline is None:
         treated, baseline = _recount(result)

@@ -3,16 +3,18 @@
 import numpy as np
 
 from sktscausal._data import Sample
-from sktscausal._validation import holding_warnings
 from sktscausal.covariance import Clustered, Covariance, EqualWeightedCosine
-from sktscausal.policy import CommonShocks, OrderedPolicyScore, Propensity, fit_score
+from sktscausal.policy import (
+    AnyPropensity,
+    CommonShocks,
+    default_surprises,
+)
 
 FEWEST_DEGREES = 9  # of errors that are precise enough to need no warning
 _CLEAR = 3.0  # standard errors
-_RIDGE = 1e-3  # enough for a maximum to exist, whatever the covariates
 
 
-def default_covariance(sample: Sample, propensity: Propensity | None) -> Covariance:
+def default_covariance(sample: Sample, propensity: AnyPropensity | None) -> Covariance:
     """Cluster a panel by unit, unless its units are few or share shocks; otherwise use cosines.
 
     The choice never looks at an outcome.
@@ -27,16 +29,13 @@ def default_covariance(sample: Sample, propensity: Propensity | None) -> Covaria
     return cosines if too_few or _shares_shocks(sample, propensity) else Clustered()
 
 
-def _shares_shocks(sample: Sample, propensity: Propensity | None) -> bool:
+def _shares_shocks(sample: Sample, propensity: AnyPropensity | None) -> bool:
     """Tell whether the surprises clearly move together within periods.
 
-    Without a parametric score they are those of an ordered probit.
+    Without a parametric score they are those of the default one.
     """
-    decisions = sample.decisions
-    if decisions.effects.periods is not None:  # which take out what the units share
+    if sample.decisions.effects.periods is not None:  # which take out what the units share
         return False
     if propensity is None or not propensity.has_gradient:
-        with holding_warnings():  # they concern a model that the user did not ask for
-            probit = fit_score(OrderedPolicyScore(alpha=_RIDGE), decisions)
-        propensity = Propensity(probit.probabilities(decisions.dated_X), decisions.codes)
+        _, propensity, sample = default_surprises(sample)
     return CommonShocks.estimate(propensity, sample).z > _CLEAR

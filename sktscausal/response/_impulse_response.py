@@ -24,8 +24,9 @@ from sktscausal._typing import (
 from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.covariance import Covariance
 from sktscausal.plotting import BalanceDisplay, OverlapDisplay
-from sktscausal.policy import fit_propensity, score_template
+from sktscausal.policy import Reacted, fit_policy, score_template
 from sktscausal.response._base import ResponseEstimator
+from sktscausal.response._continuous import ContinuousResult, estimate_from_surprises
 from sktscausal.response._joint_tests import restriction_test
 from sktscausal.response._methods import MethodChoice, read_method
 from sktscausal.response._options import Estimand, TrimRule
@@ -47,7 +48,8 @@ class IPWImpulseResponse(ResponseEstimator):
     policy_score : estimator, default=None
         The model of P(y | X); by default an ordered probit. It is cloned and refitted. A
         classifier without a gradient is cross-fitted in five blocks of time, which ``"ipw"``
-        does not allow.
+        does not allow. With :class:`~sktscausal.LinearPolicyScore` and ``"innovation"``, ``y`` is
+        continuous.
     horizons : int or sequence of int, default=12
         H means 1..H. A sequence may hold 0 and negative horizons.
     response : {"change", "long_difference", "level", "sum"}, default="change"
@@ -55,7 +57,8 @@ class IPWImpulseResponse(ResponseEstimator):
     baseline : scalar, default=None
         The level that responses are measured from; by default 0, or the middle level.
     treatments : sequence, default=None
-        The levels whose responses are estimated; by default all but the baseline.
+        The levels whose responses are estimated; by default all but the baseline. For a continuous
+        policy, any sizes of move; by default one unit.
     method : {"ipw", "aipw", "innovation"} or method object, default="ipw"
         ``"ipw"`` weights the outcome's residuals by inverse probabilities. ``"aipw"`` fits an
         outcome model per level, and is right if either it or the score is. ``"innovation"``
@@ -142,7 +145,7 @@ class IPWImpulseResponse(ResponseEstimator):
     (4, 9)
     """
 
-    _fit_result: WeightedResult
+    _fit_result: WeightedResult | ContinuousResult
 
     policy_score_: Any
     estimand_: str
@@ -234,8 +237,12 @@ class IPWImpulseResponse(ResponseEstimator):
         method = read_method(self.method)
         options = method._options(self)
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels(), sample_weight)
-        scored = fit_propensity(score_template(self.policy_score), study)
-        result = estimate_from_score(self, method, options, study, scored, states)
+        scored = fit_policy(score_template(self.policy_score, continuous=True), study)
+        result = (
+            estimate_from_surprises(self, method, options, study, scored, states)
+            if isinstance(scored, Reacted)
+            else estimate_from_score(self, method, options, study, scored, states)
+        )
         return keep(self, result, study, scored)
 
     def set_params(self, **params: Any) -> Self:
@@ -277,9 +284,9 @@ class IPWImpulseResponse(ResponseEstimator):
     @property
     def trimmed_(self) -> pd.DataFrame:
         """The decisions left out of each treatment's responses, a row per treatment and date."""
-        return weights_by_date(result_of(self), trimmed_only=True).drop(
-            columns=["weight", "trimmed"]
-        )
+        return weights_by_date(
+            _with_levels(self, "trimmed_", AttributeError), trimmed_only=True
+        ).drop(columns=["weight", "trimmed"])
 
     def overlap(self, by_date: bool = False) -> pd.DataFrame:
         """Show whether each treatment and the baseline were both possible.
@@ -303,7 +310,7 @@ class IPWImpulseResponse(ResponseEstimator):
             - ``recovered_share``: the estimate when the outcome is the treatment's own indicator,
               whose effect is exactly 1. Responses are scaled by about this much.
         """
-        result = result_of(self)
+        result = _with_levels(self, "overlap")
         check_flag("by_date", by_date)
         return weights_by_date(result, trimmed_only=False) if by_date else overlap_table(result)
 
@@ -338,7 +345,7 @@ class IPWImpulseResponse(ResponseEstimator):
             two groups' mean unweighted variance.
         """
         check_flag("effects", effects)
-        return balance_table(result_of(self), effects)
+        return balance_table(_with_levels(self, "balance"), effects)
 
     def plot_balance(
         self, ax: Panels = None, *, effects: bool = False, max_covariates: int = 40
@@ -360,3 +367,14 @@ class IPWImpulseResponse(ResponseEstimator):
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
         return BalanceDisplay(self.balance(effects), max_covariates=max_covariates).plot(ax)
+
+
+def _with_levels(
+    estimator: IPWImpulseResponse, name: str, error: type[Exception] = ValueError
+) -> WeightedResult:
+    if isinstance(result := result_of(estimator), ContinuousResult):
+        raise error(
+            f"{name} needs a policy with levels, and this one is continuous. surprise_weights() "
+            "and plot_surprise_weights() show which surprises the responses rest on."
+        )
+    return result

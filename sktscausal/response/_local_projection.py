@@ -1,13 +1,23 @@
 """Impulse responses by linear regression."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from numbers import Real
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from sktscausal._data import OutcomeStudy, Table, prepare_with_outcomes
-from sktscausal._forecast import Forecaster
-from sktscausal._linalg import AnyColumns, Regressors, with_columns
+from sktscausal._data import (
+    UNSEEN,
+    Decisions,
+    Moves,
+    OutcomeStudy,
+    Scale,
+    Table,
+    choose_baseline,
+    prepare_with_outcomes,
+    sized_moves,
+)
+from sktscausal._linalg import FLAT, AnyColumns, Regressors, with_columns
 from sktscausal._storage import record, stored
 from sktscausal._typing import (
     Data,
@@ -19,10 +29,18 @@ from sktscausal._typing import (
     Response,
     Treatments,
 )
-from sktscausal._validation import check_choice, check_flag, forget_fit, keep, warn, warns_once
+from sktscausal._validation import (
+    as_list,
+    check_choice,
+    check_flag,
+    forget_fit,
+    keep,
+    warn,
+    warns_once,
+)
 from sktscausal.covariance import Covariance
 from sktscausal.exceptions import DataWarning
-from sktscausal.policy import LazyProbit, check_controls, warn_if_errors_ignore_them
+from sktscausal.policy import check_controls, default_forecaster, warn_if_errors_ignore_them
 from sktscausal.response._base import ResponseEstimator
 from sktscausal.response._contrasts import Contrast, Contrasts, recovered_share
 from sktscausal.response._outcome_models import absorbing_model
@@ -50,11 +68,13 @@ class LocalProjection(ResponseEstimator):
         Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
     policy_terms : {"dummies", "linear"}, default="dummies"
         One dummy for each level but the baseline; or the size of the move, whose coefficient is
-        then multiplied by the size of each treatment. Text levels are one step apart.
+        then multiplied by the size of each treatment. Text levels are one step apart. Under
+        ``"linear"``, ``y`` may be continuous.
     baseline : scalar, default=None
         The level that responses are measured from; by default 0, or the middle level.
     treatments : sequence, default=None
-        The levels whose responses are reported; by default all but the baseline.
+        The levels whose responses are reported; by default all but the baseline. Under
+        ``"linear"`` they may be any sizes, and for a continuous ``y`` the default is one unit.
     levels : sequence, default=None
         The levels in policy order. Needed for text that is not an ordered Categorical.
     covariance : Covariance, default=None
@@ -158,11 +178,16 @@ class LocalProjection(ResponseEstimator):
         forget_fit(self)
         check_choice("policy_terms", self.policy_terms, ("dummies", "linear"))
         check_flag("small_sample", self.small_sample)
-        study = prepare_with_outcomes(self, X, y, outcomes, self.levels, sample_weight)
-        setup = set_up(self, study, study.sample, states)
+        linear = self.policy_terms == "linear"
+        levels = Scale.EITHER if linear and self.levels is None else self.levels
+        study = prepare_with_outcomes(self, X, y, outcomes, levels, sample_weight)
+        moves = (
+            _other_sizes(study.sample.decisions, self.baseline, self.treatments) if linear else None
+        )
+        setup = set_up(self, study, study.sample, states, moves=moves)
         if self.covariance is not None:  # the default has allowed for common shocks
             warn_if_errors_ignore_them(self.covariance, setup.sample)
-        return keep(self, _project(Projection(self.policy_terms == "linear"), study, setup), study)
+        return keep(self, _project(Projection(linear), study, setup), study)
 
 
 @record("projection")
@@ -188,6 +213,8 @@ class Projection:
         self, setup: Setup, covariates: AnyColumns, state: int, level: int
     ) -> Contrast | None:
         decisions, rows = setup.sample.decisions, setup.states.masks[state]
+        if setup.moves.levels.continuous:
+            return _per_unit(setup, Regressors(covariates, rows, decisions.weights), level)
         codes, sizes, baseline = decisions.codes, decisions.levels.sizes, setup.moves.baseline
         if not decisions.counts[level]:
             return None
@@ -211,8 +238,7 @@ class Projection:
             raise ValueError(
                 f"The covariates determine {label} exactly, so no policy surprise is left to "
                 "learn from. Remove the covariate that does (it may be the decision itself)."
-                + of_effects
-                * bool(decisions.effects)
+                + (of_effects if decisions.effects else "")
             )
         warn(
             f"There are too few rows for {label} with these covariates, so its responses are NaN. "
@@ -222,11 +248,36 @@ class Projection:
         return None
 
 
+def _other_sizes(decisions: Decisions, baseline: Any, treatments: Any) -> Moves | None:
+    """Return moves of any size, if ``treatments`` has a number that is no level."""
+    levels, sizes = decisions.levels, [] if treatments is None else as_list(treatments)
+    if levels.continuous or not (levels.numeric and all(isinstance(one, Real) for one in sizes)):
+        return None
+    if all(levels.find(one) != UNSEEN and decisions.counts[levels.find(one)] for one in sizes):
+        return None
+    return sized_moves(levels.sizes[choose_baseline(levels, baseline, decisions.codes)], sizes)
+
+
+def _per_unit(setup: Setup, controls: Regressors, level: int) -> Contrast:
+    """Regress on the move itself, and scale the slope to the size of ``level``."""
+    moves, sizes = setup.sample.decisions.amounts, setup.moves.levels.sizes
+    size, arms = sizes[level] - sizes[setup.moves.baseline], Arms.whole(controls.rows)
+    contrast = Regression(arms, moves, controls, setup.inference.small_sample, size=size)
+    if level == setup.moves.treatments[0] and controls.has_spare_rows():
+        left = contrast.surprises()[0]
+        if left @ left <= FLAT * len(left) * moves.var() < left.size * moves[controls.rows].var():
+            raise ValueError(
+                "The covariates determine the policy exactly, so no policy surprise is left to "
+                "learn from. Remove the covariate that does (it may be the move itself)."
+            )
+    return contrast
+
+
 def _project(projection: Projection, study: OutcomeStudy, setup: Setup) -> ResponseResult:
     used = setup.sample.decisions
     check_controls(used)
     responses = setup.estimate(projection.contrasts(setup), study.horizons)
     errors = setup.errors(responses)
     warn_of_short_panel(setup, responses, errors)
-    forecaster = Forecaster.of(LazyProbit(used), study.given, used)
+    forecaster = default_forecaster(study.given, used)
     return ResponseResult(forecaster, setup, projection, responses, responses, errors)

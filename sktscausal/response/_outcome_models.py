@@ -6,11 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 from sklearn.base import clone
 
-from sktscausal._data import NO_EFFECTS, Decisions, Effects, Sample, Table, weight_params
+from sktscausal._data import N_BLOCKS, NO_EFFECTS, Decisions, Effects, Sample, Table, weight_params
 from sktscausal._linalg import AnyColumns, Basis, with_effects
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal.policy import N_BLOCKS
 
 
 class Effect(Protocol):

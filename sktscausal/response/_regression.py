@@ -49,7 +49,8 @@ class Regression:
         influence = plain = row_weights * residuals
         if self.small_sample:
             influence = plain * inflation(solver.leverage() + weights * policy)
-        identified = variation > FLAT * np.maximum(self.policy @ self.policy, 1.0)
+        magnitude, reach = self._units()
+        identified = variation > FLAT * magnitude
         return ContrastEstimate(
             value=self.size * slope,
             influence=influence,
@@ -57,7 +58,22 @@ class Regression:
             usable=identified & solver.has_spare_rows & self.arms.enough(known),
             bias_scale=bias_scale,
             excess=variance_excess(influence, dot(influence, plain)),
+            reach=reach,
         )
+
+    def surprises(self) -> tuple[Array, Array]:
+        """Return the variation that the estimate uses when no lead is missing, and its weights."""
+        rows = self.controls.rows
+        solver = self.controls.on(rows[None, None])
+        left = solver.residuals(self.policy if self.instrument is None else self.instrument)
+        return left[0, 0, rows], solver.weights[0, 0, rows]
+
+    def _units(self) -> tuple[float, float]:
+        """Return the policy's sum of squares and ``reach``, which for sizes depend on its unit."""
+        if self.arms.treated is not self.arms.control:
+            return max(float(self.policy @ self.policy), 1.0), 1.0
+        spread = float(self.policy.std())
+        return len(self.policy) * spread**2, abs(self.size) / spread
 
 
 def _bias_scale(row_weights: Array, residuals: Array, given: Array | None) -> Array:

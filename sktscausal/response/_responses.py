@@ -170,7 +170,7 @@ def _record(
 ) -> None:
     value, usable = estimate.value[..., 0], estimate.usable[..., 0]
     error = np.sqrt(dot(estimate.influence, estimate.influence))[..., 0]
-    real = usable & (np.maximum(np.abs(value), error) > negligible)
+    real = usable & (np.maximum(np.abs(value), error) > negligible * estimate.reach)
     estimate.influence[~real] = 0.0
     responses.estimate[where] = np.where(usable, np.where(real, value, 0.0), np.nan)
     responses.influence[where] = estimate.influence

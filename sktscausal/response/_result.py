@@ -8,7 +8,7 @@ import pandas as pd
 
 from sktscausal._checks import Check
 from sktscausal._data import Table
-from sktscausal._forecast import Forecaster
+from sktscausal._forecast import AnyForecaster, Forecaster
 from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -34,7 +34,7 @@ class Procedure(Protocol):
 class ResponseResult:
     """``responses`` and their ``errors`` are reported: ``unrestricted``, or its restriction."""
 
-    forecaster: Forecaster
+    forecaster: AnyForecaster
     setup: Setup
     procedure: Procedure
     unrestricted: Responses
@@ -57,7 +57,8 @@ class ResponseResult:
     def facts(self) -> list[str]:
         """Return the phrases that head the table in a notebook."""
         baseline, strategy = self.setup.moves.baseline_label, self.setup.inference.strategy
-        return [f"baseline {baseline!r}", f"errors by {strategy!r}"]
+        per_size = ["responses in proportion to the move"] * self.setup.moves.levels.continuous
+        return [*per_size, f"baseline {baseline!r}", f"errors by {strategy!r}"]
 
     def caveat(self) -> str | None:
         """Return what a figure of the responses must not leave unsaid."""
@@ -106,7 +107,7 @@ def joint_covariance(result: ResponseResult) -> Array:
 def responses_by_row(result: ResponseResult, X: Table) -> Array:
     """Return each row's responses, which are the estimates unless they vary with X."""
     paths = np.tile(result.responses.estimate, (len(X.values), 1))
-    if result.responses.effects:
+    if result.responses.effects and isinstance(result.forecaster, Forecaster):
         X = result.procedure.outcome_covariates(result.forecaster.effects.extend(X, X.index))
         rows = np.flatnonzero(~np.isnan(X.values).any(axis=1))
         for column, (effect, offset) in result.responses.effects.items() if len(rows) else ():

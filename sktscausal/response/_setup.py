@@ -10,7 +10,7 @@ from sktscausal._data import Moves, Outcomes, OutcomeStudy, Sample, choose_moves
 from sktscausal._storage import record
 from sktscausal._typing import Array, Freq, Level, Treatments
 from sktscausal.covariance import Covariance
-from sktscausal.policy import Propensity
+from sktscausal.policy import AnyPropensity
 from sktscausal.response._contrasts import Contrasts
 from sktscausal.response._inference import Inference, choose_inference
 from sktscausal.response._responses import Responses, estimate_responses
@@ -86,17 +86,18 @@ def set_up(
     study: OutcomeStudy,
     used: Sample,
     states: Any,
-    propensity: Propensity | None = None,
+    propensity: AnyPropensity | None = None,
+    moves: Moves | None = None,
 ) -> Setup:
-    """Resolve the settings on the rows ``used``."""
+    """Resolve the settings on the rows ``used``, but for any ``moves`` that are given."""
     decisions = used.decisions
-    moves = choose_moves(decisions, settings.baseline, settings.treatments)
+    moves = moves or choose_moves(decisions, settings.baseline, settings.treatments)
     if moves.baseline in moves.treatments:
         raise ValueError(
             f"treatments includes the baseline {moves.baseline_label!r}, which responses are "
             "measured from. Leave it out, or choose another baseline."
         )
-    if not decisions.counts[moves.baseline]:
+    if not moves.levels.continuous and not decisions.counts[moves.baseline]:
         raise ValueError(
             f"The baseline {moves.baseline_label!r} never occurs: the levels are "
             f"{decisions.levels.describe(decisions.codes)}. Choose another baseline."

@@ -22,6 +22,7 @@ from sktscausal.response._contrasts import Contrasts, recovered_share
 from sktscausal.response._methods.protocol import ResponseMethod
 from sktscausal.response._options import Options
 from sktscausal.response._overlap import overlap_check, overlap_figures, warn_of_weak_overlap
+from sktscausal.response._responses import Responses
 from sktscausal.response._restrictions import RestrictionChoice, read_restriction, restrict
 from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import ResponseSettings, Setup, set_up
@@ -32,7 +33,7 @@ from sktscausal.response._weights import Comparison, rows_to_trim
 _NOTABLE_SHARE = 0.05  # of rows trimmed, for a figure to say so
 
 
-_WRONG_SCORE = (
+WRONG_SCORE = (
     "Bands may then be too narrow, and the responses are biased if what it misses also moves the "
     "outcomes."
 )
@@ -161,7 +162,7 @@ def estimate_from_score(
     if not propensity.has_gradient:
         propensity = _cross_fit(template, setup.sample, method._needing_gradient(options))
     propensity.check_surprises([setup.moves.baseline, *setup.moves.treatments])
-    warn_if_surprises_are_predictable(propensity, setup.sample, _WRONG_SCORE)
+    warn_if_surprises_are_predictable(propensity, setup.sample, WRONG_SCORE)
     warn_if_policy_depends(setup.states, propensity)
     if settings.covariance is not None:  # the default has allowed for them
         warn_if_errors_ignore_them(settings.covariance, setup.sample, propensity)
@@ -171,18 +172,25 @@ def estimate_from_score(
     comparisons = _compare(propensity, setup, options)
     procedure = ScoreProcedure(method, options, columns, comparisons, refit)
     contrasts, overlap = _with_overlap(procedure, setup)
-    responses = unrestricted = setup.estimate(contrasts, study.horizons)
-    alpha = None
-    if settings.restriction is not None:
-        restriction = read_restriction(
-            settings.restriction, settings.restriction_start, setup.moves.sizes, responses.positions
-        )
-        responses, alpha = restrict(unrestricted, restriction, setup.inference)
+    unrestricted = setup.estimate(contrasts, study.horizons)
+    responses, alpha = with_restriction(settings, setup, unrestricted)
     forecaster, errors = scored.forecaster(study), setup.errors(responses)
     warn_of_short_panel(setup, responses, errors)
     return WeightedResult(
         forecaster, setup, procedure, unrestricted, responses, errors, overlap, alpha
     )
+
+
+def with_restriction(
+    settings: ScoreResponseSettings, setup: Setup, responses: Responses
+) -> tuple[Responses, Array | None]:
+    """Impose the restriction, if there is one, and also return its parameters."""
+    if settings.restriction is None:
+        return responses, None
+    restriction = read_restriction(
+        settings.restriction, settings.restriction_start, setup.moves.sizes, responses.positions
+    )
+    return restrict(responses, restriction, setup.inference)
 
 
 def _cross_fit(template: Any, sample: Sample, obstacle: str | None) -> Propensity:

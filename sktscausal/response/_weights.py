@@ -19,6 +19,11 @@ class Arms:
     treated: Array
     control: Array
 
+    @classmethod
+    def whole(cls, rows: Array) -> "Arms":
+        """Put every row in both arms, as a move of any size is compared with all others."""
+        return cls(rows, rows, rows)
+
     @property
     def either(self) -> Array:
         """The rows of the two arms."""

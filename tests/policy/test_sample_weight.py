@@ -25,10 +25,7 @@ UNPENALISED = [
 PENALISED = [
     OrderedPolicyScore(alpha=30),
     OrderedPolicyScore(alpha=30, l1_ratio=1),
-    pytest.param(
-        OrderedPolicyScore(alpha=30, scale=["b"]),
-        marks=pytest.mark.xfail(strict=True, reason="the spread is centred without the weights"),
-    ),
+    OrderedPolicyScore(alpha=30, scale=["b"]),
     OrderedPolicyScore(alpha=30, l1_ratio=0.5, **BOTH),
     MultinomialPolicyScore(alpha=30, unit_effects=True),
     AllThresholdPolicyScore(alpha=30),

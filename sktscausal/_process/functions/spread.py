@@ -29,8 +29,11 @@ class Spread(Moment):
                 "test_function='spread' does not apply to an outcome with two values, whose spread "
                 "is a function of its mean. Use test_function='mean'."
             )
-        dummies = decisions.codes[:, None] == np.arange(1, len(decisions.levels))
-        columns = np.hstack([decisions.X.values, dummies])
+        if decisions.levels.continuous:
+            moves = decisions.amounts[:, None]
+        else:
+            moves = decisions.codes[:, None] == np.arange(1, len(decisions.levels))
+        columns = np.hstack([decisions.X.values, moves])
         design = with_effects(Basis.of(columns).apply(columns), decisions.groups)
         regressors = Regressors(design, np.ones(len(columns), dtype=bool))
         values = leads.values.T[:, None]

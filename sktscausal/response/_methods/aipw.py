@@ -11,11 +11,11 @@ from sktscausal._linalg import dot, inflation
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import check_choice, check_flag
-from sktscausal.policy import Propensity
+from sktscausal.policy import Propensity, Reaction
 from sktscausal.response._adjustments import Slopes, adjustment_by_level
 from sktscausal.response._contrasts import Contrast, variance_excess
 from sktscausal.response._leverage import capped_inflation, departure
-from sktscausal.response._methods.protocol import ContrastMaker
+from sktscausal.response._methods.protocol import ContrastMaker, SizedMaker, needs_levels
 from sktscausal.response._options import Options, WeightingSettings, read_options
 from sktscausal.response._outcome_models import LearnedModel, make_outcome_model
 from sktscausal.response._weighting import InfluenceParts, ScoreInfluence, Weighting
@@ -87,6 +87,9 @@ class AIPW(BaseEstimator):
             return Weighting(comparison, adjustment, score, influence, options, bool(self.weighted))
 
         return contrast
+
+    def _sized_maker(self, options: Options, reaction: Reaction, sample: Sample) -> SizedMaker:
+        raise needs_levels("aipw")
 
 
 def _influence(weighted: bool, parts: InfluenceParts, small_sample: bool) -> tuple[Array, Array]:

@@ -8,12 +8,13 @@ from sklearn.base import BaseEstimator
 from sktscausal._data import Sample
 from sktscausal._linalg import Regressors
 from sktscausal._storage import stored
-from sktscausal.policy import Propensity
-from sktscausal.response._methods.protocol import ContrastMaker
+from sktscausal._typing import Array
+from sktscausal.policy import Propensity, Reaction
+from sktscausal.response._methods.protocol import ContrastMaker, SizedMaker
 from sktscausal.response._options import Options, WeightingSettings, read_options
 from sktscausal.response._outcome_models import LearnedModel, OutcomeModel, make_outcome_model
 from sktscausal.response._regression import Regression
-from sktscausal.response._weights import Comparison
+from sktscausal.response._weights import Arms, Comparison
 
 
 @stored("Innovation")
@@ -23,6 +24,8 @@ class Innovation(BaseEstimator):
     No weight can explode and nothing is trimmed. The effect is averaged with overlap weights,
     which favour the dates on which both choices were likely. ``method="innovation"`` is short for
     this.
+
+    With a continuous policy the surprise is an instrument for the move, and responses are per unit.
 
     Examples
     --------
@@ -50,15 +53,37 @@ class Innovation(BaseEstimator):
         model = make_outcome_model(options.outcome_model, sample, with_constant=True)
         return lambda comparison, label: _regression(comparison, model, options)
 
+    def _sized_maker(self, options: Options, reaction: Reaction, sample: Sample) -> SizedMaker:
+        if options.outcome_model is None and not reaction.has_gradient:
+            raise ValueError(
+                "outcome_model=None needs LinearPolicyScore() with least squares, as the errors "
+                "could not allow for a regressor's estimation. Use outcome_model='linear'."
+            )
+        model = make_outcome_model(options.outcome_model, sample, with_constant=True)
+
+        def contrast(rows: Array, size: float) -> Regression:
+            first, controls = _controls(model, rows, reaction.weights)
+            moves, surprises = reaction.amounts, reaction.surprises
+            return Regression(
+                Arms.whole(rows), moves, controls, options.small_sample, surprises, first, size
+            )
+
+        return contrast
+
+
+def _controls(
+    model: OutcomeModel, rows: Array, weights: Array | None
+) -> tuple[LearnedModel | None, Regressors]:
+    """Return any learner that goes first, and the regressors."""
+    if isinstance(model, LearnedModel):
+        return model, Regressors(np.ones((len(rows), 1)), rows, weights)
+    return None, Regressors(model.regressors, rows, weights)
+
 
 def _regression(comparison: Comparison, model: OutcomeModel, options: Options) -> Regression:
     arms, small_sample = comparison.arms, options.small_sample
     innovation = (arms.treated - comparison.share) * arms.either
-    weights = comparison.propensity.weights
-    if isinstance(model, LearnedModel):
-        first, controls = model, Regressors(np.ones((len(innovation), 1)), arms.either, weights)
-    else:
-        first, controls = None, Regressors(model.regressors, arms.either, weights)
+    first, controls = _controls(model, arms.either, comparison.propensity.weights)
     if comparison.propensity.has_gradient or (first is not None and not options.corrected):
         return Regression(arms, innovation, controls, small_sample, first=first)
     # Noise in a cross-fitted score would shrink a regression coefficient, but not an IV one.

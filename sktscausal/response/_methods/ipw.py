@@ -12,11 +12,11 @@ from sktscausal._linalg import Regressors, dot
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import final_step
-from sktscausal.policy import Propensity
+from sktscausal.policy import Propensity, Reaction
 from sktscausal.response._adjustments import pooled_adjustment
 from sktscausal.response._contrasts import Contrast, variance_excess
 from sktscausal.response._leverage import LARGEST_SCORE_INFLATION, capped_inflation, departure
-from sktscausal.response._methods.protocol import ContrastMaker
+from sktscausal.response._methods.protocol import ContrastMaker, SizedMaker, needs_levels
 from sktscausal.response._options import Options, WeightingSettings, read_options
 from sktscausal.response._outcome_models import (
     LearnedModel,
@@ -68,6 +68,9 @@ class IPW(BaseEstimator):
             return Weighting(comparison, adjustment, score, partial(_influence, leverage), options)
 
         return contrast
+
+    def _sized_maker(self, options: Options, reaction: Reaction, sample: Sample) -> SizedMaker:
+        raise needs_levels("ipw")
 
 
 def _is_linear(regressor: Any) -> bool:

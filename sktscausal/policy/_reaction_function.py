@@ -1,0 +1,208 @@
+"""Fit the expected size of a continuous policy, by least squares or by any regressor."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sktscausal._data import (
+    N_BLOCKS,
+    Decisions,
+    Effects,
+    Table,
+    sample_alone,
+    weight_params,
+    with_effects_of,
+)
+from sktscausal._forecast import MeanForecaster, gaussian_log_likelihoods
+from sktscausal._linalg import (
+    Basis,
+    Groups,
+    LeastSquares,
+    Regressors,
+    find_design,
+    with_effects,
+)
+from sktscausal._storage import record
+from sktscausal._typing import Array, Regressor
+from sktscausal._validation import check_methods
+from sktscausal.policy._certain import CertainGroups
+from sktscausal.policy._controls import count_columns, warn_of_redundant_columns
+from sktscausal.policy._model import FittedEffects
+
+
+class ReactionSettings(Protocol):
+    """What a linear policy score supplies."""
+
+    estimator: Regressor | None
+    unit_effects: bool
+    time_effects: bool
+
+
+@record("linear rule")
+@dataclass(frozen=True)
+class LinearRule:
+    """A constant and slopes in the coordinates of ``basis``, with any effects."""
+
+    basis: Basis
+    coefficients: Array
+    effects: FittedEffects | None
+
+    def expected(self, X: Table) -> Array:
+        """Return the expected policy, NaN for rows that lack a covariate."""
+        expected = self.basis.apply(X.values) @ self.coefficients
+        if self.effects is not None:
+            expected += self.effects.of_rows(X)[0][:, 0]
+        return np.where(np.isnan(X.values).any(axis=1), np.nan, expected)
+
+
+@record("learned rule")
+@dataclass(frozen=True)
+class LearnedRule:
+    """A fitted regressor, which saw X with the dummies of ``dummies``."""
+
+    regressor: Any
+    dummies: Effects
+
+    @classmethod
+    def of(cls, template: Any, used: Decisions) -> "LearnedRule":
+        """Fit a clone of ``template``."""
+        rule = cls(clone(template), used.effects)
+        params = weight_params(template, used.weights, "estimator")
+        rule.regressor.fit(rule._seen(used.dated_X).for_sklearn(), used.amounts, **params)
+        return rule
+
+    def expected(self, X: Table) -> Array:
+        """Return the expected policy, NaN for rows that lack a covariate."""
+        X, expected = self._seen(X), np.full(len(X.values), np.nan)
+        if len(rows := np.flatnonzero(~np.isnan(X.values).any(axis=1))):
+            expected[rows] = np.ravel(self.regressor.predict(X.take(rows).for_sklearn()))
+        return expected
+
+    def _seen(self, X: Table) -> Table:
+        X = self.dummies.extend(X, X.index)
+        return X if X.named else replace(X, index=None)
+
+
+@record("reaction result")
+@dataclass(frozen=True)
+class ReactionResult:
+    """``expected`` is for the ``training`` rows; a regressor's is cross-fitted."""
+
+    forecaster: MeanForecaster
+    rule: LinearRule | LearnedRule
+    training: Decisions
+    expected: Array
+    n_parameters: int | None
+
+    @property
+    def r2(self) -> float:
+        """The share of the policy's variance that was expected."""
+        return 1 - self.forecaster.variance / self.forecaster.total_variance
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the public attributes."""
+        variance = self.forecaster.variance
+        figures = self.forecaster.attributes() | {"scale_": np.sqrt(variance), "r2_": self.r2}
+        if isinstance(self.rule, LearnedRule) or self.n_parameters is None:
+            return figures | {"estimator_": getattr(self.rule, "regressor", None)}
+        weights, design = self.training.weights, self.rule.basis.design
+        weights = np.ones(len(self.training)) if weights is None else weights
+        terms = gaussian_log_likelihoods(self.training.amounts - self.expected, variance)
+        slopes, log_likelihood = design.basis @ self.rule.coefficients[1:], float(weights @ terms)
+        return figures | {
+            "coef_": slopes,
+            "intercept_": float(self.rule.coefficients[0] - design.mean @ slopes),
+            "n_parameters_": self.n_parameters,
+            "log_likelihood_": log_likelihood,
+            "aic_": 2 * self.n_parameters - 2 * log_likelihood,
+            "bic_": float(np.log(weights.sum())) * self.n_parameters - 2 * log_likelihood,
+        }
+
+    def facts(self) -> list[str]:
+        """Return the phrases that head the table in a notebook."""
+        size = np.sqrt(self.forecaster.variance)
+        return [f"R² {self.r2:.3f}", f"standard deviation of surprises {size:.3g}"]
+
+    def held_out(self, X: Table, amounts: Array) -> Array:
+        """Return the expected policy; in a training row, that of a regressor which never saw it."""
+        expected = self.rule.expected(X)
+        if isinstance(self.rule, LearnedRule):
+            known = _fingerprints(self.training.dated_X, self.training.amounts)
+            own = pd.Series(self.expected, known).groupby(level=0).first()
+            found = own.reindex(_fingerprints(X, amounts)).to_numpy()
+            expected = np.where(np.isnan(found), expected, found)
+        return expected
+
+
+def estimate_reaction(
+    settings: ReactionSettings, given: Decisions, used: Decisions
+) -> ReactionResult:
+    """Fit to the rows ``used``, which are complete."""
+    used, rule, n_parameters = with_effects_of(settings, used), None, None
+    if settings.estimator is None:
+        linear, n_parameters = _least_squares(used)
+        rule, expected = linear, linear.expected(used.dated_X)
+    else:
+        check_methods("estimator", settings.estimator, ("fit", "predict"), "RidgeCV()")
+        expected = _cross_fit(settings.estimator, used)
+    model = rule or LearnedRule.of(settings.estimator, used)
+    variance = float(np.average((used.amounts - expected) ** 2, weights=used.weights))
+    forecaster = MeanForecaster.of(model, variance, given, used)
+    return ReactionResult(forecaster, model, used, expected, n_parameters)
+
+
+def regressions(regressors: Array, groups: Groups | None, weights: Array | None) -> LeastSquares:
+    """Prepare least squares on every row."""
+    rows = np.ones(len(regressors), dtype=bool)
+    return Regressors(with_effects(regressors, groups), rows, weights).on(rows[None, None])
+
+
+def _least_squares(used: Decisions) -> tuple[LinearRule, int]:
+    n_columns, has = count_columns(used)
+    if n_columns + 1 >= len(used):
+        raise ValueError(
+            f"X has {has} but only {len(used)} complete rows, so the score is not identified. Use "
+            "fewer columns, or a penalty, as in LinearPolicyScore(RidgeCV())."
+        )
+    groups = used.groups
+    basis = Basis(find_design(used.X.values, groups=groups), intercept=True)
+    warn_of_redundant_columns(basis.design, used, "It gets coefficient 0 and no standard error.")
+    solver = regressions(basis.apply(used.X.values), groups, used.weights)
+    own, effects = np.split(
+        solver.coefficients(used.amounts).ravel(), [1 + basis.design.basis.shape[1]]
+    )
+    if groups is None:
+        return LinearRule(basis, own, None), solver.rank.item()
+    for part, first in zip(groups.parts, reference_groups(groups), strict=True):
+        own[0] += effects[first]
+        effects[part] -= effects[first]
+    effects = np.where(groups.n_rows > 0, effects, np.nan)[None]
+    fitted = FittedEffects(used.effects, effects, CertainGroups.none(groups.count))
+    return LinearRule(basis, own, fitted), solver.rank.item()
+
+
+def reference_groups(groups: Groups) -> list[int]:
+    """Return the first group of each factor that has rows."""
+    return [part.start + int(np.argmax(groups.n_rows[part] > 0)) for part in groups.parts]
+
+
+def _cross_fit(template: Any, used: Decisions) -> Array:
+    """Predict each block of time from a regressor fitted to the other blocks."""
+    dated = used if used.index is not None else replace(used, index=used.X.index)
+    sample, expected = sample_alone(dated, "raise"), np.empty(len(used))
+    folds = sample.folds(N_BLOCKS)
+    if np.ptp(folds) == 0:  # one period has no time to cut
+        folds = np.arange(len(used)) % N_BLOCKS
+    for fold in np.unique(folds):
+        training, wanted = (used.take(sample.rows[keep]) for keep in (folds != fold, folds == fold))
+        rule = LearnedRule.of(template, training)
+        expected[sample.rows[folds == fold]] = rule.expected(wanted.dated_X)
+    return expected
+
+
+def _fingerprints(X: Table, amounts: Array) -> Array:
+    rows = pd.DataFrame(np.column_stack([X.values, amounts]))
+    return pd.util.hash_pandas_object(rows, index=False).to_numpy()
