@@ -9,7 +9,12 @@ from sktscausal.independence import (
     SimsTest,
     SpecificationTest,
 )
-from sktscausal.policy import AllThresholdPolicyScore, MultinomialPolicyScore, OrderedPolicyScore
+from sktscausal.policy import (
+    AllThresholdPolicyScore,
+    LinearPolicyScore,
+    MultinomialPolicyScore,
+    OrderedPolicyScore,
+)
 from sktscausal.response import (
     IPWImpulseResponse,
     LocalProjection,
@@ -27,6 +32,7 @@ __all__ = [
     "GrangerTest",
     "IPWImpulseResponse",
     "KhmaladzeTransformer",
+    "LinearPolicyScore",
     "LocalProjection",
     "MomentSpecificationTest",
     "MultinomialPolicyScore",

@@ -10,7 +10,7 @@ from sktscausal._data import Moves, Outcomes, OutcomeStudy, Sample, choose_moves
 from sktscausal._storage import record
 from sktscausal._typing import Array, Freq, Level, Treatments
 from sktscausal.covariance import Covariance
-from sktscausal.policy import Propensity
+from sktscausal.policy import AnyPropensity
 from sktscausal.response._contrasts import Contrasts
 from sktscausal.response._inference import Inference, choose_inference
 from sktscausal.response._responses import Responses, estimate_responses
@@ -86,21 +86,23 @@ def set_up(
     study: OutcomeStudy,
     used: Sample,
     states: Any,
-    propensity: Propensity | None = None,
+    propensity: AnyPropensity | None = None,
+    moves: Moves | None = None,
 ) -> Setup:
-    """Resolve the settings on the rows ``used``."""
+    """Resolve the settings on the rows ``used``, but for any ``moves`` that are given."""
     decisions = used.decisions
-    moves = choose_moves(decisions, settings.baseline, settings.treatments)
+    moves = moves or choose_moves(decisions, settings.baseline, settings.treatments)
     if moves.baseline in moves.treatments:
         raise ValueError(
             f"treatments includes the baseline {moves.baseline_label!r}, which responses are "
             "measured from. Leave it out, or choose another baseline."
         )
-    if not decisions.counts[moves.baseline]:
+    if not moves.levels.continuous and not decisions.counts[moves.baseline]:
         raise ValueError(
             f"The baseline {moves.baseline_label!r} never occurs: the levels are "
             f"{decisions.levels.describe(decisions.codes)}. Choose another baseline."
         )
+    _refuse_shared_policy(used)
     return Setup(
         sample=used,
         outcomes=study.outcomes,
@@ -109,3 +111,15 @@ def set_up(
         states=read_states(states, study.given, used, settings.freq),
         inference=choose_inference(settings.covariance, used, settings.small_sample, propensity),
     )
+
+
+def _refuse_shared_policy(used: Sample) -> None:
+    """A penalised or foreign score still finds surprises in it, which identify nothing."""
+    decisions, periods = used.decisions, used.timeline.periods
+    if decisions.effects.periods is None:
+        return
+    if len(np.unique(periods * len(decisions.levels) + decisions.codes)) == len(np.unique(periods)):
+        raise ValueError(
+            "The policy never varies within a period, so the time effects explain every decision. "
+            "Leave out time_effects: a policy that all units share cannot have them."
+        )

@@ -11,11 +11,11 @@ from sktscausal._linalg import dot, inflation
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import check_choice, check_flag
-from sktscausal.policy import Propensity
+from sktscausal.policy import Propensity, Reaction
 from sktscausal.response._adjustments import Slopes, adjustment_by_level
 from sktscausal.response._contrasts import Contrast, variance_excess
 from sktscausal.response._leverage import capped_inflation, departure
-from sktscausal.response._methods.protocol import ContrastMaker
+from sktscausal.response._methods.protocol import ContrastMaker, SizedMaker, needs_levels
 from sktscausal.response._options import Options, WeightingSettings, read_options
 from sktscausal.response._outcome_models import LearnedModel, make_outcome_model
 from sktscausal.response._weighting import InfluenceParts, ScoreInfluence, Weighting
@@ -77,14 +77,19 @@ class AIPW(BaseEstimator):
                 "to each level separately. Leave out one of the two."
             )
         score, given = ScoreInfluence.of(propensity), sample.decisions.weights
+        # A comparison's weights are relative, but a penalised regressor heeds their size.
+        scale = 1.0 if given is None else given.mean()
 
         def contrast(comparison: Comparison, label: str) -> Contrast:
-            weights = comparison.weights()[0] if self.weighted else given
+            weights = comparison.weights()[0] * scale if self.weighted else given
             adjustment = adjustment_by_level(model, comparison.arms, label, weights, self.slopes)
             influence = partial(_influence, bool(self.weighted))
             return Weighting(comparison, adjustment, score, influence, options, bool(self.weighted))
 
         return contrast
+
+    def _sized_maker(self, options: Options, reaction: Reaction, sample: Sample) -> SizedMaker:
+        raise needs_levels("aipw")
 
 
 def _influence(weighted: bool, parts: InfluenceParts, small_sample: bool) -> tuple[Array, Array]:
