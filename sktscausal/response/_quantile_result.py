@@ -9,7 +9,7 @@ import pandas as pd
 
 from sktscausal._checks import Check, warn_if_surprises_are_predictable
 from sktscausal._data import OutcomeStudy
-from sktscausal._forecast import Forecaster
+from sktscausal._forecast import AnyForecaster
 from sktscausal._storage import record
 from sktscausal._typing import Array, PolicyScore
 from sktscausal._validation import (
@@ -54,7 +54,7 @@ class QuantileResult:
     effects: QuantileEffects
 
     @property
-    def forecaster(self) -> Forecaster:
+    def forecaster(self) -> AnyForecaster:
         """The score, as a model of the user's own X."""
         return self.means.forecaster
 
