@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from sklearn.linear_model import Ridge
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
 
@@ -96,6 +96,8 @@ def test_estimator_checks(estimator, monkeypatch):
     expected = UNORDERED if is_classifier(estimator) else {}
     if getattr(estimator, "alpha", None) == 0 or repr(estimator) == "LinearPolicyScore()":
         expected = expected | TOO_WIDE
+    if isinstance(estimator, Causality) and is_regressor(estimator):
+        expected = {"check_regressors_no_decision_function": "Its y is a column of X."}
     results = check_estimator(
         estimator, expected_failed_checks=expected, on_skip=None, on_fail=None
     )
@@ -103,7 +105,10 @@ def test_estimator_checks(estimator, monkeypatch):
     assert not failures
     excused = [r["exception"] for r in results if r["status"] == "xfail"]
     assert len(excused) == len(expected)
-    assert all(re.search("no stated order|not identified", str(error)) for error in excused)
+    assert all(
+        re.search("no stated order|not identified|no policy surprise", str(error))
+        for error in excused
+    )
     check_dataframe_column_names_consistency(type(estimator).__name__, estimator)
 
 

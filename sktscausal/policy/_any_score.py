@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone, is_regressor
+from sklearn.base import BaseEstimator, clone, is_regressor
 
 from sktscausal._base import PolicyEstimator, declared_levels
 from sktscausal._data import (
@@ -148,7 +148,7 @@ def score_template(policy_score: Any, continuous: bool = False) -> Any:
     if policy_score is None:
         return OrderedPolicyScore()
     if declared_levels(policy_score) is not Scale.CONTINUOUS:
-        if hasattr(policy_score, "__sklearn_tags__") and is_regressor(policy_score):
+        if isinstance(policy_score, BaseEstimator) and is_regressor(policy_score):
             raise TypeError(
                 "policy_score must have fit and predict_proba, as OrderedPolicyScore() does. For a "
                 f"continuous policy, put a regressor inside: LinearPolicyScore({policy_score!r})."

@@ -15,6 +15,7 @@ from sktscausal import (
     GrangerTest,
     IPWImpulseResponse,
     KhmaladzeTransformer,
+    LinearPolicyScore,
     LocalProjection,
     MomentSpecificationTest,
     MultinomialPolicyScore,
@@ -153,6 +154,8 @@ class Entry:
 
 
 def in_policy_order(fitted, X):
+    if not hasattr(fitted, "predict_proba"):  # a continuous policy
+        return fitted.predict(X).reshape(len(X), -1)
     probabilities, classes = fitted.predict_proba(X), fitted.classes_.tolist()
     return probabilities[:, [classes.index(level) for level in fitted.levels_.tolist()]]
 
@@ -214,6 +217,17 @@ ENTRIES = [
         "projection",
         lambda: LocalProjection([1, 3]),
         f"policy predicts summary dates {_LEADS} response treatments",
+    ),
+    Entry("linear", LinearPolicyScore, "continuous predicts"),
+    Entry(
+        "linear_causality",
+        lambda: ConditionalIndependenceTest(LinearPolicyScore(), horizons=[1, 3]),
+        f"continuous predicts summary dates {_LEADS}",
+    ),
+    Entry(
+        "linear_response",
+        lambda: IPWImpulseResponse(LinearPolicyScore(), horizons=[1, 3], method="innovation"),
+        f"continuous predicts summary dates {_LEADS} response",
     ),
     Entry("search", _search, "policy predicts summary dates search"),
     Entry("rosenblatt", RosenblattTransformer, "transformer"),

@@ -251,7 +251,7 @@ def test_polars_tables_take_the_dates_of_the_policy(entry):
     entry.assert_same(UNLABELLED["polars"].but(y=y), SHORT)
 
 
-@each("predicts")
+@each("predicts", but="continuous")
 def test_a_row_that_cannot_be_predicted_gets_the_frequencies(entry):
     found = in_policy_order(entry.fit(CLEAN), X.mask(-np.inf < X).iloc[:1])
     assert_allclose(found[0], y.value_counts(normalize=True).sort_index())

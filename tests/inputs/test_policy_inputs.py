@@ -106,7 +106,7 @@ def test_the_only_treatment_never_occurs(entry):
     assert np.isnan(results).all()
 
 
-@each("policy")
+@each("policy", but="granger")  # which takes a continuous policy
 def test_the_outcome_passed_as_the_policy(entry):
     with pytest.raises(ValueError, match=r"y is the policy.*outcomes=.*discretize_policy"):
         entry.fit(CLEAN.but(y=CLEAN.outcomes["output"].iloc[:N]))
@@ -152,7 +152,7 @@ NO_EARLY_HIKES = CLEAN.but(y=y.mask((y == 1) & (np.arange(N) < 60), 0))
 NO_LATE_HIKES = CLEAN.but(y=y.mask((y == 1) & (np.arange(N) >= 90), 0))
 
 
-@each("predicts", but="search")
+@each("predicts", but=["search", "continuous"])
 def test_scoring_a_level_that_training_lacked(entry):
     fitted, late = entry.fit(NO_EARLY_HIKES.rows(slice(60))), NO_EARLY_HIKES.rows(slice(60, None))
     with pytest.warns(DataWarning, match="level 1, which the training rows lacked"):

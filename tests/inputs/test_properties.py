@@ -59,6 +59,7 @@ LABELS = st.one_of(
 @given(data=SAMPLES, freq=CALENDARS, spell=SPELLINGS, labels=LABELS, seed=st.integers(0, 99))
 def test_row_order_index_type_and_labels_change_nothing(entry, data, freq, spell, labels, seed):
     index = spell(pd.date_range("1900-01-01", periods=len(data.outcomes), freq=freq))
+    labels = [-1, 0, 1] if entry.has("continuous") else labels  # whose sizes matter
     changed = data.relabelled(labels).on(index).shuffled(seed)
     if isinstance(labels[0], str):
         changed = changed.but(y=changed.y.astype(pd.CategoricalDtype(labels, ordered=True)))
@@ -84,7 +85,7 @@ def test_responses_follow_the_scale_of_the_outcome(entry, data, scale, shift):
         assert_allclose(found[column] / factor, expected[column], rtol=1e-6, atol=1e-9)
 
 
-@each("predicts")
+@each("predicts", but="continuous")
 @quick(4)
 @given(data=SAMPLES, scale=SCALES)
 def test_probabilities_sum_to_one_even_far_from_the_sample(entry, data, scale):

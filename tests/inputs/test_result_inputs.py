@@ -79,7 +79,7 @@ def test_an_outcome_that_moves_on_impact_only(entry, response):
     table = fitted.summary()
     assert (table.query("horizon == 0")["pvalue"] <= 0.05).all()
     if entry.has("response"):
-        assert_allclose(table["estimate"], [-1, 0, 1, 0], atol=0.6)
+        assert_allclose(table["estimate"], table["treatment"] * (table["horizon"] == 0), atol=0.6)
     drawn = np.vstack([line.get_xydata() for ax in fitted.plot().figure_.axes for line in ax.lines])
     impact = table["estimate" if entry.has("response") else "pvalue"].iloc[0]
     assert np.isclose(drawn, [0, impact]).all(axis=1).any() or not entry.has("response")
