@@ -76,7 +76,7 @@ def estimate_effects(
             contrast = _Contrast(comparisons[state][treatment], score, setup.inference, quantiles)
             positions = every_position[state, :, treatment, part].ravel()
             for position, lead, noise in zip(positions, leads.values.T, leads.noise, strict=True):
-                if not np.isnan(means.estimate[position]):
+                if not np.isnan(means.estimate[position]) and contrast.has_rows(lead):
                     for array, values in zip(found, contrast.estimate(lead, noise), strict=True):
                         array[:, position] = values
     no_scale = np.full(shape[1], np.nan)
@@ -104,13 +104,18 @@ class _Contrast:
     ) -> None:
         self.score, self.inference, self.levels = score, inference, levels
         self.weights, self.gradients = comparison.weights()[0], comparison.log_gradients()[0]
-        self.arms = comparison.arms.treated, comparison.arms.control
+        # Under "att", a baseline row in which the treatment was impossible has no weight.
+        arms, counts = comparison.arms, self.weights > 0
+        self.arms = arms.treated & counts, arms.control & counts
         self.inflation = score.inflation if inference.small_sample else np.ones(1)
         self.factors = np.minimum(self.inflation, LARGEST_SCORE_INFLATION)
 
+    def has_rows(self, lead: Array) -> bool:
+        return not any(np.isnan(lead[arm]).all() for arm in self.arms)
+
     def estimate(self, lead: Array, noise: float) -> _Effect:
         levels = self.levels
-        rows = [np.flatnonzero(arm & ~np.isnan(lead) & (self.weights > 0)) for arm in self.arms]
+        rows = [np.flatnonzero(arm & ~np.isnan(lead)) for arm in self.arms]
         treated, control = (Distribution.of(lead[one], self.weights[one], noise) for one in rows)
         of_treated, tied_treated = self._influence(treated, rows[0])
         of_control, tied_control = self._influence(control, rows[1])

@@ -3,6 +3,7 @@
 import io
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ from sktscausal._validation import holding_warnings
 from sktscausal.covariance import Clustered, EqualWeightedCosine, Robust
 from sktscausal.exceptions import DataWarning, InferenceWarning, OverlapWarning
 from sktscausal.response._distribution import Distribution
+from sktscausal.response._quantile_effects import estimate_effects
 from tests.compatibility.test_format import PUBLIC, named_by
 from tests.test_frozen_results import spoil
 
@@ -267,6 +269,16 @@ def test_horizons_past_the_data_are_nan():
         model = fit(sample(), horizons=[1, 400])
     table = model.summary()
     assert_array_equal(table["estimate"].isna(), table["horizon"] == 400)
+
+
+def test_a_baseline_without_weight_gives_nan():
+    means = fit(sample(cuts=[0.3]), estimand="att")._fit_result.means
+    comparison = means.procedure.comparisons[0][0]
+    propensity = comparison.propensity
+    never = np.where(propensity.codes[:, None] == 0, [1.0, 0.0], propensity.probabilities)
+    comparison = replace(comparison, propensity=replace(propensity, probabilities=never))
+    effects = estimate_effects(means.setup, [[comparison]], means.responses, np.array([0.5]))
+    assert np.isnan([effects.responses[0].estimate, effects.errors[0]]).all()
 
 
 def test_ties_warn_and_bands_reach_the_next_value():
