@@ -1,0 +1,99 @@
+"""Coverage of the bands for effects on quantiles, and the test that the effects are equal.
+
+    python tests/calibration/quantiles.py --save
+
+Bands are at 90%, and a coverage outside 87-95% is marked as a miss; so is a size outside 3-8% at
+the 5% level. Each rate is a mean over cuts and hikes, and a pointwise one over horizons 1 and 6.
+"""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from _quantile_designs import HELD_OUT, HORIZONS, QUANTILES, TUNING, Economy
+from _runner import marked, read_options, replicate, report
+from scipy import special
+
+from sktscausal import QuantileImpulseResponse
+from sktscausal._validation import holding_warnings
+
+TAILS = np.array([0.03, 0.04, 0.06, 0.08, 0.1, 0.15, 0.85, 0.9, 0.92, 0.94, 0.96, 0.97])
+
+
+def covers(table, truth):
+    """Return 1 where a band covers, 0 where it does not, and NaN where there is none."""
+    # With whole numbers the truth can be the very end of a band.
+    inside = (table["ci_lower"] - 1e-9 <= truth) & (truth <= table["ci_upper"] + 1e-9)
+    return np.where(table["estimate"].isna(), np.nan, inside)
+
+
+def experiment(design, n, truth, rng):
+    with holding_warnings() as held:
+        model = QuantileImpulseResponse(quantiles=QUANTILES, horizons=HORIZONS)
+        model.fit(*design.sample(rng, n))
+    pointwise, joint = (
+        covers(model.summary(0.9, simultaneous), truth.ravel()).reshape(truth.shape)
+        for simultaneous in (False, True)
+    )
+    pvalues = model.test_equal_effects()["pvalue"]
+    return pointwise, joint.min(axis=-1), np.mean(pvalues <= 0.05), bool(held)
+
+
+def coverage(designs, options):
+    for name, design in designs.items():
+        truth = design.truth()
+        for n in (200, 1000):
+            run = partial(experiment, design, n, truth)
+            found = replicate(run, f"{name}, {n}", options.samples, options.n_jobs)
+            pointwise, joint, rejects, warns = map(np.array, zip(*found, strict=True))
+            rates = np.nanmean(pointwise, axis=(0, 1, 3))
+            equal = np.ptp(truth, axis=1).max() < 0.05  # the truth is itself simulated
+            yield {
+                "Design": name,
+                "n": n,
+                **{f"{q:g}": marked(r, 0.87, 0.95) for q, r in zip(QUANTILES, rates, strict=True)},
+                "Simultaneous": marked(np.nanmean(joint), 0.87, 0.95),
+                "Equality rejected": marked(rejects.mean(), 0.03, 0.08)
+                if equal
+                else f"{rejects.mean():.3f} (power)",
+                "NaN": f"{np.isnan(pointwise).mean():.3f}",
+                "Warns": f"{warns.mean():.2f}",
+            }
+
+
+def in_the_tails(rng):
+    """At horizon 1 the lead is normal under each level, so the truth has a formula."""
+    design = Economy(spread=0.4)
+    model = QuantileImpulseResponse(quantiles=TAILS, horizons=[1]).fit(*design.sample(rng, 200))
+    table = model.summary(0.9, counts=True)
+    scale = np.hypot(0.5, np.exp(design.spread * table["treatment"])) - np.hypot(0.5, 1)
+    return np.column_stack(
+        [table["n_beyond"], covers(table, scale * special.ndtri(table["quantile"]))]
+    )
+
+
+def tails(options):
+    found = np.vstack(replicate(in_the_tails, "tails", options.samples, options.n_jobs))
+    edges = [1, 1.5, 2, 3, 4, np.inf]
+    bins = pd.cut(found[:, 0], edges, right=False, labels=False)
+    for number, covered in pd.Series(found[:, 1]).groupby(bins):
+        low, high = edges[int(number) : int(number) + 2]
+        yield {
+            "Effective rows beyond": f"{low:g} to {high:g}"
+            if high < np.inf
+            else f"{low:g} or more",
+            "Bands": len(covered),
+            "Coverage": marked(covered.mean(), 0.87, 0.95),
+        }
+
+
+PARTS = {
+    "tuning": partial(coverage, TUNING),
+    "held_out": partial(coverage, HELD_OUT),
+    "tails": tails,
+}
+
+if __name__ == "__main__":
+    arguments = read_options(__doc__, 400, PARTS)
+    for part in arguments.only:
+        report(PARTS[part](arguments), f"quantiles_{part}", arguments.save)
