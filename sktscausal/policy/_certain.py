@@ -81,9 +81,10 @@ def _report(used: Decisions, certain: CertainGroups, n_kept: int) -> None:
     finding = f"The policy never varies in {' and in '.join(counts)}"
     if not n_kept:
         raise ValueError(
-            f"{finding}, so the fixed effects explain every decision. Leave out "
+            f"{finding}, counting those left so by dropping others. So the fixed effects explain "
+            "every decision. Leave out "
             f"{' or '.join(used.effects.settings)}: a policy that all units share cannot have time "
-            "effects, nor can one that is fixed in time have unit effects."
+            "effects, nor can one that is fixed in time, or ends a unit's rows, have unit effects."
         )
     warn(
         f"{finding}. Their effects would be infinite, so these {len(used) - n_kept} of {len(used)} "

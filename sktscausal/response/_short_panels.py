@@ -18,12 +18,14 @@ from sktscausal.response._responses import Responses, lead_batches
 from sktscausal.response._setup import Setup
 
 _MATERIAL = 0.5  # standard errors, at which a 90% band covers 86%
+_SEVERAL, _NEARLY_ALL = 5, 0.9
 
 
 def warn_of_short_panel(setup: Setup, responses: Responses, errors: Array) -> None:
     """Warn if that bias, as the estimates themselves imply it, is large beside their errors."""
     if setup.sample.decisions.effects.units is None:
         return
+    _warn_if_events_end_units(setup)
     horizons, by_outcome = responses.horizons, _periods_per_unit(setup, responses.horizons)
     n_periods = np.broadcast_to(by_outcome[:, None], responses.shape).ravel()
     paths = responses.positions.reshape(-1, len(horizons))
@@ -39,6 +41,21 @@ def warn_of_short_panel(setup: Setup, responses: Responses, errors: Array) -> No
             "periods; or, if X holds what makes the units differ, leave out unit_effects.",
             InferenceWarning,
             topic=INCIDENTAL_PARAMETERS,
+        )
+
+
+def _warn_if_events_end_units(setup: Setup) -> None:
+    """Warn if units leave the sample with their first move, as in a study of transitions."""
+    units, decisions = setup.sample.timeline.units, setup.sample.decisions
+    if decisions.levels.continuous:
+        return
+    moved, is_last = decisions.codes != decisions.counts.argmax(), np.append(np.diff(units), 1) != 0
+    if moved.sum() >= _SEVERAL and is_last[moved].mean() >= _NEARLY_ALL:
+        warn(
+            "Nearly every move is the last row of its unit, as when units are followed until an "
+            "event. A unit's effect is then fitted to how soon its event came, which biases the "
+            "responses. Leave out unit_effects.",
+            InferenceWarning,
         )
 
 

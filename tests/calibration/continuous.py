@@ -17,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 import sktscausal as sc
+from sktscausal.datasets import load_fomc
 
 HORIZONS, SIZES = [1, 3, 6, 12], (200, 1000)
 LINEAR = sc.LinearPolicyScore()
@@ -115,7 +116,34 @@ def coverage(options):
             yield {"Design": name, "Rows": n_rows, "Least squares": linear, "Splines": splines}
 
 
-PARTS = {"size": size, "coverage": coverage}
+def on_a_random_walk(score, X, y, months, rng):
+    walk = pd.Series(rng.normal(size=len(months)).cumsum(), months)
+    settings = {"policy_score": score, "horizons": [12, 24, 36]}
+    test = sc.ConditionalIndependenceTest(**settings).fit(X, y, walk)
+    table = sc.IPWImpulseResponse(method="innovation", **settings).fit(X, y, walk).summary()
+    return test.pvalue_ <= 0.05, np.mean(table["pvalue"] > 0.1)
+
+
+def placebo(options):
+    """The FOMC's real moves, with unrelated random walks as outcomes."""
+    fomc = load_fomc()
+    meetings = fomc.frame.loc[fomc.data.index]
+    with_rate = meetings.filter(regex="^(OLDTARG|GRA[DY].|IGR[DY].|GRAU0)$")
+    for name, case in {
+        "Sizes, the covariates of load_fomc": (LINEAR, fomc.data, meetings["DTARG"]),
+        "Sizes, Romer and Romer's, with the rate's level": (LINEAR, with_rate, meetings["DTARG"]),
+        "Directions, the same": (None, with_rate, fomc.target),
+    }.items():
+        experiment = partial(on_a_random_walk, *case, fomc.outcomes.index)
+        rejects, covered = np.mean(replicate(experiment, name, options.samples, options.n_jobs), 0)
+        figures = {
+            "Default test": marked(rejects, 0.03, 0.08),
+            "Bands": marked(covered, 0.87, 0.95),
+        }
+        yield {"Real moves": name} | figures
+
+
+PARTS = {"size": size, "coverage": coverage, "placebo": placebo}
 
 if __name__ == "__main__":
     arguments = read_options(__doc__, 1000, PARTS)

@@ -221,3 +221,10 @@ def test_bad_arguments(arguments, message):
 def test_before_the_fit():
     with pytest.raises(NotFittedError):
         IPWImpulseResponse().aggregate()
+
+
+def test_placebo_horizons_stay_out_of_the_default_window():
+    data = make_policy_economy(random_state=0)
+    model = LocalProjection(range(-3, 3), response="long_difference")
+    model.fit(data.data, data.target, outcomes=data.outcomes)
+    assert model.aggregate().equals(model.aggregate([0, 1, 2]))
