@@ -4,8 +4,7 @@ The set is searched for, because Fieller's quadratic holds only if variances are
 influence. The cosines' pace and Newey and West's bandwidth and filter adapt to each series.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize
@@ -21,7 +20,8 @@ _EVEN_ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 25)
 _NEAR_THE_ENDS = np.geomspace(0.5, 2, 12)  # times the critical value
 
 
-class Ratio(NamedTuple):
+@dataclass(frozen=True)
+class Ratio:
     """The set is from ``ci_lower`` to ``ci_upper``, less any gap."""
 
     estimate: float = np.nan
@@ -44,7 +44,7 @@ def estimate_ratio(values: Array, influence: Array, inference: Inference, critic
         t[1] = np.inf  # the denominator is exact, as when it is the policy itself
     known = Ratio(pvalue=float(two_sided_pvalue(t[0], inference.df)), first_stage_f=t[1] ** 2)
     if t[1] < _ROUNDING:  # nothing to divide by
-        return known._replace(ci_lower=-np.inf, ci_upper=np.inf)
+        return replace(known, ci_lower=-np.inf, ci_upper=np.inf)
 
     estimate = values[0] / values[1]
     # The delta method's influence on the ratio, and the denominator's relative to itself.
@@ -53,7 +53,7 @@ def estimate_ratio(values: Array, influence: Array, inference: Inference, critic
     if error <= _ROUNDING * errors[0] / abs(values[1]):
         # One outcome is a multiple of the other, so all other ratios have the first stage's t.
         ends = (estimate, estimate) if t[1] > critical else (-np.inf, np.inf)
-        return known._replace(estimate=estimate, std_error=0.0, ci_lower=ends[0], ci_upper=ends[1])
+        return replace(known, estimate=estimate, std_error=0.0, ci_lower=ends[0], ci_upper=ends[1])
 
     parts[0] /= error
     search = _Search(parts, inference, critical)

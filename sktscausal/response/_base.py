@@ -1,5 +1,6 @@
 """The methods that all estimators of responses have. Each is a function of the result."""
 
+from collections.abc import Hashable
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -12,6 +13,7 @@ from sktscausal._validation import check_flag, result_of, warns_once
 from sktscausal.covariance import EqualWeightedCosine, NeweyWest
 from sktscausal.plotting import (
     InfluenceDisplay,
+    MultiplierDisplay,
     ResponseDisplay,
     SensitivityDisplay,
     SurpriseWeightDisplay,
@@ -26,6 +28,7 @@ from sktscausal.response._diagnostics import (
     sensitivity_table,
 )
 from sktscausal.response._joint_tests import no_effect_test, state_difference_test, symmetry_test
+from sktscausal.response._multiplier import multiplier_display, multiplier_table
 from sktscausal.response._result import (
     ResponseResult,
     influence_table,
@@ -185,6 +188,97 @@ class ResponseEstimator(PolicyEstimator):
         return response_display(
             table, self.baseline_, self.freq_, confidence_level, simultaneous, caveat
         ).plot(ax)
+
+    @warns_once
+    def multiplier(
+        self, per: Hashable, cumulative: bool = True, confidence_level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return each other outcome's response per unit of the response of the outcome ``per``.
+
+        Output per unit of government spending is the fiscal multiplier (Ramey and Zubairy, 2018).
+        With the funds rate as ``per``, the response to a hike becomes one to a percentage point.
+        Both responses are estimated afresh, on the rows that have every lead of both.
+
+        Parameters
+        ----------
+        per : hashable
+            The name of the fitted outcome to divide by.
+        cumulative : bool, default=True
+            Divide the responses of the two totals up to each horizon. A total has every horizon,
+            fitted or not, from 0 if that was fitted and otherwise from 1. If False, divide the
+            responses at each horizon alone.
+        confidence_level : float, default=0.95
+            Level of the bands.
+
+        Returns
+        -------
+        DataFrame
+            The columns of ``summary``, then ``first_stage_f gap_lower gap_upper``. The band holds
+            every m for which the response of the outcome less m times ``per`` is insignificant
+            (Anderson and Rubin, 1949), and ``pvalue`` is that test of m = 0. ``std_error`` is by
+            the delta method, as in two-stage least squares. ``first_stage_f`` is the squared t
+            statistic of the response of ``per``. If that response is insignificant, the band is
+            from ``-inf`` to ``inf``, less any values between ``gap_lower`` and ``gap_upper``.
+
+        Warns
+        -----
+        InferenceWarning
+            If ``first_stage_f`` is below 10, or a band is unbounded.
+
+        Notes
+        -----
+        What is added up is the fitted ``response``, except that ``"sum"`` counts as ``"level"``,
+        whose total it already is. Negative horizons are left out. A fit with a ``restriction`` is
+        refused.
+
+        With a scikit-learn regressor as the outcome model, each of the two outcomes gets one, and
+        the test is of the first response less m times the second.
+
+        Examples
+        --------
+        >>> from sktscausal import LocalProjection
+        >>> from sktscausal.datasets import load_fomc
+        >>> fomc = load_fomc()
+        >>> rate = fomc.frame["DTARG"].resample("MS").sum().cumsum()
+        >>> model = LocalProjection([0, 6], response="long_difference", treatments=[1])
+        >>> model = model.fit(fomc.data, fomc.target, outcomes=fomc.outcomes.assign(rate=rate))
+        >>> model.multiplier("rate")[["outcome", "horizon"]]
+                         outcome  horizon
+        0  industrial_production        0
+        1  industrial_production        6
+        2                    cpi        0
+        3                    cpi        6
+        """
+        return multiplier_table(result_of(self), per, cumulative, confidence_level)
+
+    @warns_once
+    def plot_multiplier(
+        self,
+        per: Hashable,
+        ax: Panels = None,
+        *,
+        cumulative: bool = True,
+        confidence_level: float = 0.95,
+    ) -> MultiplierDisplay:
+        """Plot the multipliers by horizon, hatching the bands that are unbounded.
+
+        Parameters
+        ----------
+        per : hashable
+            The name of the fitted outcome to divide by.
+        ax : matplotlib Axes or array of Axes, default=None
+            Where to draw; by default, a new figure.
+        cumulative : bool, default=True
+            Divide the responses of the totals up to each horizon, as in ``multiplier``.
+        confidence_level : float, default=0.95
+            Level of the bands.
+
+        Returns
+        -------
+        MultiplierDisplay
+            The numbers drawn, with ``figure_`` and ``axes_``.
+        """
+        return multiplier_display(result_of(self), per, cumulative, confidence_level).plot(ax)
 
     def predict(self, X: Data) -> Array:
         """Return the response to each treatment for each row of ``X``.

@@ -1,7 +1,7 @@
 """Each outcome's response per unit of another's, with both estimated on the same rows."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
+from dataclasses import astuple, fields, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import Setup
 
 _WEAK_F = 10  # the rule of thumb of Staiger and Stock (1997)
+_COLUMNS = [field.name for field in fields(Ratio)]
 
 
 def multiplier_table(
@@ -33,7 +34,7 @@ def multiplier_table(
     others = [name for number, name in enumerate(names) if number != denominator]
     n_states, _, n_treatments, _ = result.responses.shape
     shape = (n_states, len(others), n_treatments, len(horizons))
-    ratios, n_obs = np.empty((*shape, len(Ratio._fields))), np.empty(shape, dtype=np.int64)
+    ratios, n_obs = np.empty((*shape, len(_COLUMNS))), np.empty(shape, dtype=np.int64)
     place_of = {horizon: place for place, horizon in enumerate(horizons)}
 
     for reached, values, noise in _leads(setup, horizons, cumulative):
@@ -41,14 +42,14 @@ def multiplier_table(
         pairs = responses.positions.reshape(*shape[:3], len(reached), 2)
         for *path, step in np.ndindex(pairs.shape[:4]):
             pair, cell = pairs[(*path, step)], (*path, place_of[reached[step]])
-            ratios[cell] = estimate_ratio(
+            ratio = estimate_ratio(
                 responses.estimate[pair], responses.influence[pair], setup.inference, critical
             )
-            n_obs[cell] = responses.n_obs[pair[0]]
+            ratios[cell], n_obs[cell] = astuple(ratio), responses.n_obs[pair[0]]
 
     of_others = replace(setup, outcomes=replace(setup.outcomes, names=others))
     labels = of_others.response_labels(replace(result.responses, shape=shape, horizons=horizons))
-    columns = dict(zip(Ratio._fields, ratios.reshape(n_obs.size, -1).T, strict=True))
+    columns = dict(zip(_COLUMNS, ratios.reshape(n_obs.size, -1).T, strict=True))
     table = pd.DataFrame(labels | columns)
     table.insert(list(table).index("first_stage_f"), "n_obs", n_obs.ravel())
     _warn_of_weak_first_stage(table, names[denominator])

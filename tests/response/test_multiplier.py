@@ -14,7 +14,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.tree import DecisionTreeRegressor
 from statsmodels.sandbox.regression.gmm import IV2SLS
 
-from sktscausal import IPWImpulseResponse, LocalProjection
+from sktscausal import IPWImpulseResponse, LinearPolicyScore, LocalProjection
 from sktscausal._validation import result_of
 from sktscausal.covariance import Clustered, EqualWeightedCosine, NeweyWest, Robust
 from sktscausal.exceptions import DataWarning, InferenceWarning
@@ -34,6 +34,8 @@ MODELS = {
     "weighted aipw": IPWImpulseResponse(method=AIPW(weighted=True)),
     "innovation": IPWImpulseResponse(method="innovation"),
     "refit": IPWImpulseResponse(refit_by_horizon=True),
+    "continuous projection": LocalProjection(policy_terms="linear"),
+    "continuous innovation": IPWImpulseResponse(LinearPolicyScore(), method="innovation"),
 }
 NUMBERS = ["estimate", "std_error", "ci_lower", "ci_upper", "pvalue", "n_obs", "first_stage_f"]
 
@@ -77,7 +79,7 @@ def holds(row, candidates):
     return inside & ~((row["gap_lower"] < candidates) & (candidates < row["gap_upper"]))
 
 
-@pytest.mark.filterwarnings("ignore:With unit effects and only 20 periods")
+@pytest.mark.filterwarnings("ignore:With unit effects and only")
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("n_units", [1, 20])
 @pytest.mark.parametrize("continuous", [False, True])
@@ -142,7 +144,8 @@ def test_the_band_is_what_a_grid_of_fits_does_not_reject(continuous, covariance,
 @pytest.mark.parametrize("n_units", [1, 20])
 @pytest.mark.parametrize("name", MODELS)
 def test_every_method_rejects_at_the_ends_by_state_and_with_weights(name, n_units):
-    data, rng = sample(n_units, n_rows=800), np.random.default_rng(1)
+    data = sample(n_units, continuous="continuous" in name, n_rows=800)
+    rng = np.random.default_rng(1)
     given = {
         "states": pd.Series(rng.choice(["boom", "slump"], 800), data[1].index),
         "sample_weight": pd.Series(rng.uniform(0.5, 2, 800), data[1].index),
@@ -277,7 +280,7 @@ def test_each_lead_is_looked_up_once(monkeypatch):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_neither_a_later_setting_nor_a_pickle_changes_it(name):
-    model = fitted(sample(), MODELS[name], covariance=NeweyWest(3))
+    model = fitted(sample(continuous="continuous" in name), MODELS[name], covariance=NeweyWest(3))
     before, reopened = model.multiplier("spending"), pickle.loads(pickle.dumps(model))
     spoil(model)
     assert_frame_equal(model.multiplier("spending"), before, check_exact=True)
