@@ -27,6 +27,10 @@ SOURCES = {
         "It is built from the replication files of Jordà and Taylor (2016), Economic Journal. "
         "examples/replication/README.md lists the columns."
     ),
+    "ramey_zubairy_2018.csv": (
+        "It holds quarterly series from the replication files of Ramey and Zubairy (2018), Journal "
+        "of Political Economy. examples/replication/README.md lists the columns."
+    ),
     "fred": (
         "Download the series of that name as CSV from FRED, the database of the Federal Reserve "
         "Bank of St. Louis, at the frequency that examples/replication/README.md gives."

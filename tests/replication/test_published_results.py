@@ -119,3 +119,9 @@ def test_2016_table_9_differs_by_the_coding_of_absent_countries_alone(paper):
     assert_allclose(ours, jt2016.by_hand_rows(rows, "mean")["estimate"], atol=1e-8)
     theirs = jt2016.by_hand_rows(rows, "authors")["estimate"]
     assert_allclose(theirs, jt2016.ESTIMATES[rows], rtol=0, atol=0.005)
+
+
+def test_2018_fiscal_multipliers_to_three_digits(paper):
+    with pytest.warns(InferenceWarning, match="first stage is weak"):
+        ours = paper("rz2018").ours()["estimate"]
+    assert_allclose(ours.loc[[0, 8, 16]], [1.306, 0.669, 0.710], rtol=0, atol=0.0005)
