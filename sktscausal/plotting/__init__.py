@@ -1,6 +1,7 @@
 """Displays. Each holds the numbers of a figure in ``table`` and draws them with ``plot``."""
 
 from sktscausal.plotting._diagnostics import BalanceDisplay, InfluenceDisplay, OverlapDisplay
+from sktscausal.plotting._multipliers import MultiplierDisplay
 from sktscausal.plotting._policy import PolicyDisplay
 from sktscausal.plotting._responses import ResponseDisplay, SensitivityDisplay
 from sktscausal.plotting._search import SearchDisplay
@@ -11,6 +12,7 @@ from sktscausal.plotting._tests import ProcessDisplay, PValueDisplay
 __all__ = [
     "BalanceDisplay",
     "InfluenceDisplay",
+    "MultiplierDisplay",
     "OverlapDisplay",
     "PValueDisplay",
     "PolicyDisplay",
