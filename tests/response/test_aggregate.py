@@ -17,6 +17,7 @@ from sktscausal import IPWImpulseResponse, LocalProjection
 from sktscausal._data import make_leads
 from sktscausal._validation import result_of
 from sktscausal.covariance import Clustered, NeweyWest, Robust
+from sktscausal.datasets import make_policy_economy
 from sktscausal.exceptions import DataWarning
 from sktscausal.response import _responses
 from sktscausal.response._aggregate import responses_to_leads

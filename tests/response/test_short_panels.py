@@ -88,5 +88,5 @@ def test_unit_effects_in_a_study_of_first_events_warn():
     X, y, outcome = panel(n_units=60, cuts=[1.8], kept=1)
     at_risk = y.mask(y.groupby("unit").cummax().groupby("unit").shift(fill_value=0) > 0)
     with pytest.warns(InferenceWarning, match="last row of its unit.*Leave out unit_effects"):
-        sc.LocalProjection(1, unit_effects=True).fit(X, at_risk, outcomes=outcome)
-    sc.LocalProjection(1, unit_effects=True).fit(X, y, outcomes=outcome)
+        LocalProjection(1, unit_effects=True).fit(X, at_risk, outcomes=outcome)
+    LocalProjection(1, unit_effects=True).fit(X, y, outcomes=outcome)
