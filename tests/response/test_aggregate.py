@@ -17,6 +17,7 @@ from sktscausal import IPWImpulseResponse, LocalProjection
 from sktscausal._data import make_leads
 from sktscausal._validation import result_of
 from sktscausal.covariance import Clustered, NeweyWest, Robust
+from sktscausal.datasets import make_policy_economy
 from sktscausal.exceptions import DataWarning
 from sktscausal.response import _responses
 from sktscausal.response._aggregate import responses_to_leads
@@ -221,3 +222,10 @@ def test_bad_arguments(arguments, message):
 def test_before_the_fit():
     with pytest.raises(NotFittedError):
         IPWImpulseResponse().aggregate()
+
+
+def test_placebo_horizons_stay_out_of_the_default_window():
+    data = make_policy_economy(random_state=0)
+    model = LocalProjection(range(-3, 3), response="long_difference")
+    model.fit(data.data, data.target, outcomes=data.outcomes)
+    assert model.aggregate().equals(model.aggregate([0, 1, 2]))
