@@ -38,6 +38,10 @@ class Response(SuppliesOutcomes, sktscausal.IPWImpulseResponse):
     pass
 
 
+class Quantiles(SuppliesOutcomes, sktscausal.QuantileImpulseResponse):
+    pass
+
+
 class Projection(SuppliesOutcomes, sktscausal.LocalProjection):
     pass
 
@@ -75,6 +79,7 @@ ESTIMATORS = [
     Sims(RIDGE, horizons=1, freq=1),
     Granger(1, lags=1, baseline=1, freq=1),
     Response(RIDGE, horizons=1, baseline=1, freq=1),
+    Quantiles(RIDGE, horizons=1, baseline=1, freq=1),
     Projection(1, baseline=1, freq=1),
     Response(sktscausal.LinearPolicyScore(), horizons=1, method="innovation", freq=1),
     Causality(sktscausal.LinearPolicyScore(), horizons=1, freq=1, **DRAWS),

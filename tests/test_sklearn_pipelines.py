@@ -45,6 +45,7 @@ ESTIMATORS = [
     sktscausal.SimsTest(horizons=2),
     sktscausal.GrangerTest(2, lags=1),
     sktscausal.IPWImpulseResponse(horizons=2),
+    sktscausal.QuantileImpulseResponse(quantiles=0.5, horizons=2),
     sktscausal.LocalProjection(2),
 ]
 WITH_OUTCOMES = [one for one in ESTIMATORS if has_fit_parameter(one, "outcomes")]

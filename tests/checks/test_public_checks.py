@@ -33,6 +33,11 @@ KINDS = [
         [*OF_SCORE, "overlap", "balance", "placebo"],
         "Bands may then be too narrow",
     ),
+    (
+        sc.QuantileImpulseResponse(quantiles=0.5, horizons=1),
+        [*OF_SCORE, "overlap", "balance", "placebo", "tails", "ties"],
+        "Bands may then be too narrow",
+    ),
     (sc.LocalProjection(1), ["placebo"], None),
     (sc.GrangerTest(1, lags=1), [], None),
 ]

@@ -76,6 +76,7 @@ def _fit_everything(X, y, outcome):
         sc.IPWImpulseResponse(horizons=2, restriction="symmetric"),
         sc.IPWImpulseResponse(horizons=2, method="aipw", covariance=covariance.Robust()),
         sc.IPWImpulseResponse(horizons=2, method="innovation"),
+        sc.QuantileImpulseResponse(horizons=2),
         sc.LocalProjection(2),
     ]
     others = [

@@ -20,6 +20,7 @@ from sktscausal import (
     MomentSpecificationTest,
     MultinomialPolicyScore,
     OrderedPolicyScore,
+    QuantileImpulseResponse,
     RosenblattTransformer,
     SimsTest,
     SpecificationTest,
@@ -213,6 +214,8 @@ ENTRIES = [
     Entry("ipw", lambda: IPWImpulseResponse(horizons=[1, 3]), _IPW),
     Entry("aipw", lambda: IPWImpulseResponse(horizons=[1, 3], method="aipw"), _IPW),
     Entry("innovation", lambda: IPWImpulseResponse(horizons=[1, 3], method="innovation"), _IPW),
+    # Of the quantiles only the median mirrors with the outcome, and has rows enough in all samples.
+    Entry("quantile", lambda: QuantileImpulseResponse(quantiles=0.5, horizons=[1, 3]), _IPW),
     Entry(
         "projection",
         lambda: LocalProjection([1, 3]),

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from joblib import parallel_config
 from matplotlib.text import Text
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from sklearn.tree import DecisionTreeClassifier
 
 from sktscausal import response_table
@@ -62,6 +62,7 @@ def test_an_outcome_that_cannot_respond(entry, slope):
 
 
 @each("outcomes")
+@pytest.mark.filterwarnings("ignore:Many rows share one value near a quantile")
 def test_ties_give_the_same_results_in_any_row_order_and_unit(entry):
     tied = CLEAN.but(outcomes=(OUTPUT / 2).round())
     entry.assert_same(tied.shuffled(), tied)
@@ -79,7 +80,10 @@ def test_an_outcome_that_moves_on_impact_only(entry, response):
     table = fitted.summary()
     assert (table.query("horizon == 0")["pvalue"] <= 0.05).all()
     if entry.has("response"):
-        assert_allclose(table["estimate"], table["treatment"] * (table["horizon"] == 0), atol=0.6)
+        # A median is noisier than a mean, so it is held to its own errors.
+        limit = 3 * table["std_error"] if entry.name == "quantile" else 0.6
+        truth = table["treatment"] * (table["horizon"] == 0)
+        assert (np.abs(table["estimate"] - truth) <= limit).all()
     drawn = np.vstack([line.get_xydata() for ax in fitted.plot().figure_.axes for line in ax.lines])
     impact = table["estimate" if entry.has("response") else "pvalue"].iloc[0]
     assert np.isclose(drawn, [0, impact]).all(axis=1).any() or not entry.has("response")
@@ -109,7 +113,7 @@ def test_tests_under_a_tree_with_probabilities_of_zero_and_one(entry):
     assert fitted.plot_process().figure_.axes
 
 
-@each("ipw", "transformed", "moment", "sims", "khmaladze")
+@each("ipw", "quantile", "transformed", "moment", "sims", "khmaladze")
 def test_what_needs_a_gradient_refuses_a_tree_and_names_another_way(entry):
     with pytest.raises(ValueError, match=r"aipw|OrderedPolicyScore|Use SpecificationTest"):
         entry.fit(CLEAN, policy_score=tree(max_depth=4))
@@ -136,7 +140,7 @@ def test_names_stay_text_in_a_notebook(entry):
     assert all(name in html for name in ["gdp_%", "a&amp;b", "&lt;b&gt;", "mathjax_ignore"])
 
 
-@each("causality", "specification", "projection", "search")
+@each("causality", "specification", "projection", "quantile", "search")
 def test_names_stay_text_in_a_plot(entry):
     name = r"$\frac$ <b> gdp_%"  # as a formula, this could not be drawn
     data = CLEAN.but(

@@ -221,7 +221,7 @@ def test_covariates_and_policy_on_different_indexes(entry, index):
         entry.fit(CLEAN.but(X=CLEAN.X.set_axis(index)))
 
 
-@each("horizons")
+@each("horizons", but="quantile")  # whose tails run out sooner, with a warning of their own
 def test_horizons_with_too_few_rows_are_nan_with_one_warning(entry):
     data = CLEAN.rows(slice(55)).but(outcomes=CLEAN.outcomes.iloc[:55])
     with pytest.warns(DataWarning) as caught:
