@@ -37,7 +37,12 @@ from sktscausal.response._result import summary_table
 from sktscausal.response._setup import ResponseSettings, Setup, set_up
 from sktscausal.response._short_panels import warn_of_short_panel
 from sktscausal.response._states import warn_if_policy_depends
-from sktscausal.response._weighted import ScoreProcedure, WeightedResult, _compare, _with_overlap
+from sktscausal.response._weighted import (
+    ScoreProcedure,
+    WeightedResult,
+    compare_levels,
+    with_overlap,
+)
 
 _WRONG_SCORE = (
     "Bands may then be too narrow, and the responses are biased if what it misses also moves the "
@@ -211,9 +216,11 @@ def _mean_responses(
     setup: Setup, options: Options, study: OutcomeStudy, scored: Scored
 ) -> WeightedResult:
     """Weight as ``IPWImpulseResponse`` does, whose warning of overlap has other remedies."""
-    procedure = ScoreProcedure(IPW(), options, [], _compare(scored.propensity, setup, options))
+    procedure = ScoreProcedure(
+        IPW(), options, [], compare_levels(scored.propensity, setup, options)
+    )
     with holding_warnings():
-        contrasts, overlap = _with_overlap(procedure, setup)
+        contrasts, overlap = with_overlap(procedure, setup)
     means = setup.estimate(contrasts, study.horizons)
     forecaster, errors = scored.forecaster(study), setup.errors(means)
     return WeightedResult(forecaster, setup, procedure, means, means, errors, overlap)

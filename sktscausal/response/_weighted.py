@@ -59,7 +59,7 @@ class ScoreProcedure:
         return whole if self.refit is None else refitting(self.refit, setup, whole, self._under)
 
     def _under(self, setup: Setup, propensity: Propensity) -> Contrasts:
-        comparisons = _compare(propensity, setup, self.options)
+        comparisons = compare_levels(propensity, setup, self.options)
         return replace(self, comparisons=comparisons)._contrasts(setup)
 
     def _contrasts(self, setup: Setup) -> Contrasts:
@@ -169,9 +169,9 @@ def estimate_from_score(
 
     columns = chosen_columns(settings.outcome_covariates, study.given.X.names, "outcome_covariates")
     refit = HorizonRefit.of(template, study, scored) if settings.refit_by_horizon else None
-    comparisons = _compare(propensity, setup, options)
+    comparisons = compare_levels(propensity, setup, options)
     procedure = ScoreProcedure(method, options, columns, comparisons, refit)
-    contrasts, overlap = _with_overlap(procedure, setup)
+    contrasts, overlap = with_overlap(procedure, setup)
     unrestricted = setup.estimate(contrasts, study.horizons)
     responses, alpha = with_restriction(settings, setup, unrestricted)
     forecaster, errors = scored.forecaster(study), setup.errors(responses)
@@ -204,7 +204,9 @@ def _cross_fit(template: Any, sample: Sample, obstacle: str | None) -> Propensit
     return cross_fit(template, sample)
 
 
-def _compare(propensity: Propensity, setup: Setup, options: Options) -> list[list[Comparison]]:
+def compare_levels(
+    propensity: Propensity, setup: Setup, options: Options
+) -> list[list[Comparison]]:
     """Choose the rows and weights of each treatment in each state."""
     baseline, treatments = setup.moves.baseline, setup.moves.treatments
     trimmed = {level: rows_to_trim(propensity, level, baseline, options) for level in treatments}
@@ -217,7 +219,7 @@ def _compare(propensity: Propensity, setup: Setup, options: Options) -> list[lis
     ]
 
 
-def _with_overlap(
+def with_overlap(
     procedure: ScoreProcedure, setup: Setup
 ) -> tuple[Contrasts, list[list[dict[str, Any]]]]:
     """Return the contrasts that have rows enough, and their overlap; warn if that is weak."""
