@@ -6,6 +6,7 @@ one without.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -30,8 +31,23 @@ class WithEffects:
         return len(self.values)
 
     def __rmatmul__(self, weights: Array) -> Array:
-        of_groups = self.groups.sums(weights[..., None, :] * self.loadings)
-        return _joined(weights @ self.values, of_groups)
+        return _joined(weights @ self.values, self.group_sums(weights))
+
+    def group_sums(self, weights: Array) -> Array:
+        """Multiply ``weights`` (..., rows) by the columns of the effects."""
+        weights = weights[..., None, :]
+        return self.groups.sums(weights if self._plain else weights * self.loadings)
+
+    def group_parts(self, effects: Array) -> Array:
+        """Multiply the columns of the effects by ``effects`` (..., equations, groups)."""
+        spread = self.groups.spread(effects)
+        return (
+            spread[..., 0, :] if self._plain else np.einsum("...at,at->...t", spread, self.loadings)
+        )
+
+    @cached_property
+    def _plain(self) -> bool:
+        return len(self.loadings) == 1 and bool((self.loadings == 1).all())
 
     @property
     def n_columns(self) -> int:
@@ -56,9 +72,9 @@ class _Transposed:
     __array_ufunc__ = None
 
     def __rmatmul__(self, coefficients: Array) -> Array:
-        values, groups, loadings = self.matrix.values, self.matrix.groups, self.matrix.loadings
-        own, effects = _parted(coefficients, values.shape[1], len(loadings))
-        return own @ values.T + np.einsum("...at,at->...t", groups.spread(effects), loadings)
+        matrix = self.matrix
+        own, effects = _parted(coefficients, matrix.values.shape[1], len(matrix.loadings))
+        return own @ matrix.values.T + matrix.group_parts(effects)
 
 
 @record("absorbed inverse")
@@ -92,7 +108,7 @@ class AbsorbedInverse:
 
     def less_effects(self, matrix: WithEffects) -> Array:
         """Return what the effects leave of the columns, as (columns, rows)."""
-        fitted = np.einsum("cat,at->ct", matrix.groups.spread(self.coupling), matrix.loadings)
+        fitted = matrix.group_parts(self.coupling)
         return np.subtract(matrix.values.T, fitted, out=fitted)
 
 
@@ -117,18 +133,20 @@ def with_columns(matrix: AnyColumns, more: Array) -> AnyColumns:
 def invert_gram(matrices: Sequence[AnyColumns], weights: Sequence[Array], floor: float) -> Inverse:
     """Invert Σ matrix' diag(weight) matrix, over the directions with more than ``floor`` a row."""
     first = matrices[0]
-    columns = [one.values if isinstance(one, WithEffects) else one for one in matrices]
-    gram = np.sum([(one.T * w) @ one for one, w in zip(columns, weights, strict=True)], axis=0)
     if not isinstance(first, WithEffects):
-        return eigen_power(gram, -1, floor * len(first))
-    width = len(first.loadings)
-    within = np.zeros((width, width, len(first)))
-    cross = np.zeros((len(gram), width, first.groups.count))
+        grams = [
+            (one.T * w) @ one for one, w in zip(map(np.asarray, matrices), weights, strict=True)
+        ]
+        return eigen_power(np.sum(grams, axis=0), -1, floor * len(first))
+    width, n_own = len(first.loadings), first.values.shape[1]
+    gram, within = np.zeros((n_own, n_own)), np.zeros((width, width, len(first)))
+    cross = np.zeros((n_own, width, first.groups.count))
     for matrix, weight in zip(matrices, weights, strict=True):
         assert isinstance(matrix, WithEffects)
-        for equation, weighted in enumerate(matrix.loadings * weight):
-            within[equation] += weighted * matrix.loadings
-            cross[:, equation] += first.groups.sums(matrix.values.T * weighted)
+        weighted = matrix.values.T * weight
+        gram += weighted @ matrix.values
+        cross += matrix.group_sums(weighted)
+        within += (matrix.loadings * weight)[:, None] * matrix.loadings
     effects = GroupInverse.of(first.groups, within, floor)
     return AbsorbedInverse.of(gram, cross, effects, floor * len(first))
 

@@ -15,6 +15,8 @@ from sktscausal._linalg.symmetric import eigen_power
 from sktscausal._storage import record
 from sktscausal._typing import Array
 
+_FEW_SERIES = 12
+
 
 @record("groups")
 @dataclass(frozen=True)
@@ -66,7 +68,11 @@ class Groups:
     def sums(self, values: Array) -> Array:
         """Add up the rows of each group."""
         flat = values.reshape(-1, values.shape[-1])
-        return (self._members @ flat.T).T.reshape(*values.shape[:-1], self.count)
+        if flat.flags.c_contiguous and len(flat) <= _FEW_SERIES:  # which saves a transposed copy
+            sums = np.array([self._members @ series for series in flat])
+        else:
+            sums = (self._members @ flat.T).T
+        return sums.reshape(*values.shape[:-1], self.count)
 
     def spread(self, effects: Array) -> Array:
         """Give each row the sum of its groups' effects."""
@@ -76,10 +82,10 @@ class Groups:
         return total
 
     @cached_property
-    def _members(self) -> sparse.csc_array:
+    def _members(self) -> sparse.csr_array:
         starts = np.arange(0, self.codes.size + 1, len(self.codes))
         entries = np.ones(self.codes.size), self.places.T.ravel(), starts
-        return sparse.csc_array(entries, shape=(self.count, self.codes.shape[1]))
+        return sparse.csc_array(entries, shape=(self.count, self.codes.shape[1])).tocsr()
 
 
 @record("group inverse")
@@ -150,13 +156,14 @@ class GroupInverse:
         """Return d' inverse d for each row's dummies d, as (rows, equations, equations)."""
         wide, width = groups.codes[self.wide], self.own.shape[1]
         if len(groups.sizes) == 1:
-            return self.own[wide]
+            return self.own.take(wide, axis=0)
         narrow, n_wide = groups.codes[1 - self.wide], len(self.own)
         mixed = (self.coupling @ self.rest).reshape(n_wide, width, -1)
         of_wide = self.own + mixed @ self.coupling.reshape(mixed.shape).swapaxes(1, 2)
         of_narrow = np.einsum("tatb->tab", self.rest.reshape(2 * (len(self.rest) // width, width)))
-        mixed = mixed.reshape(n_wide, width, -1, width)[wide, :, narrow]
-        return of_wide[wide] + of_narrow[narrow] - mixed - mixed.swapaxes(1, 2)
+        of_both = mixed.reshape(n_wide, width, -1, width).swapaxes(1, 2)
+        by_cell = of_wide[:, None] + of_narrow - of_both - of_both.swapaxes(2, 3)
+        return by_cell.reshape(-1, width, width).take(wide * len(of_narrow) + narrow, axis=0)
 
 
 def _cross_table(groups: Groups, weights: Array, wide: int) -> Array:

@@ -76,8 +76,8 @@ class _Factorisation(Protocol):
     def solve(self, sums: Array) -> Array:
         """Multiply each pattern's sums by the inverse of its Gram matrix."""
 
-    def row_forms(self, used: Array) -> Array:
-        """Return x' inverse x for each pattern and each of the rows ``used``."""
+    def row_forms(self, mask: Array) -> Array:
+        """Return x' inverse x for each pattern and row; rows outside ``mask`` may be skipped."""
 
 
 @dataclass(frozen=True)
@@ -117,10 +117,7 @@ class LeastSquares:
 
     def leverage(self) -> Array:
         """Return the diagonal of the hat matrix; 0 outside the mask."""
-        used: Array = np.any(self.mask[:, 0], axis=0)
-        leverage = np.zeros(self.mask.shape)
-        leverage[:, 0, used] = self.factors.row_forms(used)
-        return leverage * self.weights
+        return self.factors.row_forms(self.mask)[:, None] * self.weights
 
     @cached_property
     def _is_whole(self) -> bool:
@@ -137,9 +134,11 @@ class _Dense:
     def solve(self, sums: Array) -> Array:
         return sums @ self.root @ self.root.swapaxes(1, 2)
 
-    def row_forms(self, used: Array) -> Array:
+    def row_forms(self, mask: Array) -> Array:
+        used, forms = mask.any(axis=(0, 1)), np.zeros(mask.shape[::2])
         whitened = self.design[used] @ self.root
-        return np.einsum("ptd,ptd->pt", whitened, whitened)
+        forms[:, used] = np.einsum("ptd,ptd->pt", whitened, whitened)
+        return forms
 
 
 @dataclass(frozen=True)
@@ -156,8 +155,9 @@ class _Absorbed:
 
     @classmethod
     def of(cls, design: WithEffects, weights: Array) -> "_Absorbed":
+        weights = weights.astype(float)
         inverses = [invert_gram([design], [row], FLAT) for row in weights]
-        shares = ratio(design.groups.sums(weights.astype(float)), total(weights))
+        shares = ratio(design.groups.sums(weights), total(weights))
         return cls(design, [one for one in inverses if isinstance(one, AbsorbedInverse)], shares)
 
     def solve(self, sums: Array) -> Array:
@@ -172,8 +172,8 @@ class _Absorbed:
                 effects[:, part] += np.outer(effects[:, part] @ shares[part], absent[part])
         return solved
 
-    def row_forms(self, used: Array) -> Array:
-        return np.array([row_forms(self.design, one, self.design)[used] for one in self.inverses])
+    def row_forms(self, mask: Array) -> Array:
+        return np.array([row_forms(self.design, one, self.design) for one in self.inverses])
 
 
 def on_all_rows(design: AnyColumns) -> LeastSquares:

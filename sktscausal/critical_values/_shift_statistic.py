@@ -28,6 +28,7 @@ _FEW_SURPRISES = 20
 # A test with fewer of the rows is shifted within its own, as the others may be of another era.
 _MOST_ROWS = 0.75
 _BLOCK_CELLS = 2**20
+_REUSED_CELLS = 3_500_000  # the memory of a larger array goes back to the system each time
 
 
 @dataclass(frozen=True)
@@ -139,8 +140,12 @@ def _studentised_squares(
     squares, variances = np.empty(shape), np.zeros(shape[2])
     for part in slices(len(series), _BLOCK_CELLS // (len(waves) * max(len(rows), shape[2]))):
         # Projecting these is the same as projecting each shift of the surprises, and cheaper.
-        weighted = unpredicted.residuals((series[part, None] * waves).reshape(-1, len(rows)))
-        sums = window.surprises.products(weighted, rows).reshape(-1, len(waves), *shape[1:])
+        blocks = []
+        for some in slices(len(waves), _REUSED_CELLS // len(rows)):
+            weighted = (series[part, None] * waves[some]).reshape(-1, len(rows))
+            products = window.surprises.products(unpredicted.residuals(weighted), rows)
+            blocks.append(products.reshape(-1, some.stop - some.start, *shape[1:]))
+        sums = np.concatenate(blocks, axis=1) if len(blocks) > 1 else blocks[0]
         sums *= sums
         squares[part] = sums[:, 0] * levels[part, :, None]
         variances += np.einsum("vl,vwls->s", levels[part], sums[:, 1:])

@@ -30,6 +30,7 @@ from sktscausal import (
     ConditionalIndependenceTest,
     IPWImpulseResponse,
     KhmaladzeTransformer,
+    LinearPolicyScore,
     LocalProjection,
     OrderedPolicyScore,
     RosenblattTransformer,
@@ -83,6 +84,16 @@ def responses(X, y, outcomes, horizons=24):
     return model.fit(X, y, outcomes=outcomes).summary()
 
 
+def sized_responses(X, y, outcomes):
+    sizes = y + np.random.default_rng(0).normal(size=len(y))
+    return responses_by_surprise(X, sizes, outcomes, LinearPolicyScore())
+
+
+def responses_by_surprise(X, y, outcomes, score=None):
+    model = IPWImpulseResponse(score, horizons=24, treatments=[1], method="innovation")
+    return model.fit(X, y, outcomes=outcomes).summary()
+
+
 def panel_projection(X, y, outcomes):
     return LocalProjection(**BOTH_EFFECTS).fit(X, y, outcomes=outcomes).summary()
 
@@ -93,6 +104,10 @@ def panel_aipw(X, y, outcomes):
 
 # A peer returns the ways to call it, of which the fastest counts. It gets its arrays ready-made;
 # only our time includes aligning and checking.
+
+
+def with_levels(X, y, outcomes):
+    return [partial(responses_by_surprise, X, y, outcomes)]
 
 
 def ordered_model(X, y, outcomes):
@@ -143,7 +158,9 @@ def seconds(call):
 def least_times(*calls, budget=3.0):
     """Run the calls in turn for about ``budget`` seconds, each a few times in a row."""
     best, start = [seconds(call) for call in calls], time.perf_counter()
-    while time.perf_counter() - start + sum(best) < budget:
+    rounds = 0  # the first call pays for fresh memory, so there is always a second
+    while not rounds or time.perf_counter() - start + sum(best) < budget:
+        rounds += 1
         for number, call in enumerate(calls):
             repeats = 3 if best[number] < budget / 30 else 1
             best[number] = min(best[number], *(seconds(call) for _ in range(repeats)))
@@ -172,6 +189,14 @@ def peers():
         ("Default test", causality, "causal-learn KCI", kci, economy(250), 2),
         ("Default test", causality, "causal-learn RCIT", rcit, economy(250), 2),
         ("Responses", responses, "96 statsmodels OLS with HAC", projections, economy(250, 4), 2),
+        (
+            "Continuous responses",
+            sized_responses,
+            "Ours, with levels",
+            with_levels,
+            economy(250, 4),
+            1,
+        ),
         ("Local projection, 1,000 × 50", panel_projection, feols, fixed_effects, panel, 5),
         ("AIPW, 1,000 × 50", panel_aipw, feols, fixed_effects, panel, 1),
     ]:
