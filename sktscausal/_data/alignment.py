@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sktscausal._data.calendar import Calendar, ending_on_stamps, find_calendar
+from sktscausal._data.calendar import NOWHERE, Calendar, find_calendar
+from sktscausal._data.counts import warn_of_doubled_rows, warn_of_lost_rows
 from sktscausal._data.decisions import Decisions, describe_index, format_label
-from sktscausal._data.stamps import Stamps, on_one_clock, read_stamps
+from sktscausal._data.mistakes import by_time
+from sktscausal._data.readings import warn_if_decisions_are_periods, warn_of_other_readings
+from sktscausal._data.stamps import Stamps, on_one_clock, read_stamps, unlabelled
 from sktscausal._data.tables import read_table
 from sktscausal._data.timeline import History, Timeline
 from sktscausal._storage import record
@@ -18,6 +21,7 @@ from sktscausal._validation import is_integer, listing, warn
 from sktscausal.exceptions import DataWarning
 
 _RUNS_ON = 1.25  # outcomes this much longer than y are more than the leads need
+_AS_PANEL = by_time("'date', unit=...")
 
 
 @record("outcomes")
@@ -43,16 +47,52 @@ def align(decisions: Decisions, outcomes: Any, freq: Any) -> tuple[pd.Index, Tim
             f"outcomes is empty (shape {table.values.shape}). Pass one series or more."
         )
     policy_index, outcome_index = _label_both(decisions, table.index, len(table.values), freq)
-    timeline, history, calendar = match(policy_index, outcome_index, table.values, freq, "outcomes")
+    dated = dated_rows(policy_index, decisions.codes < 0)
+    filled = dated_rows(outcome_index, np.isnan(table.values).all(axis=1))
+    policy, series = _read_both(policy_index[dated], outcome_index[filled], "outcomes")
+    timeline, history, calendar = _match(policy, series, table.values[filled], freq, "outcomes")
     _check_own_calendar(history, table.names, calendar)
+    if not is_integer(freq) and not (decisions.index is None and table.index is None):
+        policy.warn_unless_times("y")
+        series.warn_unless_times("outcomes")
+    if freq is None:
+        warn_if_decisions_are_periods(policy, calendar)
+    warn_of_doubled_rows(decisions)
+    warn_of_lost_rows(policy, timeline, history, table.names)
+    timeline = on_all_rows(timeline, dated, len(decisions))
     return policy_index, timeline, Outcomes(history, table.names, calendar.name)
+
+
+def dated_rows(index: pd.Index, empty: Array) -> Array | slice:
+    """Select all but the blank rows that spreadsheets leave: ``empty``, and without a date."""
+    blank = empty & unlabelled(index) if empty.any() else empty
+    return np.flatnonzero(~blank) if blank.any() else slice(None)
+
+
+def on_all_rows(timeline: Timeline, dated: Array | slice, n_rows: int) -> Timeline:
+    """Put back the blank rows, in no period."""
+    units, periods = np.zeros(n_rows, dtype=np.intp), np.full(n_rows, NOWHERE, dtype=np.int64)
+    units[dated], periods[dated] = timeline.units, timeline.periods
+    return Timeline(units, periods)
 
 
 def match(
     policy_index: pd.Index, series_index: pd.Index, values: Array, freq: Any, what: str
 ) -> tuple[Timeline, History, Calendar]:
     """Place decisions in the periods of a series that has one row per period."""
-    policy, series = on_one_clock(read_stamps(policy_index, "y"), read_stamps(series_index, what))
+    filled = dated_rows(series_index, np.isnan(values).all(axis=1))
+    policy, series = _read_both(policy_index, series_index[filled], what)
+    return _match(policy, series, values[filled], freq, what)
+
+
+def _read_both(policy_index: pd.Index, series_index: pd.Index, what: str) -> tuple[Stamps, Stamps]:
+    return on_one_clock(read_stamps(policy_index, "y"), read_stamps(series_index, what))
+
+
+def _match(
+    policy: Stamps, series: Stamps, values: Array, freq: Any, what: str
+) -> tuple[Timeline, History, Calendar]:
+    policy_index, series_index = policy.index, series.index
 
     def refuse(problem: str, remedy: str) -> ValueError:
         return ValueError(
@@ -61,14 +101,16 @@ def match(
         )
 
     if (policy.units is None) != (series.units is None):
-        raise refuse("Only one side is a panel", "Index both by (unit, time).")
+        raise refuse("Only one side is a panel", f"Index both by (unit, time), with {_AS_PANEL}.")
     if policy.dated != series.dated:
-        raise refuse("One side has dates and the other integers", "Give both dates, by set_index.")
+        raise refuse(
+            "One side has dates and the other integers", f"Give both dates with {by_time()}."
+        )
     if not series_index.is_unique:
         repeated = format_label(series_index[series_index.duplicated()][0])
         raise refuse(
             f"{what} has the duplicate date {repeated}",
-            "Keep one row per date, or index stacked units by (unit, time).",
+            f"Keep one row per date, or index stacked units by (unit, time) with {_AS_PANEL}.",
         )
     calendar = find_calendar(series, freq, what)
     policy_units, series_units = _number_units(policy, series)
@@ -77,13 +119,16 @@ def match(
     if ends is not None and (calendar.periods(ends, series.times) != timeline.periods).any():
         raise refuse(
             f"The periods of y ({policy.freq}) do not fit inside those of {what}",
-            f"Date each decision, or aggregate {what} to the periods of y.",
+            f"Date each decision, or aggregate {what} to the periods of y. If they are the same "
+            f"periods, index both with {by_time('..., freq=...')}.",
         )
     history = one_row_per_period(series, series_units, values, calendar, what)
     if (history.rows(timeline) < 0).all():
-        raise refuse("No date is in common", "Check the years, the units and the date format.")
-    if freq is None:
-        _warn_if_stamps_are_ends(policy, series, calendar, what)
+        raise refuse(
+            "No date is in common",
+            f"Check the years and the units, and read both with {by_time()}.",
+        )
+    warn_of_other_readings(policy, series, calendar, freq, what)
     if policy.units is not None:
         strangers = policy.units[~np.isin(policy_units, series_units)].unique()
         if len(strangers):
@@ -102,24 +147,10 @@ def one_row_per_period(
         date = format_label(stamps.index[np.lexsort((periods, units))[int(crowded.argmax())]])
         raise ValueError(
             f"{what} has several rows in the period of {date} at freq={calendar.name!r}. "
-            "Aggregate them with resample, or name a finer freq."
+            f"Aggregate them with resample, or name a finer freq. If the dates were misread, use "
+            f"{by_time()}."
         )
     return history
-
-
-def _warn_if_stamps_are_ends(policy: Stamps, series: Stamps, calendar: Calendar, what: str) -> None:
-    """Warn where a row dated June 30 would be matched to decisions made both before and after."""
-    other = ending_on_stamps(series, calendar)
-    if other is None:
-        return
-    shift = other.periods(policy.times, series.times) - calendar.periods(policy.times, series.times)
-    if np.ptp(shift) > 0:
-        warn(
-            f"The dates of {what}, such as {format_label(series.index[0])}, are taken to lie "
-            "inside calendar periods, but may be the last days of their own, as in a fiscal year. "
-            f"If so, pass freq={other.name!r}; if not, freq={calendar.name!r} confirms it.",
-            DataWarning,
-        )
 
 
 def _number_units(policy: Stamps, series: Stamps) -> tuple[Array, Array]:
@@ -150,8 +181,8 @@ def _label_both(
     if n_rows != n_outcomes and not confirmed and (_row_numbers(index) or outcome_index is None):
         raise ValueError(
             f"y has {n_rows} rows and outcomes {n_outcomes}, and they do not both have dates, so "
-            "nothing shows how they line up. Give both a date index, or pass freq=1 if the rows "
-            "of both are consecutive periods from the same start."
+            f"nothing shows how they line up. Give both a date index with {by_time()}, or pass "
+            "freq=1 if the rows of both are consecutive periods from the same start."
             + (" Dates come from y, not from X." if not counts_rows(decisions.X.index) else "")
         )
     if freq is None and index is not None and outcome_index is not None:
@@ -159,7 +190,8 @@ def _label_both(
     if index is None and outcome_index is None and not confirmed:
         warn(
             "Neither y nor outcomes has an index, so rows are taken as consecutive periods, which "
-            "is false inside most cross-validation folds. Give y a date index, or pass freq=1.",
+            "is false inside most cross-validation folds. Give y a date index, as "
+            f"{by_time()} does, or pass freq=1.",
             DataWarning,
         )
     if outcome_index is None:
@@ -183,8 +215,9 @@ def _warn_if_row_numbers(index: pd.Index, outcome_index: pd.Index) -> None:
         warn(
             f"y has {describe_index(index)} and outcomes {describe_index(outcome_index)}. These "
             "look like row numbers of different tables, but are matched as periods. Give both a "
-            "date index, or pass freq=1 to confirm.",
+            f"date index with {by_time()}, or pass freq=1 to confirm.",
             DataWarning,
+            topic="row numbers",
         )
 
 
@@ -200,5 +233,5 @@ def _check_own_calendar(history: History, names: list[Hashable], calendar: Calen
                 f"The outcome {name!r} never has values in two consecutive periods at "
                 f"freq={calendar.name!r}, so it follows another calendar. Pass series of different "
                 "frequencies apart, each after dropna(); give integers that stand for dates as "
-                "dates, or their step as freq."
+                f"dates, with {by_time()}, or their step as freq."
             )

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._data.decisions import describe_index
+from sktscausal._data.mistakes import by_time
 from sktscausal._data.stamps import Stamps
+from sktscausal._data.steps import warn_of_odd_steps
 from sktscausal._data.timeline import sorted_distinct
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -54,47 +56,103 @@ class Calendar:
 
 def find_calendar(stamps: Stamps, freq: Any, what: str) -> Calendar:
     """Return the calendar that ``freq`` names, or else the one that the times follow."""
+    calendar = _calendar(stamps, freq, what)
+    if freq is None:
+        warn_of_odd_steps(stamps, calendar.periods(stamps.times, stamps.times), calendar.name, what)
+    return calendar
+
+
+def other_calendars(stamps: Stamps, calendar: Calendar) -> dict[str, Calendar]:
+    """Return the periods that these dates may as well "begin", "end" or "lie inside"."""
+    names, times = {}, stamps.times
+    if stamps.freq:
+        return {}
+    if calendar.tick == "D" and calendar.length % 7 == 0:
+        # The index's own freq settles nothing: pandas gives "W-SUN" to first days too.
+        weeks, day = "W" if calendar.length == 7 else f"{calendar.length // 7}W", _weekday(times)
+        names["end"] = f"{weeks}-{_WEEKDAYS[day]}"
+        if _WEEKDAYS[day] != "FRI":
+            names["begin"] = f"{weeks}-{_WEEKDAYS[day - 1]}"
+    elif calendar.tick == "M" and calendar.length > 1 and _own_freq(stamps) is None:
+        edge, name = _on_stamps(times, calendar.length)
+        if edge:
+            names[edge] = name
+        if 12 % calendar.length == 0:
+            names["lie inside"] = f"{calendar.length}M"
+    return {edge: _named_calendar(name, times) for edge, name in names.items()}
+
+
+def own_periods(stamps: Stamps, freq: Any) -> Array:
+    """Number the periods of rows that may share dates; without a calendar, each date is one."""
+    rearranged = stamps.units is None and (stamps.times[1:] < stamps.times[:-1]).any()
+    if freq is None and rearranged:
+        stamps.warn_unless_times("y")
+    distinct = replace(stamps, times=sorted_distinct(stamps.times), units=None)
+    if freq is None and stamps.dated and _infer(distinct.times, distinct.unit_codes()) is None:
+        freq = "observation"
+    return _calendar(distinct, freq, "y").periods(stamps.times, distinct.times)
+
+
+def _calendar(stamps: Stamps, freq: Any, what: str) -> Calendar:
     if isinstance(freq, str) and freq == "observation":
         return Calendar(freq, freq)
     if not stamps.dated:
         return _integer_calendar(stamps, freq, what)
     if freq is not None and not (is_integer(freq) and freq == 1):
         return _named_calendar(freq, stamps.times)
-    if stamps.freq and stamps.freq[0] in "MQYAW":
-        return _named_calendar(stamps.freq, stamps.times)
-    calendar = _infer(stamps.times, stamps.unit_codes())
+    if stamps.freq and stamps.freq != "D" and _ALIAS.fullmatch(stamps.freq):
+        named = _named_calendar(stamps.freq, stamps.times)
+        if stamps.freq[0].isdigit():  # periods such as "3M" start where they say
+            return replace(named, origin=int(_ticks(stamps.times, named.tick).min()))
+        return named
+    calendar, own = _infer(stamps.times, stamps.unit_codes()), _own_freq(stamps)
+    if own is not None and not (calendar and _same_periods(own, calendar)):
+        return own
     if calendar is None:
         raise ValueError(
             f"The index of {what} ({describe_index(stamps.index)}) follows no calendar from yearly "
-            "to daily. Name one, as in freq='M', or pass freq='observation' to count rows."
+            "to daily. Name one, as in freq='M', or pass freq='observation' to count rows. If the "
+            f"dates were misread, use {by_time()}."
         )
     return calendar
 
 
-def ending_on_stamps(stamps: Stamps, calendar: Calendar) -> Calendar | None:
-    """Return the fiscal periods, or midweek weeks, that these dates may be the last days of."""
-    if not stamps.freq and calendar.name == "W":
-        weekdays = (_ticks(stamps.times, "D") - _FIRST_MONDAY) % 7
-        usual = _WEEKDAYS[int(np.bincount(weekdays).argmax())]
-        midweek = usual in ("TUE", "WED", "THU")
-        return _named_calendar(f"W-{usual}", stamps.times) if midweek else None
-    if stamps.freq or calendar.tick != "M" or calendar.length not in (3, 12):
+def _own_freq(stamps: Stamps) -> Calendar | None:
+    """Return the periods of several months or days that the index says it stands for."""
+    index = stamps.index.levels[-1] if isinstance(stamps.index, pd.MultiIndex) else stamps.index
+    name = index.freqstr if isinstance(index, pd.DatetimeIndex) else None
+    # Mondays far more often begin weeks than end them, whatever pandas calls their freq.
+    if not name or not _ALIAS.fullmatch(name) or name.endswith("MON"):
         return None
-    months = _ticks(stamps.times, "M")
-    days_left = _ticks((months + 1).astype("datetime64[M]"), "D") - _ticks(stamps.times, "D")
-    place = (months + 1) % calendar.length
-    if days_left.max() > _STAMP_DRIFT or np.ptp(place) > 0 or place[0] == 0:
+    if len(index) != len(sorted_distinct(stamps.times)):  # a level outlives its rows
         return None
-    last_month = _MONTHS[(int(place[0]) - 1 - calendar.length) % 12]
-    return _named_calendar(f"{calendar.name}-{last_month}", stamps.times)
+    own = _named_calendar(name, stamps.times)
+    return own if own.length > 1 and (own.tick == "M" or own.length % 7 == 0) else None
 
 
-def own_periods(stamps: Stamps, freq: Any) -> Array:
-    """Number the periods of rows that may share dates; without a calendar, each date is one."""
-    distinct = replace(stamps, times=sorted_distinct(stamps.times), units=None)
-    if freq is None and stamps.dated and _infer(distinct.times, distinct.unit_codes()) is None:
-        freq = "observation"
-    return find_calendar(distinct, freq, "y").periods(stamps.times, distinct.times)
+def _same_periods(one: Calendar, other: Calendar) -> bool:
+    alike = (one.tick, one.length) == (other.tick, other.length)
+    return alike and (one.origin - other.origin) % one.length == 0
+
+
+def _weekday(times: Array) -> int:
+    return int(np.bincount((_ticks(times, "D") - _FIRST_MONDAY) % 7).argmax())
+
+
+def _on_stamps(times: Array, length: int) -> tuple[str, str]:
+    """Name the periods of ``length`` months that the times "begin" or "end", if they do."""
+    months, days = _ticks(times, "M"), _ticks(times, "D")
+    if np.ptp(months % length) > 0:
+        return "", ""
+    month = _MONTHS[int(months.max()) % 12 if length != 3 else (int(months[0]) - 9) % 3 + 9]
+    unit = {3: "Q", 12: "Y"}.get(length)
+    several = f"{length}M" if length % 12 else f"{length // 12}Y"
+    anchor = "" if length % 12 else f"-{month}"
+    if (days - _ticks(months.astype("datetime64[M]"), "D")).max() <= _STAMP_DRIFT:
+        return "begin", f"{unit}S-{month}" if unit else f"{several}S{anchor}"
+    if (_ticks((months + 1).astype("datetime64[M]"), "D") - days).max() <= _STAMP_DRIFT:
+        return "end", f"{unit}-{month}" if unit else f"{several}E{anchor}"
+    return "", ""
 
 
 def _ticks(times: Array, tick: str) -> Array:
@@ -118,15 +176,14 @@ def _holidays(observed: Array, weekmask: str) -> Array:
 def _integer_calendar(stamps: Stamps, freq: Any, what: str) -> Calendar:
     if freq is not None and not (is_integer(freq) and freq >= 1):
         raise ValueError(
-            f"freq={freq!r} does not fit the integer index of {what}. Give it dates, or pass a "
-            "positive integer (the step between periods) or 'observation'."
+            f"freq={freq!r} does not fit the integer index of {what}. Give it dates with "
+            f"{by_time()}, or pass a positive integer (the step between periods) or 'observation'."
         )
     code = _date_code(stamps.times) if freq is None else None
     if code:
         raise ValueError(
             f"The index of {what} ({describe_index(stamps.index)}) looks like dates written as "
-            f"{code}. Convert it with pd.to_datetime or pd.PeriodIndex, or pass freq=1 if the "
-            "integers count periods."
+            f"{code}. Read it with {by_time()}, or pass freq=1 if the integers count periods."
         )
     step = 1 if freq is None else int(freq)
     return Calendar(step, "integer", step, int(stamps.times.min()))
@@ -143,7 +200,7 @@ def _date_code(times: Array) -> str | None:
 
 
 def _named_calendar(freq: Any, times: Array) -> Calendar:
-    name = freq.freqstr if isinstance(freq, pd.DateOffset) else freq
+    name = freq.freqstr if isinstance(freq, pd.offsets.BaseOffset) else freq
     if isinstance(name, str) and name in ("B", "C"):
         return Calendar("B", "B")
     match = _ALIAS.fullmatch(name) if isinstance(name, str) else None
@@ -160,8 +217,13 @@ def _named_calendar(freq: Any, times: Array) -> Calendar:
         tick, base = "D", 7 if daily == "W" else 1
         origin = _FIRST_MONDAY + (_WEEKDAYS.index(anchor) + 1 if anchor else 0)
     length = base * int(count or 1)
-    if length > base and (tick == "D" or 12 % length):  # no natural start: use the first row's
-        origin += (int(_ticks(times, tick).min()) - origin) // base * base
+    if length > base:
+        ticks = _ticks(times, tick) - origin
+        regular = np.ptp(ticks // base % (length // base)) == 0
+        if tick == "D" or 12 % length or (regular and edge):  # start from the rows
+            origin += int(ticks.min()) // base * base
+            ends = edge == "E" if monthly else base == 7 and np.mean(ticks % 7 == 6) > 0.5
+            origin += base if regular and ends else 0
     return Calendar(name, tick, length, origin)
 
 
@@ -172,7 +234,18 @@ def _infer(times: Array, units: Array) -> Calendar | None:
     if not same_unit.any() or np.diff(days)[same_unit].min() == 0:
         return None
     name = _infer_monthly(days, same_unit) or _infer_weekly(days, same_unit)
-    return _named_calendar(name, times) if name else _infer_daily(times, same_unit)
+    if not name:
+        return _infer_daily(times, same_unit)
+    calendar = _named_calendar(name, times)
+    if not name[0].isdigit():
+        return calendar
+    # No convention places periods of several weeks or months, so the dates do.
+    if calendar.tick == "M":
+        name = _on_stamps(times, calendar.length)[1] or name
+    elif _weekday(times):
+        name = f"{name}-{_WEEKDAYS[_weekday(times)]}"
+    anchored = _named_calendar(name, times)
+    return calendar if _same_periods(anchored, calendar) else anchored
 
 
 def _infer_monthly(days: Array, same_unit: Array) -> str | None:

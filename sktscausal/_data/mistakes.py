@@ -5,6 +5,8 @@ import pandas as pd
 
 from sktscausal._data.decisions import describe_index
 from sktscausal._typing import Array
+from sktscausal._validation import warn
+from sktscausal.exceptions import DataWarning
 
 # The name, the format, the digits of the year, and whether the month comes first.
 _YEAR_LAST_CODES = (
@@ -15,6 +17,14 @@ _YEAR_LAST_CODES = (
 )
 _EPOCH = np.datetime64("1970-01-01")
 _EARLIEST_YEAR, _LATEST_YEAR = 1700, 2200
+_PAST_YEAR = 2030  # parsers put two-digit years in a window that ends later than this
+_LONG_GAP = 5  # years
+_MAY = 121  # days after January 1
+
+
+def by_time(arguments: str = "'date'") -> str:
+    """Write the call that every message about dates proposes."""
+    return f"sktscausal.preprocessing.index_by_time(frame.reset_index(), {arguments})"
 
 
 def check_integers(times: Array, index: pd.Index, what: str) -> None:
@@ -28,31 +38,67 @@ def check_integers(times: Array, index: pd.Index, what: str) -> None:
         # Day numbers, as Stata and Excel keep them, can pass for the dates of a single month.
         valid &= np.ptp(month) > 0
         if valid.all() and (digits == 2 or are_years(year)) and _leaps(times):
-            century = " Two-digit years before 69 become 20yy." if digits == 2 else ""
+            read = by_time(f"'date', format={pattern!r}")
             raise ValueError(
                 f"The index of {what} ({describe_index(index)}) looks like dates written as "
-                f"{name}. Convert it with pd.to_datetime(index.astype(str).str.zfill({digits + 4})"
-                f", format={pattern!r}); without zfill some dates are misread.{century}"
+                f"{name}. Read it with {read}."
             )
 
 
 def check_dates(times: Array, index: pd.Index, what: str) -> None:
-    """Refuse the dates that ``pd.to_datetime`` makes of integers, or by swapping day and month."""
+    """Refuse the dates that ``pd.to_datetime`` makes of what it misreads."""
     first, last = times.min(), times.max()
-    if first >= _EPOCH and last < _EPOCH + np.timedelta64(3, "s") and index.nunique() > 1:
-        raise ValueError(
-            f"The dates of {what} all lie in the first seconds of 1970, as when pd.to_datetime "
-            "takes integers for nanoseconds. Convert them to text first, and give format=."
+
+    def refuse(problem: str, arguments: str = "'date'") -> ValueError:
+        return ValueError(
+            f"The dates of {what} ({describe_index(index)}) {problem}. Load the column unparsed, "
+            f"and read it with {by_time(arguments)}."
         )
-    if _day_of_year(np.array([first, last])).max() >= 12 or _day_of_year(times).max() >= 12:
+
+    if first >= _EPOCH and last < _EPOCH + np.timedelta64(3, "s") and index.nunique() > 1:
+        raise refuse(
+            "all lie in the first seconds of 1970, as when pd.to_datetime takes integers for "
+            "nanoseconds"
+        )
+    first_year, last_year = _year(first), _year(last)
+    if first_year == 1 and not (_year(times) == 2).any():
+        raise refuse("include the year 1, as when 'Jan-01' is read as a day and not as 2001")
+    if last_year - first_year in (98, 99, 100) and last_year > _PAST_YEAR:
+        _warn_of_two_centuries(times, what)
+    if max(_day_of_year(first), _day_of_year(last)) >= _MAY or _day_of_year(times).max() >= _MAY:
         return
     days = np.unique(times.astype("datetime64[D]"))
-    n_years = len(np.unique(days.astype("datetime64[Y]")))
-    if n_years > 1 and len(days) > 2 * n_years:
-        raise ValueError(
-            f"The dates of {what} ({describe_index(index)}) all fall on January 1 to 12, as when "
-            "day and month are swapped. Read them again with pd.to_datetime(..., format=...)."
+    n_years = len(np.unique(_year(days)))
+    if n_years < 2 or len(days) <= 2 * n_years:
+        return
+    if _day_of_year(days).max() < 12:
+        raise refuse(
+            "all fall on January 1 to 12, as when day and month are swapped", "'date', format=..."
         )
+    months = np.unique(days.astype("datetime64[M]"))
+    if n_years > 2 and len(months) == len(days) > 3 * n_years:
+        raise refuse(
+            "all fall in January to April, as when quarters are read as months", "'date', freq='Q'"
+        )
+
+
+def _warn_of_two_centuries(times: Array, what: str) -> None:
+    """Warn of dates that would be one run if the late ones were a century earlier."""
+    years = np.unique(_year(times))
+    gap = int(np.diff(years).argmax())
+    if years[gap + 1] - years[gap] > _LONG_GAP:
+        start = years[gap + 1] - 100
+        warn(
+            f"{np.count_nonzero(_year(times) > years[gap])} of {len(times)} dates of {what} lie in "
+            f"{years[gap + 1]} to {years[-1]}, long after the others, as when two-digit years "
+            f"from {start} on are put in the wrong century. Load the column unparsed, and read "
+            f"it with {by_time()}, in whose format '%{start}y' stands for such years.",
+            DataWarning,
+        )
+
+
+def _year(times: Array) -> Array:
+    return times.astype("datetime64[Y]").astype(np.int64) + 1970
 
 
 def are_years(values: Array) -> bool:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sktscausal._data.alignment import Outcomes, align
+from sktscausal._data.alignment import Outcomes, align, dated_rows, on_all_rows
+from sktscausal._data.counts import warn_of_doubled_rows
 from sktscausal._data.decisions import Decisions, usable_rows
 from sktscausal._data.stamps import read_stamps
 from sktscausal._data.timeline import Timeline
@@ -55,9 +56,12 @@ def sample_with_outcomes(
 
 def sample_alone(decisions: Decisions, missing: str) -> Sample:
     """Order the decisions by their own dates, for estimators that need no calendar."""
-    stamps = read_stamps(decisions.labels, "y")
+    dated = dated_rows(decisions.labels, decisions.codes < 0)
+    stamps = read_stamps(decisions.labels[dated], "y")
     ranks = np.unique(stamps.times, return_inverse=True)[1]
-    return _in_time_order(decisions, Timeline(stamps.unit_codes(), ranks), missing)
+    warn_of_doubled_rows(decisions)
+    timeline = on_all_rows(Timeline(stamps.unit_codes(), ranks), dated, len(decisions))
+    return _in_time_order(decisions, timeline, missing)
 
 
 def _in_time_order(decisions: Decisions, timeline: Timeline, missing: str) -> Sample:

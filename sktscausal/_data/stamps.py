@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._data.decisions import describe_index
-from sktscausal._data.mistakes import are_years, check_dates, check_integers
+from sktscausal._data.layout import check_layout, names_time
+from sktscausal._data.mistakes import are_years, by_time, check_dates, check_integers
 from sktscausal._storage import record
 from sktscausal._typing import Array
+from sktscausal._validation import warn
+from sktscausal.exceptions import DataWarning
 
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?([-/.]\d\d?([T ].*)?)?")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{4}")
@@ -19,7 +22,8 @@ _QUARTER = re.compile(r"(\d{4})[-: ]?[Qq]([1-4])")
 _MONTH = re.compile(r"(\d{4})[-: ]?[Mm](\d\d?)")
 _NAMED_MONTH = re.compile(r"(?=.*[A-Za-z]{3})(?=.*\d{4}).*")
 _UTC_OFFSET = re.compile(r"(?<=:\d\d)(\.\d+)?\s?(Z|[+-]\d\d:?\d\d)$")
-_TIME_NAMES = {"date", "time", "period", "year", "quarter", "month", "week", "day"}
+_YEAR = re.compile(r"(?:YR|\d{4} \[YR)?(\d{4})\]?")
+_NO_NAMES = (None, "", "index", "level_1", "Unnamed: 0")  # what pandas calls row numbers
 
 
 @record("stamps")
@@ -49,6 +53,34 @@ class Stamps:
             return np.zeros(len(self.times), dtype=np.intp)
         return pd.factorize(self.units, sort=True)[0]
 
+    @property
+    def are_row_numbers(self) -> bool:
+        """Whether the times are integers that neither a name nor their size shows to be times."""
+        return not self.dated and self.index.names[-1] in _NO_NAMES and not are_years(self.times)
+
+    def warn_unless_times(self, what: str) -> None:
+        """Warn of integers that may number the rows, or the units, and not the periods."""
+        if self.are_row_numbers:
+            warn(
+                f"The index of {what} holds unnamed integers, which may be row numbers, but they "
+                "are taken to count periods. That is false for a file that was not in time "
+                "order, even once sorted, and for stacked units. Index it with "
+                f"{by_time()}, adding unit= for a panel. If the numbers do count periods, name "
+                "the index 'time' or pass freq=1.",
+                DataWarning,
+                topic="row numbers",
+            )
+        elif self.units is not None and self.units.dtype.kind in "iu" and not self.dated:
+            unit, time = self.index.names
+            if not (names_time(time) or unit == "unit" or are_years(self.times)):
+                warn(
+                    f"The levels {[unit, time]} of {what} both hold integers, and are taken to be "
+                    f"(unit, time). If time is first, use {by_time(f'{unit!r}, unit={time!r}')}. "
+                    "If not, name the second level 'time' or pass freq=1.",
+                    DataWarning,
+                    topic="row numbers",
+                )
+
 
 def read_stamps(index: pd.Index, what: str) -> Stamps:
     """Read the index of ``what``: one level of times, or the two levels (unit, time)."""
@@ -59,19 +91,22 @@ def read_stamps(index: pd.Index, what: str) -> Stamps:
     if index.nlevels > 2:
         raise ValueError(
             f"The index of {what} has {index.nlevels} levels; a panel has two, (unit, time). "
-            "Combine the others into one of these."
+            f"""Join the parts of a date with {by_time("['year', 'month'], unit='id'")}."""
         )
     units, times = index.get_level_values(0), index.get_level_values(1)
-    if _time_comes_first(index):
-        raise ValueError(
-            f"The index of {what} has the levels {list(index.names)}, with time first; a panel is "
-            "indexed (unit, time). Use .swaplevel(), or combine year and month into one date. "
-            "If the order is right, name the levels 'unit' and 'time'."
-        )
+    if not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        check_layout(index, (_dated(index.levels[0]), _dated(index.levels[1])), what)
     if units.hasnans:
         raise ValueError(f"The index of {what} has a missing unit. Drop or label those rows.")
     units = units.astype(units.categories.dtype) if hasattr(units, "categories") else units
     return replace(_read_times(times, what), index=index, units=units)
+
+
+def unlabelled(index: pd.Index) -> Array:
+    """Mark the rows that lack their time or their unit."""
+    if isinstance(index, pd.MultiIndex):
+        return np.any([codes < 0 for codes in index.codes], axis=0)
+    return np.asarray(index.isna())
 
 
 def on_one_clock(first: Stamps, second: Stamps) -> tuple[Stamps, Stamps]:
@@ -81,6 +116,9 @@ def on_one_clock(first: Stamps, second: Stamps) -> tuple[Stamps, Stamps]:
     if first.zone is None or second.zone is None:
         return _as_days(first), _as_days(second)
     if not _at_midnight(first):
+        moved = second if _at_midnight(second) else _in_zone(second, first.zone)
+        if moved is not second and _at_midnight(moved):
+            return first, moved
         return _in_zone(first, second.zone), second
     moved = _in_zone(second, first.zone)
     return first, moved if _at_midnight(moved) else second
@@ -108,17 +146,6 @@ def _clock_times(dates: pd.DatetimeIndex) -> Array:
     return local.values.astype("datetime64[us]")
 
 
-def _time_comes_first(index: pd.MultiIndex) -> bool:
-    first, second = index.levels
-    if isinstance(second, pd.DatetimeIndex | pd.PeriodIndex):
-        return False
-    if str(first.name).lower() in _TIME_NAMES or isinstance(
-        first, pd.DatetimeIndex | pd.PeriodIndex
-    ):
-        return True
-    return str(second.name).lower() not in _TIME_NAMES and not _dated(second) and _dated(first)
-
-
 def _dated(level: pd.Index) -> bool:
     """Tell whether labels are dates in any spelling, or years."""
     try:
@@ -132,7 +159,7 @@ def _read_times(index: pd.Index, what: str) -> Stamps:
     if index.hasnans:
         raise ValueError(
             f"The index of {what} has a missing date at row {int(index.isna().argmax())}. "
-            "Drop or date that row."
+            f"Drop or date that row; {by_time()} drops those that are blank."
         )
     times = _as_times(index, what)
     if isinstance(times, pd.DatetimeIndex):
@@ -144,6 +171,8 @@ def _read_times(index: pd.Index, what: str) -> Stamps:
             times.asfreq("D", how).asi8.astype("datetime64[D]").astype("datetime64[us]")
             for how in ("start", "end")
         )
+        if times.freqstr == "M" and first.min() >= np.datetime64("0002"):
+            check_dates(first, index, what)
         return Stamps(index, first, ends=last, freq=times.freqstr)
     numbers = times.to_numpy(dtype=np.int64)
     check_integers(numbers, index, what)
@@ -157,8 +186,11 @@ def _as_times(index: pd.Index, what: str) -> pd.Index:
     labels = index.tolist()
     kind = pd.api.types.infer_dtype(labels)
     if kind in ("date", "datetime", "datetime64"):
-        return pd.DatetimeIndex([pd.Timestamp(label) for label in labels])
-    if kind == "period":
+        dates = [pd.Timestamp(label) for label in labels]
+        if len({str(date.tz) for date in dates}) > 1:  # as in text, each keeps its local clock
+            dates = [date.tz_localize(None) for date in dates]
+        return pd.DatetimeIndex(dates)
+    if kind == "period" and len({label.freqstr for label in labels}) == 1:
         return pd.PeriodIndex(labels)
     if kind in ("integer", "floating") and all(float(label).is_integer() for label in labels):
         return pd.Index(np.array(labels, dtype=np.int64))
@@ -166,8 +198,8 @@ def _as_times(index: pd.Index, what: str) -> pd.Index:
     if parsed is None:
         raise ValueError(
             f"The index of {what} holds neither dates nor whole numbers: it is "
-            f"{describe_index(index)}. Convert it with pd.to_datetime(..., format=...) or "
-            "pd.PeriodIndex; if it comes from several files, convert each before joining them."
+            f"{describe_index(index)}. Read it with {by_time()}; if it comes from several files, "
+            "convert each before joining them."
         )
     return parsed
 
@@ -176,21 +208,26 @@ def _parse_text(texts: list[str], what: str) -> pd.Index | None:
     def all_match(pattern: re.Pattern[str]) -> bool:
         return all(pattern.fullmatch(text) for text in texts)
 
+    if all_match(_YEAR):
+        years = np.array([_YEAR.sub(r"\1", text) for text in texts]).astype(np.int64)
+        return pd.Index(years) if are_years(years) else None
     if all_match(_QUARTER):
         return pd.PeriodIndex([_QUARTER.sub(r"\1Q\2", text) for text in texts], freq="Q")
     if all_match(_MONTH):
         return _parse([_MONTH.sub(r"\1-\2", text) for text in texts], "%Y-%m")
     if all_match(_YEAR_AND_DIGIT):
         raise ValueError(
-            f"The dates of {what}, such as {texts[0]!r}, could be quarters or months. Write them "
-            "as '1990Q1' or '1990-01', or convert them with pd.PeriodIndex."
+            f"The dates of {what}, such as {texts[0]!r}, could be quarters or months. Read them "
+            f"""with {by_time("'date', format='%Y-%q'")} or format='%Y-%m'."""
         )
     if all_match(_YEAR_FIRST):
         local = [_UTC_OFFSET.sub("", text) for text in texts]
         return _parse([re.sub(r"[/.]", "-", text[:8]) + text[8:] for text in local], "ISO8601")
     if all_match(_YEAR_LAST):
         return _parse_year_last([re.sub(r"[-.]", "/", text) for text in texts], what)
-    return _parse(texts, "mixed") if all_match(_NAMED_MONTH) else None
+    if all_match(_NAMED_MONTH):
+        return _parse([_UTC_OFFSET.sub("", text) for text in texts], "mixed")
+    return None
 
 
 def _parse(texts: list[str], pattern: str) -> pd.Index | None:
@@ -204,8 +241,8 @@ def _parse_year_last(texts: list[str], what: str) -> pd.Index | None:
         return day_first if month_first is None else month_first
     example = texts[int((month_first != day_first).argmax())]
     raise ValueError(
-        f"The dates of {what}, such as {example!r}, could be day-first or month-first. Convert "
-        "them with pd.to_datetime(index, format='%m/%d/%Y') or format='%d/%m/%Y'."
+        f"The dates of {what}, such as {example!r}, could be day-first or month-first. Read "
+        f"""them with {by_time("'date', format='%m/%d/%Y'")} or format='%d/%m/%Y'."""
     )
 
 

@@ -127,6 +127,8 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             index = y.index
         labels = row_numbers(table, confirmed) if index is None else index
         memory = Memory.of(labels, table.values, self._calendar_name(), self._date_remedy)
+        if index is not None and not is_integer(self.freq):
+            memory.stamps.warn_unless_times("X")
         past = memory.alone()
         rule = rule.learn(past, memory.calendar)
         return LookBackResult(Columns.of(table), rule, memory, index is not None, confirmed), past

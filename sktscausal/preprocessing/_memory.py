@@ -74,7 +74,8 @@ class Memory:
         if old.dated != new.dated or (old.units is None) != (new.units is None):
             raise ValueError(
                 f"X has {describe_index(index)}, but the rows seen in fit had "
-                f"{describe_index(old.index)}. Index both in the same way."
+                f"{describe_index(old.index)}. Index both in the same way, as "
+                "sktscausal.preprocessing.index_by_time does."
             )
         self._check_unique(index)
         old_units, new_units = old.unit_codes(), _continue_codes(old, new)
@@ -131,7 +132,8 @@ class Memory:
             raise ValueError(
                 f"X has the duplicate date {format_label(index[index.duplicated()][0])}, so the "
                 "order of its rows is unknown. Give each row its own date, or index stacked units "
-                "by (unit, time)."
+                "by (unit, time) with sktscausal.preprocessing.index_by_time(frame.reset_index(), "
+                "'date', unit=...)."
             )
 
 

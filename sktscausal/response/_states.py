@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sktscausal._data import Decisions, Sample, counts_rows, format_label, match
+from sktscausal._data import Decisions, Sample, counts_rows, format_label, match, read_stamps
 from sktscausal._linalg import whitener
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -41,9 +41,11 @@ def read_states(states: Any, decisions: Decisions, sample: Sample, freq: Any) ->
     if _row_by_row(states, series, decisions):
         codes = codes[sample.rows]
     else:
-        timeline, history, _ = match(
-            sample.decisions.labels, series.index, codes[:, None].astype(float), freq, "states"
-        )
+        labels_of_y = sample.decisions.labels
+        if sample.is_panel and _is_common(series.dropna().index, labels_of_y):
+            labels_of_y = labels_of_y.get_level_values(1)
+        values = np.where(codes < 0, np.nan, codes)[:, None]
+        timeline, history, _ = match(labels_of_y, series.index, values, freq, "states")
         codes = np.nan_to_num(history.at(timeline)[:, 0], nan=-1).astype(int)
     present = np.unique(codes[codes >= 0])
     if not 2 <= len(present) <= limits.UNDECLARED_LEVELS:
@@ -110,6 +112,13 @@ def _as_series(states: Any) -> pd.Series:
             f"states must be one label per decision or per period; got shape {values.shape}."
         )
     return pd.Series(values.ravel()).infer_objects()
+
+
+def _is_common(index: pd.Index, panel: pd.Index) -> bool:
+    """Tell whether states are one series in time, which holds for every unit of a panel."""
+    if index.nlevels > 1 or (index.name is not None and index.name == panel.names[0]):
+        return False
+    return not read_stamps(index, "states").are_row_numbers
 
 
 def _row_by_row(states: Any, series: pd.Series, decisions: Decisions) -> bool:
