@@ -48,7 +48,7 @@ def align(decisions: Decisions, outcomes: Any, freq: Any) -> tuple[pd.Index, Tim
         )
     policy_index, outcome_index = _label_both(decisions, table.index, len(table.values), freq)
     dated = dated_rows(policy_index, decisions.codes < 0)
-    filled = dated_rows(outcome_index, np.isnan(table.values).all(axis=1))
+    filled = dated_rows(outcome_index, _all_missing(table.values))
     policy, series = _read_both(policy_index[dated], outcome_index[filled], "outcomes")
     timeline, history, calendar = _match(policy, series, table.values[filled], freq, "outcomes")
     _check_own_calendar(history, table.names, calendar)
@@ -80,9 +80,13 @@ def match(
     policy_index: pd.Index, series_index: pd.Index, values: Array, freq: Any, what: str
 ) -> tuple[Timeline, History, Calendar]:
     """Place decisions in the periods of a series that has one row per period."""
-    filled = dated_rows(series_index, np.isnan(values).all(axis=1))
+    filled = dated_rows(series_index, _all_missing(values))
     policy, series = _read_both(policy_index, series_index[filled], what)
     return _match(policy, series, values[filled], freq, what)
+
+
+def _all_missing(values: Array) -> Array:
+    return np.asarray(np.isnan(values).all(axis=1))
 
 
 def _read_both(policy_index: pd.Index, series_index: pd.Index, what: str) -> tuple[Stamps, Stamps]:

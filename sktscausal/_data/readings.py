@@ -36,7 +36,7 @@ def warn_if_decisions_are_periods(policy: Stamps, calendar: Calendar) -> None:
     days = sorted_distinct(policy.times.astype("datetime64[D]"))
     if len(days) < _FEWEST_DATES or not (_start_months(days) or _start_months(days + 1)):
         return
-    steps = np.diff(days.astype("datetime64[M]").astype(np.int64))
+    steps: Array = np.diff(days.astype("datetime64[M]").astype(np.int64))
     step = int(steps.min())
     longer = step > calendar.length if calendar.tick == "M" else calendar.length < 28
     if longer and step in _PERIOD_NAMES and not (steps % step).any() and np.median(steps) == step:
@@ -83,10 +83,8 @@ def _warn_of_eves(policy: Stamps, series: Stamps, calendar: Calendar, what: str)
     if early[0] == early[1] or np.isin(policy.times, series.times).all():
         return
     stamps, name = (policy, "y") if early[0] else (series, what)
-    next_day = stamps.times + np.timedelta64(1, "D")
-    if calendar.tick == "M" and np.array_equal(
-        *(calendar.periods(times, series.times) for times in (stamps.times, next_day))
-    ):
+    next_day = calendar.periods(stamps.times + np.timedelta64(1, "D"), series.times)
+    if calendar.tick == "M" and (next_day == calendar.periods(stamps.times, series.times)).all():
         return
     warn(
         f"The times of {name}, such as {format_label(stamps.index[0])}, look like midnights of a "

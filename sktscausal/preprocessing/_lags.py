@@ -53,7 +53,7 @@ class LagTransformer(LookBackTransformer):
     >>> import pandas as pd
     >>> from sktscausal.preprocessing import LagTransformer
     >>> X = pd.DataFrame({"gap": [1.0, 2.0, 3.0, 7.0]}, index=[1, 2, 3, 7])
-    >>> LagTransformer(2).set_output(transform="pandas").fit_transform(X)
+    >>> LagTransformer(2, freq=1).set_output(transform="pandas").fit_transform(X)
        gap_lag1  gap_lag2
     1       NaN       NaN
     2       1.0       NaN

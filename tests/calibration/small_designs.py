@@ -32,7 +32,7 @@ class Keeping:
 
 def rare_moves(rng, n_units, n_periods, share=0.0):
     """Return a covariate and a policy with 4% of moves, whose latent shocks share a factor."""
-    index = pd.MultiIndex.from_product([range(n_units), range(n_periods)])
+    index = pd.MultiIndex.from_product([range(n_units), range(n_periods)], names=["unit", "time"])
     own, common = rng.normal(size=(n_units, n_periods)), rng.normal(size=n_periods)
     moves = np.sqrt(share) * common + np.sqrt(1 - share) * own > special.ndtri(0.96)
     X = pd.DataFrame({"x": rng.normal(size=len(index))}, index)

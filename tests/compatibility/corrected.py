@@ -69,6 +69,7 @@ WARNINGS = {
         "fit",
         "The remedy for few units or common shocks names EqualWeightedCosine().",
     )
+    | _each("ipw-arrays independence-arrays", "fit", "The remedy names index_by_time.")
     | _each("*-fomc", "fit", "The past and the date predict these surprises, and the fit says so.")
 }
 # What a stored object answers once loaded, and once fitted again.

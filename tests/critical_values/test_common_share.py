@@ -22,7 +22,7 @@ def test_the_share_is_recovered_however_rare_the_moves(share, cuts):
     rng = np.random.default_rng(0)
     x, own = rng.normal(size=(2, 17, 1500))
     latent = 0.3 * x + np.sqrt(share) * rng.normal(size=1500) + np.sqrt(1 - share) * own
-    index = pd.MultiIndex.from_product(map(range, x.shape))
+    index = pd.MultiIndex.from_product(map(range, x.shape), names=["unit", "time"])
     X, y = (
         pd.DataFrame({"x": x.ravel()}, index),
         pd.Series(np.digitize(latent, cuts).ravel() - len(cuts) // 2, index),

@@ -138,7 +138,7 @@ def test_no_calendar_is_an_error_unless_rows_are_counted(index):
 
 
 def test_integers_count_periods():
-    periods = pd.Index([1, 2, 3, 7, 8])
+    periods = pd.Index([1, 2, 3, 7, 8], name="period")
     assert_array_equal(leads(periods, counter(periods), [1])[:, 0], [1, 2, nan, 4, nan])
     years = pd.Index([1990.0, 1995.0, 2000.0])
     assert_array_equal(leads(years, counter(years), [1], freq=5)[:, 0], [1, 2, nan])
@@ -233,7 +233,7 @@ def test_a_gap_spoils_a_sum_but_not_a_change_across_it():
 
 
 def test_long_samples_are_looked_up_in_blocks():
-    periods = pd.RangeIndex(1, 12_000)
+    periods = pd.RangeIndex(1, 12_000, name="period")
     outcomes = counter(periods) ** 2
     expected = np.column_stack([outcomes.shift(-h) - outcomes for h in range(1, 6)])
     assert_array_equal(leads(periods, outcomes, 5, "change"), expected)

@@ -46,6 +46,7 @@ def test_bonferroni_over_orderings_doubles_the_smaller_pvalue_of_two():
         return ConditionalIndependenceTest(
             horizons=[0],
             response="level",
+            freq=1,
             conditioning="a",
             rosenblatt=RosenblattTransformer(),
             khmaladze=KhmaladzeTransformer(),

@@ -104,9 +104,10 @@ def test_granger_between_meetings(data):
 
 
 def test_granger_adds_up_the_decisions_of_one_period(data):
-    twice = GrangerTest(2, lags=1).fit(
-        pd.concat([data.data] * 2), pd.concat([data.target] * 2), data.outcome
-    )
+    with pytest.warns(DataWarning, match="repeat the date"):
+        twice = GrangerTest(2, lags=1).fit(
+            pd.concat([data.data] * 2), pd.concat([data.target] * 2), data.outcome
+        )
     once = GrangerTest(2, lags=1).fit(data.data, data.target, data.outcome)
     assert_allclose(twice.coefficients()["estimate"], once.coefficients()["estimate"] / 2)
 
@@ -120,7 +121,7 @@ def test_robust_granger_warns_with_many_lags(data):
 def test_example_3_of_the_2004_paper(c, sims_rejects):
     """y = b x[t-1] + c D[t-1] + e, and x = f D + e: the effect is c + b f, and Granger tests c."""
     rng, n = np.random.default_rng(0), 500
-    policy = pd.Series(rng.integers(2, size=n))
+    policy = pd.Series(rng.integers(2, size=n)).rename_axis("period")
     x = policy + rng.normal(size=n)
     y = x.shift() + c * policy.shift() + rng.normal(size=n)
     known = x.shift(fill_value=0).to_frame("last_x")

@@ -72,7 +72,7 @@ def economy(n=N, seed=0):
         pd.Series(moves),
         pd.DataFrame({"output": growth.cumsum()}),
     )
-    return data.on(MONTHS if n <= N else pd.RangeIndex(1, n + AFTER + 1))
+    return data.on(MONTHS if n <= N else pd.RangeIndex(1, n + AFTER + 1, name="period"))
 
 
 def stack(**units):

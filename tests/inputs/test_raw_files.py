@@ -63,7 +63,7 @@ def test_each_step_from_the_workbook_to_a_response_is_explained(sheets, meetings
         fit(by_meeting, by_month["LNIPNSA"])
     with pytest.warns(DataWarning, match="row numbers of different tables"):
         fit(by_meeting.dropna(subset=FORECASTS), by_month["LNIPNSA"])
-    with pytest.raises(ValueError, match=r"mddyy.*zfill\(6\), format='%m%d%y'"):
+    with pytest.raises(ValueError, match=r"mddyy.*index_by_time.*format='%m%d%y'"):
         fit(by_meeting.set_index("MTGDATE"), output)
     with pytest.raises(ValueError, match="nanoseconds"):
         fit(by_meeting.set_index(pd.to_datetime(by_meeting["MTGDATE"])), output)
@@ -105,7 +105,9 @@ def test_series_that_start_and_end_at_different_times_use_their_own_rows(meeting
     with pytest.raises(ValueError, match="not their name"):
         fit(meetings, "INDPRO")
     together = fit(meetings, pd.concat(series, axis=1))
-    assert_close(numbers(together), np.vstack([numbers(fit(meetings, one)) for one in series]))
+    with pytest.warns(DataWarning, match="148 of 271 decisions"):
+        apart = np.vstack([numbers(fit(meetings, one)) for one in series])
+    assert_close(numbers(together), apart)
     assert together.summary().groupby("outcome")["n_obs"].max().idxmin() == "GS3M"
 
 

@@ -58,12 +58,12 @@ def misread(texts, pattern):
 
 MDDYY = pd.Index(ENDS.strftime("%m%d%y").astype(int))
 UNREADABLE = {
-    "either order": (MONTHS.strftime("%m/%d/%Y"), r"day-first or month-first.*pd\.to_datetime"),
-    "two-digit years": (ENDS.strftime("%d/%m/%y"), r"pd\.to_datetime"),
-    "fractions": (pd.Index(1990 + np.arange(TOTAL) / 4), r"pd\.to_datetime"),
+    "either order": (MONTHS.strftime("%m/%d/%Y"), r"day-first or month-first.*index_by_time"),
+    "two-digit years": (ENDS.strftime("%d/%m/%y"), "index_by_time"),
+    "fractions": (pd.Index(1990 + np.arange(TOTAL) / 4), "index_by_time"),
     "quarters after a dot": (QUARTERS.strftime("%Y.%q"), "quarters or months"),
-    "mddyy": (MDDYY, r"mddyy.*zfill\(6\)"),
-    "ddmmyyyy": (pd.Index(ENDS.strftime("%d%m%Y").astype(int)), r"dmmyyyy.*zfill\(8\)"),
+    "mddyy": (MDDYY, r"mddyy.*%m%d%y"),
+    "ddmmyyyy": (pd.Index(ENDS.strftime("%d%m%Y").astype(int)), r"dmmyyyy.*%d%m%Y"),
     "integers read as nanoseconds": (pd.to_datetime(MDDYY), "nanoseconds"),
     "day and month swapped": (misread(MONTHS.strftime("%d/%m/%Y"), "%m/%d/%Y"), "swapped"),
 }
@@ -99,9 +99,9 @@ MEETINGS = MONTHS[0] + pd.to_timedelta(_MEETING_DAYS, "D")
 
 @each("horizons")
 def test_irregular_meetings_belong_to_their_months(entry):
-    numbers = pd.Index(month_numbers(MEETINGS) + 1)
+    numbers = pd.Index(month_numbers(MEETINGS) + 1, name="month")
     assert numbers.has_duplicates
-    by_number = CLEAN.on(numbers, pd.RangeIndex(1, TOTAL + 1))
+    by_number = CLEAN.on(numbers, pd.RangeIndex(1, TOTAL + 1, name="month"))
     entry.assert_same(CLEAN.on(MEETINGS, MONTHS).shuffled(), by_number)
 
 
@@ -137,7 +137,7 @@ def test_month_starts_converted_from_utc_stay_in_their_months(entry):
 def two_eras(second_starts):
     """Periods 1..60 with their outcomes, and then the others from a later period."""
     periods = np.r_[1:61, second_starts : second_starts + TOTAL - 60]
-    return CLEAN.on(pd.Index(periods))
+    return CLEAN.on(pd.Index(periods, name="period"))
 
 
 @each("outcomes", "looks_back", but="seasons")
@@ -211,7 +211,6 @@ def test_row_numbers_are_not_silently_taken_for_periods_after_dropna(entry):
     with pytest.warns(DataWarning, match="row numbers.*freq=1"):
         assumed = entry.numbers(data)
     assert_close(assumed, entry.numbers(data, freq=1))
-    entry.fit(data.but(outcomes=data.outcomes.iloc[:N]))  # columns of one frame need no warning
 
 
 @each("predicts", "splitter")
@@ -296,7 +295,7 @@ def test_day_numbers_are_not_mistaken_for_date_codes(entry):
 
 
 def test_lags_of_periods_1_2_3_7_8():
-    X = pd.DataFrame({"x": [1.0, 2, 3, 7, 8]}, [1, 2, 3, 7, 8])
+    X = pd.DataFrame({"x": [1.0, 2, 3, 7, 8]}, pd.Index([1, 2, 3, 7, 8], name="period"))
     assert_array_equal(LagTransformer().fit_transform(X)[:, 0], [np.nan, 1, 2, np.nan, 7])
 
 

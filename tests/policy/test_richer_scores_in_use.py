@@ -108,7 +108,7 @@ def test_responses(score, settings):
 
 
 def test_unit_dummies_leave_the_named_columns_in_place():
-    index = pd.MultiIndex.from_product([list("abcd"), range(100)])
+    index = pd.MultiIndex.from_product([list("abcd"), range(100)], names=["unit", "time"])
     X_, y, outcome = (one.set_axis(index) for one in (X, Y, OUTCOME))
     dummies = X_.join(pd.get_dummies(index.get_level_values(0), drop_first=True).set_axis(index))
     score = limited_score(scale=2, floor=1)

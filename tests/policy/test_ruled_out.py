@@ -51,7 +51,9 @@ def test_a_penalty_may_be_the_cause():
 
 
 def test_a_test_warns_once():
-    test = ConditionalIndependenceTest(horizons=1, critical_values=PolicyRedraw(9, refit=True))
+    test = ConditionalIndependenceTest(
+        horizons=1, freq=1, critical_values=PolicyRedraw(9, refit=True)
+    )
     with pytest.warns(InferenceWarning) as caught:
         test.fit(X, blocked(-1), outcomes=X["x"].rename("outcome"))
     assert sum("never occurs" in str(one.message) for one in caught) == 1

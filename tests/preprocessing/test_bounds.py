@@ -15,7 +15,7 @@ def test_max_root_shrinks_all_roots_in_proportion():
     slopes = -np.poly(roots * 0.6 / np.abs(roots).max())[1:].real
     lags = np.column_stack([series[1:-1], series[:-2]])
     expected = series[2:].mean() + (lags - lags.mean(axis=0)) @ slopes
-    forecaster = PresentValueForecaster(2, horizon=1, recursive=False, max_root=0.6)
+    forecaster = PresentValueForecaster(2, horizon=1, recursive=False, max_root=0.6, freq=1)
     assert_allclose(forecaster.fit_transform(pd.DataFrame({"a": series}))[2:, 0], expected)
 
 

@@ -68,7 +68,7 @@ def test_any_spelling_and_order_of_dates_and_a_following_fold(index, by):
 
 
 def test_a_gap_is_not_adjacent_by_period():
-    data = pd.DataFrame({"a": [1.0, 2, 3, 7, 8]}, [1, 2, 3, 7, 8])
+    data = pd.DataFrame({"a": [1.0, 2, 3, 7, 8]}, pd.Index([1, 2, 3, 7, 8], name="period"))
     assert_array_equal(LagTransformer().fit_transform(data).ravel(), [nan, 1, 2, nan, 7])
     assert_array_equal(LagTransformer(by="decision").fit_transform(data).ravel(), [nan, 1, 2, 3, 7])
     assert np.isnan(LagTransformer().fit_transform(X.drop(MONTHS[5]))[5]).all()

@@ -44,7 +44,7 @@ def test_a_dummy_without_events_and_the_scale_of_columns_do_not_matter():
 
 
 def test_explosive_estimates_warn_and_can_be_shrunk():
-    growing = pd.DataFrame({"a": 1.1 ** np.arange(30)})
+    growing = pd.DataFrame({"a": 1.1 ** np.arange(30)}).rename_axis("period")
     with pytest.warns(DataWarning, match="largest root 1.10"):
         PresentValueForecaster(1).fit_transform(growing)
     shrunk = PresentValueForecaster(1, max_root=0.5, horizon=1).fit_transform(growing)

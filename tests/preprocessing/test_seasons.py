@@ -52,4 +52,4 @@ def test_holidays_do_not_shift_the_weekdays():
 @pytest.mark.parametrize(("freq", "message"), [(None, "n_seasons"), ("observation", "calendar")])
 def test_an_unknown_cycle_is_refused(freq, message):
     with pytest.raises(ValueError, match=message):
-        RecursiveDeseasonalizer(freq=freq).fit(X.reset_index(drop=True))
+        RecursiveDeseasonalizer(freq=freq).fit(X.reset_index(drop=True).rename_axis("period"))

@@ -116,5 +116,6 @@ def test_robustness_value_is_the_strength_of_a_confounder_that_made_the_response
     hidden = rng.choice([-1.0, 1.0], len(X))
     y = pd.Series(rng.random(len(X)) < 0.5 + 0.5 * np.sqrt(share) * hidden)
     outcome = np.sqrt(share) * hidden + np.sqrt(1 - share) * rng.normal(size=len(X))
-    model = IPWImpulseResponse(horizons=[0], response="level", method=method).fit(X, y, outcome)
+    model = IPWImpulseResponse(horizons=[0], response="level", method=method, freq=1)
+    model.fit(X, y, outcome)
     assert model.sensitivity()["robustness_value"].item() == pytest.approx(share, abs=0.02)

@@ -17,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from sktscausal import IPWImpulseResponse as IPW
 from sktscausal import LocalProjection, MultinomialPolicyScore, OrderedPolicyScore
 from sktscausal.covariance import Robust
+from sktscausal.exceptions import DataWarning
 from sktscausal.response import AIPW
 from tests.panels import BOTH, panel
 from tests.response.samples import economy, lead, with_constant
@@ -68,7 +69,8 @@ def on_series(model, **given):
 def test_integer_weights_repeat_rows(model):
     states = (X["b"] > 0).to_numpy()
     weighted = on_panel(model, weights=COUNTS, states=states)
-    repeated = on_panel(model, np.arange(len(Y)).repeat(COUNTS), states=states)
+    with pytest.warns(DataWarning, match="repeat the date"):
+        repeated = on_panel(model, np.arange(len(Y)).repeat(COUNTS), states=states)
     assert_allclose(weighted.summary()["estimate"], repeated.summary()["estimate"], atol=1e-6)
     if isinstance(model, IPW):
         assert_frame_equal(weighted.balance(), repeated.balance(), atol=1e-6)

@@ -18,7 +18,7 @@ def random_walks(n_units, n_periods, extra=0):
     rng, length = np.random.default_rng(0), n_periods + extra
     moves = rng.integers(0, 2, (n_units, length))
     level = (moves + 0.1 * rng.normal(size=moves.shape)).cumsum(axis=1) - moves
-    index = pd.MultiIndex.from_product([range(n_units), range(length)])
+    index = pd.MultiIndex.from_product([range(n_units), range(length)], names=["unit", "time"])
     frame = pd.DataFrame({"y": moves.ravel(), "output": level.ravel()}, index)
     decided = frame[index.get_level_values(1) < n_periods]
     X = pd.DataFrame({"x": rng.normal(size=len(decided))}, decided.index)
