@@ -26,7 +26,7 @@ U = OUTCOME.to_numpy()[:, None]
 
 def fit(strategy, outcomes=OUTCOME, **settings):
     test = ConditionalIndependenceTest(
-        horizons=[0], response="level", critical_values=strategy, random_state=0, **settings
+        horizons=[0], response="level", critical_values=strategy, random_state=0, freq=1, **settings
     )
     return test.fit(X, y, outcomes=outcomes)
 

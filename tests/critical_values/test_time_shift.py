@@ -21,7 +21,7 @@ from sktscausal import (
 )
 from sktscausal.critical_values import PolicyRedraw, TimeShift
 from sktscausal.datasets import make_policy_economy
-from sktscausal.exceptions import InferenceWarning
+from sktscausal.exceptions import DataWarning, InferenceWarning
 from sktscausal.preprocessing import LagTransformer
 from tests.calibration import _wrong_designs as designs
 from tests.marks import wrong_score
@@ -188,7 +188,8 @@ def test_it_falls_back_on_redraws_and_says_so(reason):
 def test_several_decisions_in_a_period_are_shifted_in_a_series_but_not_in_a_panel():
     for n_units, kind in [(1, TimeShift), (3, PolicyRedraw)]:
         data = economy(60, np.r_[: 60 * n_units, 5], n_units=n_units)
-        assert isinstance(fit(data).critical_values_, kind)
+        with pytest.warns(DataWarning, match="repeat the date"):
+            assert isinstance(fit(data).critical_values_, kind)
 
 
 def test_the_result_says_how_small_a_pvalue_can_be():
@@ -234,7 +235,8 @@ def test_nested_settings_of_the_earlier_default_keep_their_meaning():
 
 def test_an_outcome_that_few_rows_have_is_shifted_within_them():
     data = make_policy_economy(600, n_features=8, effect=0.3, random_state=0)
-    late = fit(data, data.outcomes.iloc[540:], horizons=1)
+    with pytest.warns(DataWarning, match="540 of 600 decisions"):
+        late = fit(data, data.outcomes.iloc[540:], horizons=1)
     draws = late.null_distribution_.draws
     assert (len(draws), len(np.unique(draws))) == (599, 60)
     assert late.pvalue_ * 60 == pytest.approx(round(late.pvalue_ * 60))
