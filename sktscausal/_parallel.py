@@ -1,18 +1,22 @@
 """Run independent tasks through joblib, with results that do not depend on how they are run."""
 
-import time
+import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
+from sktscausal._progress import progress, without_progress
 from sktscausal._validation import Held, holding_warnings, is_integer, release
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
-_QUIET_SECONDS = 5
+_Foreign: TypeAlias = list[tuple[str, type[Warning], str, int]]
+_TASKS_PER_WORKER = 8
 _LARGER_BLOCK = 2**20
 
 
@@ -27,16 +31,48 @@ def run_tasks(
     function: Callable[[_Task], _Result], tasks: Sequence[_Task], n_jobs: int | None, label: str
 ) -> list[_Result]:
     """Apply ``function`` to each task, showing a progress bar once the work proves long."""
-    if count_workers(n_jobs) == 1 or len(tasks) == 1:
-        finished = (_run_one(function, task) for task in tasks)
+    if count_workers(n_jobs) == 1 or len(tasks) <= 1:
+        finished: Iterator[tuple[_Result, Held, _Foreign]] = (
+            (*_run_one(function, task), []) for task in tasks
+        )
     else:
-        pool = Parallel(n_jobs=n_jobs, return_as="generator")
-        finished = pool(delayed(_run_one)(function, task) for task in tasks)
+        finished = _in_workers(function, tasks, n_jobs)
     results = []
-    for result, held in _with_progress(finished, len(tasks), label):
-        release(held)
-        results.append(result)
+    shown: dict[Any, Any] = {}
+    with progress(label, len(tasks)) as advance:
+        for result, held, foreign in finished:
+            release(held)
+            for warning in foreign:
+                warnings.warn_explicit(*warning, registry=shown)
+            results.append(result)
+            advance(1)
     return results
+
+
+def _in_workers(
+    function: Callable[[_Task], _Result], tasks: Sequence[_Task], n_jobs: int | None
+) -> Iterator[tuple[_Result, Held, _Foreign]]:
+    calls = [delayed(_run_in_worker)(function, task, os.getpid()) for task in tasks]
+    if getattr(get_active_backend()[0], "supports_return_generator", False):
+        yield from Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+        return
+    # Such a back end returns only whole lists, so progress shows between rounds.
+    size = _TASKS_PER_WORKER * count_workers(n_jobs)
+    with Parallel(n_jobs=n_jobs) as pool:
+        for start in range(0, len(calls), size):
+            yield from pool(calls[start : start + size])
+
+
+def _run_in_worker(
+    function: Callable[[_Task], _Result], task: _Task, caller: int
+) -> tuple[_Result, Held, _Foreign]:
+    """Also return other libraries' warnings, which in another process would reach no one."""
+    with without_progress():
+        if os.getpid() == caller:
+            return (*_run_one(function, task), [])
+        with warnings.catch_warnings(record=True) as seen:
+            result, held = _run_one(function, task)
+    return result, held, [(str(w.message), w.category, w.filename, w.lineno) for w in seen]
 
 
 def _run_one(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, Held]:
@@ -45,14 +81,3 @@ def _run_one(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result
     np.empty(_LARGER_BLOCK)
     with holding_warnings() as held:
         return function(task), held
-
-
-def _with_progress(finished: Iterator[_Result], total: int, label: str) -> Iterator[_Result]:
-    """Pass results on; a bar is made only if the work lasts, since that alone takes time."""
-    start = time.monotonic()
-    for done, result in enumerate(finished, start=1):
-        yield result
-        if done < total and time.monotonic() - start > _QUIET_SECONDS:
-            from tqdm import tqdm
-
-            yield from tqdm(finished, desc=label, total=total, initial=done, leave=False)

@@ -1,13 +1,17 @@
 """Results are identical for any number of jobs and any joblib back end."""
 
+import os
+import warnings
+
 import joblib
 import pytest
 from pandas.testing import assert_frame_equal
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 
 from sktscausal import (
     AllThresholdPolicyScore,
     ConditionalIndependenceTest,
+    IPWImpulseResponse,
     KhmaladzeTransformer,
     OrderedPolicyScore,
     RosenblattTransformer,
@@ -84,3 +88,25 @@ def test_on_a_dask_cluster(expected):
     with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
         assert_identical(tables(-1), expected)
         assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0
+
+
+class NoisyRidge(Ridge):
+    def fit(self, X, y):
+        warnings.warn(f"fitted in process {os.getpid()}", UserWarning, stacklevel=1)
+        return super().fit(X, y)
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_outcome_models_run_in_workers_whose_warnings_arrive(backend):
+    def fitted(regressor):
+        model = IPWImpulseResponse(horizons=2, treatments=[y.max()], outcome_model=regressor)
+        return model.fit(DATA.data, y, outcomes=DATA.outcomes)
+
+    with (
+        joblib.parallel_config(backend, n_jobs=2),
+        pytest.warns(UserWarning, match="in process") as seen,
+    ):
+        found = fitted(NoisyRidge())
+    assert f"fitted in process {os.getpid()}" not in [str(one.message) for one in seen]
+    assert_frame_equal(found.summary(), fitted(Ridge()).summary(), check_exact=True)

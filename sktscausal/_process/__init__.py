@@ -13,6 +13,7 @@ from sktscausal._process.surprises import (
     AnySurprises,
     ContinuousSurprises,
     Surprises,
+    check_gradients,
     variance_ratios,
 )
 
@@ -37,6 +38,7 @@ __all__ = [
     "Tails",
     "TestValues",
     "Whitened",
+    "check_gradients",
     "find_points",
     "lies_below",
     "read_norm",

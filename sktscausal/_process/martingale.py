@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from sktscausal._linalg import eigen_power, slices, whitener
+from sktscausal._process.surprises import check_gradients
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal.policy import Propensity
@@ -172,6 +173,7 @@ def whiten(propensity: Propensity, treatments: list[int]) -> Whitened:
             "The innovations of all levels add up to zero, so KhmaladzeTransformer needs a level "
             "that occurs and is not among the treatments. Leave one out of treatments."
         )
+    check_gradients(propensity, copies=4)
     return Whitened.from_score(propensity, treatments)
 
 

@@ -11,6 +11,7 @@ from sktscausal._linalg import ratio, slices, sum_of_rows
 from sktscausal._process.sums import CACHED_ROWS
 from sktscausal._storage import record
 from sktscausal._typing import Array
+from sktscausal._validation import limits
 from sktscausal.policy import Information, Propensity, Reaction
 
 
@@ -71,6 +72,7 @@ class Surprises:
 
     @cached_property
     def _information(self) -> Information:
+        check_gradients(self.propensity, copies=1.5)
         return self.propensity.information()
 
     @cached_property
@@ -80,6 +82,7 @@ class Surprises:
         The sum of the scores is an offset plus a product with the dummies of some levels: the
         treatments, then all others but one. The gradient has p itself as its last column.
         """
+        check_gradients(self.propensity, copies=4)
         scores = self.propensity.unit_scores()
         n_rows, n_levels, n_parameters = scores.shape
         if n_parameters >= n_rows:
@@ -120,6 +123,16 @@ class ContinuousSurprises:
 
 
 AnySurprises: TypeAlias = Surprises | ContinuousSurprises
+
+
+def check_gradients(propensity: Propensity, copies: float) -> None:
+    """Refuse a score if memory cannot hold so many copies of the gradients of all its levels."""
+    limits.check_memory(
+        propensity.probabilities.size * propensity.log_gradient(0).shape[1],
+        "Rows × levels × the score's parameters",
+        "Merge levels, or use fewer covariates.",
+        copies,
+    )
 
 
 def variance_ratios(observed: Array, innovations: Array) -> Array:

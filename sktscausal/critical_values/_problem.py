@@ -335,7 +335,7 @@ class Problem:
             The simulated statistics.
         """
         check_draws(n_draws)
-        limits.check_limit(n_draws * self.n_tests, limits.CELLS, "Draws × tests", "Use fewer.")
+        limits.check_cells(n_draws * self.n_tests, "Draws × tests", "Use fewer.", 2)
         batches = list(slices(n_draws, self._batch_size()))
         workers = count_workers(self._n_jobs)
         # Each task carries the problem to its worker, so workers get few tasks.

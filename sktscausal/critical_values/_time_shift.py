@@ -127,7 +127,7 @@ class TimeShift(BaseEstimator):
         if (fallback := self.fallback_for(problem)) is not None:
             return fallback[0].null_distribution(problem, rng)
         n_shifts = min(self.n_draws + 1, Grid.of(problem.timeline).size)
-        limits.check_limit(n_shifts * problem.n_tests, limits.CELLS, "Draws × tests", "Use fewer.")
+        limits.check_cells(n_shifts * problem.n_tests, "Draws × tests", "Use fewer.")
         tester = ShiftTester.of(problem, read_outcome_model(self.outcome_model), n_shifts)
         statistics, surprises = zip(*problem.map_tests(tester), strict=True)
         return ShiftNull(np.column_stack(statistics), list(surprises))

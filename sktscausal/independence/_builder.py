@@ -84,7 +84,7 @@ class ProcessBuilder:
     def check_size(self, n_processes: int) -> None:
         """Refuse more transforms than memory can hold."""
         cells = 0 if self.whitened is None else 2 * n_processes * self.whitened.design.size
-        limits.check_limit(cells, limits.CELLS, "The size of the transforms", "Test fewer at once.")
+        limits.check_cells(cells, "The size of the transforms", "Test fewer at once.")
 
     def _process(self, points: Points, order: list[int]) -> Process:
         function, scanned = self.statistic.function, order[0]

@@ -69,7 +69,7 @@ def read_terms(policy_lags: Any, lags: Any, trend: Any, given: Decisions, has_X:
     check_flag("trend", trend)
     width = policy_lags + lags * (len(given.X.names) + 1)
     limits.check_limit(width, limits.COVARIATES, "The number of regressors", "Use fewer lags.")
-    limits.check_limit(width * len(given), limits.CELLS, "Rows × regressors", "Use fewer lags.")
+    limits.check_cells(width * len(given), "Rows × regressors", "Use fewer lags.", 3)
     own = range(1, lags + 1)
     return Terms(range(1, policy_lags + 1), own, own if has_X else range(0), trend)
 

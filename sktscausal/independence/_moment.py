@@ -9,7 +9,8 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sktscausal._checks import ScoreEvidence
 from sktscausal._data import Moves, Table, choose_moves, prepare
 from sktscausal._linalg import standardize, whitener
-from sktscausal._process import FEWEST_ROWS
+from sktscausal._process import FEWEST_ROWS, check_gradients
+from sktscausal._progress import progress
 from sktscausal._storage import stored
 from sktscausal._typing import Array, ColumnChoice, Data, Level, Missing, PolicyScore, Treatments
 from sktscausal._validation import (
@@ -169,9 +170,17 @@ def _test_moments(
     n_obs = np.count_nonzero(~np.isnan(values), axis=0)
     statistics, df = nothing_tested(len(n_obs)), np.zeros(len(n_obs), dtype=int)
     if treatments:
-        moments = _Moments(propensity, treatments, outer)
-        for column in np.flatnonzero(n_obs >= FEWEST_ROWS):
-            statistics[column], df[column] = moments.test(_powers(values[:, column], degree))
+        check_gradients(propensity, copies=1.5)
+        size = propensity.probabilities.size * len(treatments) * degree
+        limits.check_memory(size, "Rows × levels × moments", "Merge levels, or lower degree.", 6)
+        moments, columns = (
+            _Moments(propensity, treatments, outer),
+            np.flatnonzero(n_obs >= FEWEST_ROWS),
+        )
+        with progress("Variables", len(columns)) as advance:
+            for column in columns:
+                statistics[column], df[column] = moments.test(_powers(values[:, column], degree))
+                advance(1)
         warn_of_short_variables(variables.names, n_obs < FEWEST_ROWS)
     return {
         "variable": variables.names,

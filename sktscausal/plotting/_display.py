@@ -8,6 +8,7 @@ import pandas as pd
 
 from sktscausal._typing import Array, Panels
 from sktscausal._validation import limits
+from sktscausal.plotting._latex import as_latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,8 +96,10 @@ class Display:
 
 
 def as_text(label: Any) -> str:
-    """Keep matplotlib from reading a user's label as a formula."""
-    return str(label).replace("$", r"\$")
+    """Keep matplotlib, or the LaTeX that it calls, from reading a label as markup."""
+    from matplotlib import rcParams
+
+    return as_latex(str(label)) if rcParams["text.usetex"] else str(label).replace("$", r"\$")
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -109,6 +112,8 @@ def add_legend(
 ) -> None:
     """Add a legend that shows every label, even one that begins with an underscore."""
     settings: dict[str, Any] = {"frameon": False, "fontsize": "small"} | options
+    if settings.get("title"):
+        settings["title"] = as_text(settings["title"])
     legend = ax.legend(handles, ["label"] * len(handles), **settings)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(as_text(label))

@@ -127,7 +127,7 @@ class SensitivityDisplay(GridDisplay):
 
     def _draw(self, ax: Any) -> None:
         targets = {"robustness_value": "estimate", "robustness_value_ci": "significance"}
-        entries = {}
+        entries, percent = {}, as_text("%")
         for panel, part in self._grid(ax):
             for number, (name, path) in enumerate(lines_of(part).items()):
                 path, color = path.sort_values("horizon"), line_style(number)["color"]
@@ -137,7 +137,7 @@ class SensitivityDisplay(GridDisplay):
                         path["horizon"], path[column], dashes, color=color, marker=_marker(path)
                     )
             panel.set_ylim(bottom=0)
-            panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+            panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}{percent}")
         self._finish_horizons(self.freq)
         title = "Share of residual variation that a confounder must explain"
         legend_below(self, list(entries.values()), list(entries), title=title)

@@ -10,20 +10,10 @@ import pandas as pd
 from sktscausal._report import without_formulas
 from sktscausal._storage import stored
 from sktscausal.plotting._display import groups
+from sktscausal.plotting._latex import as_latex
 
 _STARS = (0.10, 0.05, 0.01)
 _NOTE = "Standard errors in brackets. * p < 0.10, ** p < 0.05, *** p < 0.01."
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After the \\ that ends a row, these two would be read as its options.
-    "[": "{[}",
-    "*": "{*}",
-}
 
 
 @stored("ResponseTable")
@@ -75,7 +65,8 @@ class ResponseTable:
         Returns
         -------
         str
-            A ``tabular`` environment, which needs the ``booktabs`` package.
+            A ``tabular`` environment, which needs the ``booktabs`` package. Greek letters and
+            signs such as ≥ become formulas; other scripts need a preamble that has them.
         """
         cells = self._aligned(self._cells(_latex, _latex_number))
         header, *body, counts = [" & ".join(row) + r" \\" for row in cells]
@@ -162,8 +153,7 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(character, character) for character in " ".join(text.splitlines()))
-    return re.sub(r"^-(?=\d)", "$-$", escaped)
+    return re.sub(r"^-(?=\d)", "$-$", as_latex(" ".join(text.splitlines())))
 
 
 def _latex_number(text: str) -> str:

@@ -39,6 +39,9 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def _rule(self, names: list[Hashable]) -> Rule:
         """Check the parameters and find the columns that they name."""
 
+    def _check_size(self, n_rows: int, names: list[Hashable]) -> None:
+        """Refuse an output that is too large, before its columns are listed."""
+
     def _calendar_name(self) -> Any:
         return self.freq
 
@@ -115,6 +118,7 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     def _learn(self, X: Data, y: Data | None) -> tuple[LookBackResult, Past]:
         table = read_covariates(X)
+        self._check_size(len(table.values), table.names)
         rule = self._rule(table.names)
         output = pd.Index(rule.output_names([str(name) for name in table.names]))
         if not output.is_unique:

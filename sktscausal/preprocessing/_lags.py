@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from sktscausal._data import Calendar, chosen_columns, column_positions
+from sktscausal._progress import progress
 from sktscausal._storage import record, stored
 from sktscausal._typing import Array, ColumnChoice, Freq, Integer
 from sktscausal._validation import as_list, check_choice, is_integer, limits
@@ -81,6 +82,10 @@ class LagTransformer(LookBackTransformer):
     def _calendar_name(self) -> Any:
         return "observation" if self.by == "decision" else self.freq
 
+    def _check_size(self, n_rows: int, names: list[Hashable]) -> None:
+        lagged = set(chosen_columns(self.columns, names, "columns"))
+        _check_values(n_rows, len(lagged) * len(_read_lags(self.lags)))
+
     def _rule(self, names: list[Hashable]) -> Rule:
         check_choice("by", self.by, ("period", "decision"))
         lags, lagged = _read_lags(self.lags), set(chosen_columns(self.columns, names, "columns"))
@@ -112,13 +117,16 @@ class Lags:
         return self
 
     def compute(self, past: Past) -> Array:
-        size = len(past.asked) * len(self.terms)
-        limits.check_limit(size, limits.CELLS, "The number of lagged values", "Use fewer lags.")
+        _check_values(len(past.asked), len(self.terms))
         columns, lags = np.array(self.terms).T
         timeline = past.history.timeline.take(past.asked)
         output = np.empty((len(timeline), len(lags)))
-        for lag in np.unique(lags):
-            output[:, lags == lag] = past.history.at(timeline, -lag)[:, columns[lags == lag]]
+        order = np.argsort(lags, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(lags[order])) + 1)
+        with progress("Lags", len(groups)) as advance:
+            for same in groups:
+                output[:, same] = past.history.at(timeline, -lags[same[0]])[:, columns[same]]
+                advance(1)
         return output
 
     def output_names(self, names: list[str]) -> list[str]:
@@ -126,6 +134,11 @@ class Lags:
 
     def attributes(self) -> dict[str, Any]:
         return {}
+
+
+def _check_values(n_rows: int, n_columns: int) -> None:
+    limits.check_limit(n_columns, limits.LAGGED_COLUMNS, "Columns × lags", "Use fewer lags.")
+    limits.check_cells(n_rows * n_columns, "The number of lagged values", "Use fewer lags.")
 
 
 def _read_lags(lags: Any) -> set[int]:

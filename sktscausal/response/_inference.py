@@ -4,6 +4,7 @@ A Wald statistic needs the inverse of a covariance that short samples estimate b
 The largest |t| needs only its square root.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -13,7 +14,8 @@ from scipy import special
 from sklearn.base import clone
 
 from sktscausal._data import Sample, Timeline
-from sktscausal._linalg import dot, eigen_power, slices, total
+from sktscausal._linalg import column_dots, dot, eigen_power, slices, total
+from sktscausal._progress import long_step, progress
 from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -28,6 +30,8 @@ _FEWEST_COLUMNS = 4
 _DRAWS = 10_000
 _FEWEST_BEYOND = 10  # draws past a quantile, for it to be simulated
 _KEPT_DIMENSIONS = 128
+_NO_VARIANCE = 1e-10
+_LONG_CELLS = 2**22  # of influence or covariance, from which a joint statement may take seconds
 _ROW_NOISE_SHARE = 0.5  # by simulation: in full, joint tests on cosines reject 1-2% at 5%
 
 
@@ -65,15 +69,17 @@ class Inference:
     def errors(self, influence: Array) -> Array:
         """Return standard errors, a few at a time to keep memory small."""
         width = max(_BATCH_CELLS // len(self.timeline), _FEWEST_COLUMNS)
-        variances = [
-            self.strategy.variances(influence[part].T, self.timeline)
-            for part in slices(len(influence), width)
-        ]
+        variances = []
+        with progress("Standard errors", len(influence)) as advance:
+            for part in slices(len(influence), width):
+                variances.append(self.strategy.variances(influence[part].T, self.timeline))
+                advance(part.stop - part.start)
         return np.sqrt(np.concatenate(variances))
 
     def covariance(self, influence: Array) -> Array:
         """Return the joint covariance."""
         check_joint_size(len(influence))
+        check_joint_memory(*influence.shape)
         root = self.strategy.root(influence.T, self.timeline)
         return root.T @ root
 
@@ -112,15 +118,18 @@ class Inference:
 
     def _null_maxima(self, influence: Array) -> tuple[Array, Array]:
         """Return standard errors, and draws of the largest of normals with their correlation."""
-        covariance = self.covariance(influence)
-        errors = np.sqrt(np.diag(covariance))
-        varies = errors > 0
-        correlation = covariance[np.ix_(varies, varies)] / np.outer(errors[varies], errors[varies])
-        if self.strategy.fixed_smoothing and self.df < FEWEST_DEGREES:
+        count = len(influence)
+        check_joint_size(count)
+        check_joint_memory(*influence.shape)
+        long = max(influence.size, count**2) > _LONG_CELLS
+        with long_step("Joint distribution") if long else nullcontext():
+            root = self.strategy.root(influence.T, self.timeline)
+            errors = np.sqrt(column_dots(root, root))
             # So few terms make any estimates look alike; independent ones are the worst case.
-            correlation = np.eye(len(correlation))
-        # The symmetric root moves smoothly with the data, and so do the results.
-        draws = eigen_power(correlation, 0.5, 1e-10) @ _normals(len(correlation))
+            if self.strategy.fixed_smoothing and self.df < FEWEST_DEGREES:
+                draws = _normals(np.count_nonzero(errors)).copy()
+            else:
+                draws = _correlated_normals(root[:, errors > 0] / errors[errors > 0])
         return errors, np.abs(draws, out=draws).max(axis=0, initial=0.0)
 
     def _reference(self, estimates: JointEstimates) -> tuple[float, float]:
@@ -171,6 +180,28 @@ def check_joint_size(count: int) -> None:
         "The number of responses treated jointly",
         "Fit fewer outcomes or horizons at a time.",
     )
+
+
+def check_joint_memory(count: int, n_rows: int, extra_copies: int = 0) -> None:
+    """Refuse a joint statement whose copies of the influence, or whose draws, would not fit."""
+    remedy = "Fit fewer outcomes, horizons or states at a time."
+    limits.check_memory(
+        count * n_rows, "Rows × responses treated jointly", remedy, 4 + extra_copies
+    )
+    limits.check_memory(count * _DRAWS, "Draws × responses treated jointly", remedy, 3)
+
+
+def _correlated_normals(root: Array) -> Array:
+    """Draw normals whose correlation is root' root.
+
+    The symmetric root moves smoothly with the data, and so do the results.
+    """
+    n_terms, count = root.shape
+    if count <= max(2 * n_terms, _KEPT_DIMENSIONS):
+        return eigen_power(root.T @ root, 0.5, _NO_VARIANCE) @ _normals(count)
+    # The same root, without factorising a large matrix of low rank.
+    _, lengths, axes = np.linalg.svd(root, full_matrices=False)
+    return (axes.T * np.where(lengths**2 > _NO_VARIANCE, lengths, 0.0)) @ (axes @ _normals(count))
 
 
 def _normals(dimensions: int) -> Array:

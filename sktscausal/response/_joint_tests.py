@@ -1,12 +1,15 @@
 """Tests of many responses at once, one for each outcome and state."""
 
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from sktscausal._progress import progress
 from sktscausal._typing import Array
-from sktscausal.response._inference import JointEstimates
+from sktscausal._validation import limits
+from sktscausal.response._inference import JointEstimates, check_joint_memory, check_joint_size
 from sktscausal.response._responses import Responses
 from sktscausal.response._restrictions import mirrored_pairs
 from sktscausal.response._result import ResponseResult
@@ -17,7 +20,7 @@ _ROUNDING = 1e-4  # in standard errors; a callable restriction is minimised nume
 
 def no_effect_test(result: ResponseResult) -> pd.DataFrame:
     """Test that all responses are zero."""
-    return _test_each(result.setup, result.responses.estimates, result.responses.positions)
+    return _test_each(result.setup, result.responses.estimates.take, result.responses.positions)
 
 
 def symmetry_test(result: ResponseResult) -> pd.DataFrame:
@@ -42,26 +45,40 @@ def state_difference_test(result: ResponseResult) -> pd.DataFrame:
 def restriction_test(result: ResponseResult) -> pd.DataFrame:
     """Test that the restricted responses equal the unrestricted ones."""
     free = result.unrestricted
+    limits.check_memory(free.influence.size, "Rows × responses", "Fit fewer at a time.", 2)
     gaps = free.estimates.plus(result.responses.estimates, -1.0)
     # Where the restriction leaves a response free, its gap is only rounding error.
     sizes = [np.linalg.norm(influence, axis=1) for influence in (gaps.influence, free.influence)]
     slack = np.maximum(sizes[0], np.abs(gaps.value)) <= _ROUNDING * sizes[1]
     gaps.value[slack] = gaps.influence[slack] = 0.0
-    return _test_each(result.setup, gaps, free.positions)
+    return _test_each(result.setup, gaps.take, free.positions)
 
 
 def _test_pairs(
     setup: Setup, responses: Responses, first: Array, second: Array, sign: float
 ) -> pd.DataFrame:
-    one, other = (responses.estimates.take(side.ravel()) for side in (first, second))
-    return _test_each(setup, one.plus(other, sign), np.arange(first.size).reshape(first.shape))
+    known = ~np.isnan(responses.estimate[first] + responses.estimate[second])
+    check_joint_size(int(known.reshape(*first.shape[:2], -1).sum(axis=2).max()))
+
+    def combined(pairs: Array) -> JointEstimates:
+        one, other = (responses.estimates.take(side.flat[pairs]) for side in (first, second))
+        return one.plus(other, sign)
+
+    return _test_each(setup, combined, np.arange(first.size).reshape(first.shape))
 
 
-def _test_each(setup: Setup, estimates: JointEstimates, positions: Array) -> pd.DataFrame:
+def _test_each(
+    setup: Setup, estimates_at: Callable[[Array], JointEstimates], positions: Array
+) -> pd.DataFrame:
     """Test the estimates of each state and outcome, the first two axes of ``positions``."""
     state, outcome = np.indices(positions.shape[:2]).reshape(2, -1)
     groups = positions.reshape(len(state), -1)
-    results = [setup.inference.joint_test(estimates.take(rows)) for rows in groups]
+    check_joint_memory(groups.shape[1], len(setup.inference.timeline), extra_copies=2)
+    results = []
+    with progress("Joint tests", len(groups)) as advance:
+        for rows in groups:
+            results.append(setup.inference.joint_test(estimates_at(rows)))
+            advance(1)
     statistic, pvalue = np.transpose(results)
     labels = setup.outcome_column(outcome) | setup.state_column(state)
     return pd.DataFrame({**labels, "statistic": statistic, "pvalue": pvalue})

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from sktscausal._data import N_BLOCKS, NO_EFFECTS, Decisions, Effects, Sample, Table, weight_params
 from sktscausal._linalg import AnyColumns, Basis, with_effects
+from sktscausal._parallel import run_tasks
 from sktscausal._storage import record
 from sktscausal._typing import Array
 
@@ -84,30 +85,30 @@ class LearnedModel:
 
     def fit(self, values: Array, training: Array) -> tuple[Array, list[list[Any]]]:
         """Return predictions on every row, and the fitted copies behind each column."""
-        predictions, copies = np.zeros(values.shape), []
-        for pattern, column in np.ndindex(values.shape[:2]):
-            predictions[pattern, column], fitted = self._fit_one(
-                values[pattern, column], training[pattern, 0]
-            )
-            copies.append(fitted)
+        blocks = np.zeros(values.shape[2]) if self.blocks is None else self.blocks
+        tasks = [
+            (pattern, column, blocks == block)
+            for pattern, column in np.ndindex(values.shape[:2])
+            if np.count_nonzero(training[pattern, 0]) >= 2  # else the response is not reported
+            for block in np.unique(blocks)
+        ]
+        inputs = [(values[at, column], training[at, 0], wanted) for at, column, wanted in tasks]
+        fits = run_tasks(self._fit_block, inputs, None, "Outcome models")
+        predictions = np.zeros(values.shape)
+        copies: list[list[Any]] = [[] for _ in np.ndindex(values.shape[:2])]
+        for (pattern, column, wanted), (fitted, predicted) in zip(tasks, fits, strict=True):
+            predictions[pattern, column, wanted] = predicted
+            copies[pattern * values.shape[1] + column].append(fitted)
         return predictions, copies
 
-    def _fit_one(self, target: Array, training: Array) -> tuple[Array, list[Any]]:
-        predictions = np.zeros(len(target))
-        copies: list[Any] = []
-        if np.count_nonzero(training) < 2:  # such a response is not reported
-            return predictions, copies
-        blocks = np.zeros(len(target)) if self.blocks is None else self.blocks
-        for block in np.unique(blocks):
-            wanted = blocks == block
-            # If all of an arm lies in this block there is nowhere else to learn from.
-            rows = np.flatnonzero(training & ~wanted if (training & ~wanted).any() else training)
-            weights = None if self.weights is None else self.weights[rows]
-            params = weight_params(self.regressor, weights, "outcome_model")
-            X = self.X.take(rows).for_sklearn()
-            copies.append(clone(self.regressor).fit(X, target[rows], **params))
-            predictions[wanted] = _predict(copies[-1], self.X.take(np.flatnonzero(wanted)))
-        return predictions, copies
+    def _fit_block(self, task: tuple[Array, Array, Array]) -> tuple[Any, Array]:
+        target, training, wanted = task
+        # If all of an arm lies in this block there is nowhere else to learn from.
+        rows = np.flatnonzero(training & ~wanted if (training & ~wanted).any() else training)
+        weights = None if self.weights is None else self.weights[rows]
+        params = weight_params(self.regressor, weights, "outcome_model")
+        fitted = clone(self.regressor).fit(self.X.take(rows).for_sklearn(), target[rows], **params)
+        return fitted, _predict(fitted, self.X.take(np.flatnonzero(wanted)))
 
 
 OutcomeModel = LinearModel | LearnedModel

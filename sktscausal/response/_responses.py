@@ -1,7 +1,7 @@
 """Run the contrasts over all outcomes and horizons, a batch of columns at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import prod
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from sktscausal._data import Leads, Outcomes, Timeline, make_leads, warn_of_short_horizons
 from sktscausal._linalg import dot, slices
+from sktscausal._progress import progress
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import limits
@@ -68,11 +69,12 @@ def estimate_responses(
     responses = _blank(shape, horizons, len(timeline))
     too_short = np.zeros((len(series.names), len(horizons)), dtype=bool)
     sharing: dict[tuple[int, int], str] = {}
-    for part in lead_batches(len(horizons), len(timeline), len(series.names)):
-        leads = make_leads(series, timeline, horizons[part], response)
-        short, shared = _fill(responses, part, contrasts, leads)
-        too_short[:, part] = short.reshape(shape[1], -1)
-        sharing |= shared
+    with progress("Responses", prod(shape)) as advance:
+        for part in lead_batches(len(horizons), len(timeline), len(series.names)):
+            leads = make_leads(series, timeline, horizons[part], response)
+            short, shared = _fill(responses, part, contrasts, leads, advance)
+            too_short[:, part] = short.reshape(shape[1], -1)
+            sharing |= shared
     warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
     names = [name for name in series.names for _ in horizons]
     every_lead = replace(leads, outcomes=names, horizons=np.tile(horizons, shape[1]))
@@ -89,7 +91,8 @@ def estimate_leads(contrasts: Contrasts, leads: Leads) -> Responses:
     horizons = leads.horizons[: len(leads.horizons) // n_outcomes]
     shape = (len(contrasts), n_outcomes, len(contrasts[0]), len(horizons))
     responses = _blank(shape, horizons, len(leads.values))
-    too_short, sharing = _fill(responses, slice(None), contrasts, leads)
+    with progress("Responses", prod(shape)) as advance:
+        too_short, sharing = _fill(responses, slice(None), contrasts, leads, advance)
     warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
     warn_of_short_horizons(leads, too_short)
     return responses
@@ -102,9 +105,7 @@ def lead_batches(n_horizons: int, n_rows: int, n_outcomes: int) -> Iterable[slic
 
 def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Responses:
     count = prod(shape)
-    limits.check_limit(
-        count * n_rows, limits.CELLS, "Rows × responses", "Fit a few outcomes at a time."
-    )
+    limits.check_cells(count * n_rows, "Rows × responses", "Fit a few outcomes at a time.", 1.25)
     return Responses(
         shape=shape,
         horizons=horizons,
@@ -120,7 +121,11 @@ def _blank(shape: tuple[int, int, int, int], horizons: Array, n_rows: int) -> Re
 
 
 def _fill(
-    responses: Responses, part: slice, contrasts: Contrasts, leads: Leads
+    responses: Responses,
+    part: slice,
+    contrasts: Contrasts,
+    leads: Leads,
+    advance: Callable[[int], None],
 ) -> tuple[Array, dict[tuple[int, int], str]]:
     """Estimate the responses of these leads, which are those of ``part`` of the horizons.
 
@@ -147,6 +152,7 @@ def _fill(
                 too_short[columns] |= ~estimate.usable[..., 0]
                 if estimate.sharing is not None:
                     sharing[state, treatment] = estimate.sharing
+            advance(columns.size)
     return too_short, sharing
 
 

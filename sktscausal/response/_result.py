@@ -9,10 +9,11 @@ import pandas as pd
 from sktscausal._checks import Check
 from sktscausal._data import Table
 from sktscausal._forecast import AnyForecaster, Forecaster
+from sktscausal._progress import progress
 from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
 from sktscausal._storage import record
 from sktscausal._typing import Array
-from sktscausal._validation import check_flag
+from sktscausal._validation import check_flag, limits
 from sktscausal.plotting import ResponseDisplay
 from sktscausal.response._contrasts import Contrasts
 from sktscausal.response._responses import Responses
@@ -72,9 +73,12 @@ def summary_table(
     check_flag("simultaneous", simultaneous)
     estimate, inference = responses.estimate, setup.inference
     margin = two_sided_quantile(confidence_level, inference.df) * errors
-    for path in responses.positions.reshape(-1, responses.shape[3]) if simultaneous else ():
-        width = inference.joint_quantile(responses.estimates.take(path), confidence_level)
-        margin[path] = width * errors[path]
+    paths = responses.positions.reshape(-1, responses.shape[3]) if simultaneous else ()
+    with progress("Simultaneous bands", len(paths)) as advance:
+        for path in paths:
+            width = inference.joint_quantile(responses.estimates.take(path), confidence_level)
+            margin[path] = width * errors[path]
+            advance(1)
     pvalue = two_sided_pvalue(t_statistic(estimate, errors), inference.df)
     return pd.DataFrame(
         {
@@ -92,6 +96,7 @@ def summary_table(
 def influence_table(result: ResponseResult) -> pd.DataFrame:
     """Return each decision's part in the error of each response."""
     responses = result.responses
+    limits.check_memory(responses.influence.size, "Rows × responses", "Fit fewer at a time.")
     values = np.where(np.isnan(responses.estimate), np.nan, responses.influence.T)
     return pd.DataFrame(values, index=result.setup.sample.decisions.labels, copy=False)
 
@@ -106,6 +111,8 @@ def joint_covariance(result: ResponseResult) -> Array:
 
 def responses_by_row(result: ResponseResult, X: Table) -> Array:
     """Return each row's responses, which are the estimates unless they vary with X."""
+    size = len(X.values) * len(result.responses.estimate)
+    limits.check_memory(size, "Rows × responses", "Pass fewer rows at a time.")
     paths = np.tile(result.responses.estimate, (len(X.values), 1))
     if result.responses.effects and isinstance(result.forecaster, Forecaster):
         X = result.procedure.outcome_covariates(result.forecaster.effects.extend(X, X.index))

@@ -1,5 +1,7 @@
 """What holds for any sample."""
 
+import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from numpy.testing import assert_allclose
 import sktscausal
 from sktscausal import exceptions
 from sktscausal.covariance import NeweyWest, Robust
+from sktscausal.preprocessing import index_by_time
 from tests.inputs.table import AFTER, Data, each, economy
 
 pytestmark = [
@@ -64,6 +67,64 @@ def test_row_order_index_type_and_labels_change_nothing(entry, data, freq, spell
     if isinstance(labels[0], str):
         changed = changed.but(y=changed.y.astype(pd.CategoricalDtype(labels, ordered=True)))
     entry.assert_same(changed, data)
+
+
+def written(*formats):
+    return [lambda times, format=format: {"t": times.strftime(format)} for format in formats]
+
+
+def days_since(origin):
+    return lambda times: {"t": (times.start_time - pd.Timestamp(origin)).days}
+
+
+IN_FILES = {
+    "Y": [*written("%Y", "YR%Y", "%Y-%m-%d", "%d.%m.%Y"), days_since("1899-12-30")],
+    "Q": [
+        *written("%YQ%q", "%Y:Q%q", "Q%q %Y", "%Y%q", "%Y0%q", "%Y-%q", "%Y.%q", "%yQ%q"),
+        lambda times: {"t": times.year + (times.quarter - 1) / 4},
+        lambda times: {"t": times.asi8 + 40},
+        lambda times: {"quarter": times.quarter, "year": times.year},
+    ],
+    "M": [
+        *written("%YM%m", "%Y%m", "%Y.%m", "%b-%y", "%B %Y", "%m/01/%Y", "01/%m/%y", "%Y%m%d"),
+        lambda times: {"t": np.round(times.year + (times.month - 1) / 12, 3)},
+        lambda times: {"year": times.year, "month": times.month},
+        days_since("1960-01-01"),
+    ],
+}
+
+
+@pytest.mark.parametrize(("freq", "spell"), [(f, one) for f in IN_FILES for one in IN_FILES[f]])
+@quick(2)
+@given(start=st.integers(1905, 1955), seed=st.integers(0, 99), panel=st.booleans())
+def test_a_file_in_any_spelling_and_order_gives_the_same_numbers_or_says_why_not(
+    freq, spell, start, seed, panel
+):
+    data = economy(60, seed)
+    times = pd.period_range(f"{start}-{seed % 12 + 1}", periods=60 + AFTER, freq=freq)
+    clean = data.outcomes.join(data.X.assign(move=data.y)).set_axis(times)
+    rows, time = clean.reset_index(drop=True).assign(**spell(times)), list(spell(times))
+    if panel:
+        clean = pd.concat({"a": clean, "b": -clean}, names=["id"])
+        rows = pd.concat([rows, rows.assign(**-rows[clean.columns])]).assign(
+            id=clean.index.get_level_values(0)
+        )
+    read = pd.read_csv(io.StringIO(rows.sample(frac=1, random_state=seed).to_csv(index=False)))
+    unit = "id" if panel else None
+    try:
+        frame = index_by_time(read, time, unit=unit)
+    except ValueError as error:
+        offered = re.findall(r"format='(.+?)'", str(error))
+        frames = (index_by_time(read, time, unit=unit, format=format) for format in offered)
+        last = [times[-1], times[-1].start_time, times[-1].end_time.normalize()]
+        frame = next(one for one in frames if one.index.get_level_values(-1)[-1] in last)
+
+    def numbers(frame):
+        X, model = frame[["gap", "inflation"]], sktscausal.LocalProjection([1, 5])
+        model.fit(X, frame["move"], outcomes=frame["output"])
+        return model.summary()[["estimate", "std_error", "n_obs"]]
+
+    assert_allclose(numbers(frame), numbers(clean))
 
 
 @each(but=["looks_back", "splitter"])
