@@ -5,15 +5,22 @@ from sktscausal._data.calendar import NOWHERE, Calendar, find_calendar, own_peri
 from sktscausal._data.decisions import (
     DROPPED_ROWS,
     Decisions,
-    check_same_rows,
-    describe_index,
-    format_label,
+    no_covariates,
     read_decisions,
     usable_rows,
 )
 from sktscausal._data.effects import NO_EFFECTS, Effects
 from sktscausal._data.leads import Leads, make_leads, read_horizons, warn_of_short_horizons
-from sktscausal._data.levels import MISSING, UNSEEN, Levels, Policy, Scale, find_levels, read_policy
+from sktscausal._data.levels import (
+    MISSING,
+    UNSEEN,
+    Levels,
+    Policy,
+    Scale,
+    as_written,
+    find_levels,
+    read_policy,
+)
 from sktscausal._data.moves import (
     Moves,
     baseline_amount,
@@ -21,7 +28,9 @@ from sktscausal._data.moves import (
     choose_moves,
     sized_moves,
 )
+from sktscausal._data.rows import check_same_rows, describe_index, format_label
 from sktscausal._data.sample import Sample, sample_alone
+from sktscausal._data.splits import warn_if_split_by_position
 from sktscausal._data.stamps import Stamps, on_one_clock, read_stamps, readable_times
 from sktscausal._data.study import (
     OutcomeStudy,
@@ -34,6 +43,7 @@ from sktscausal._data.tables import (
     Columns,
     Table,
     chosen_columns,
+    collected,
     column_positions,
     read_covariates,
     read_new_covariates,
@@ -67,11 +77,13 @@ __all__ = [
     "Table",
     "Timeline",
     "align",
+    "as_written",
     "baseline_amount",
     "check_same_rows",
     "choose_baseline",
     "choose_moves",
     "chosen_columns",
+    "collected",
     "column_positions",
     "counts_rows",
     "describe_index",
@@ -80,6 +92,7 @@ __all__ = [
     "format_label",
     "make_leads",
     "match",
+    "no_covariates",
     "on_one_clock",
     "own_periods",
     "prepare",
@@ -95,6 +108,7 @@ __all__ = [
     "sample_alone",
     "sized_moves",
     "usable_rows",
+    "warn_if_split_by_position",
     "warn_of_short_horizons",
     "weight_params",
     "with_effects_of",

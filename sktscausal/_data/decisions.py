@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._data.effects import NO_EFFECTS, Effects
-from sktscausal._data.levels import Levels, Policy, find_levels, read_policy
+from sktscausal._data.levels import Levels, find_levels, read_policy
+from sktscausal._data.rows import describe_index as describe_index
+from sktscausal._data.rows import format_label as format_label
+from sktscausal._data.rows import pair_rows
 from sktscausal._data.tables import Table, read_covariates
 from sktscausal._data.weights import check_weights, read_weights
 from sktscausal._linalg import Groups
@@ -90,7 +93,7 @@ class Decisions:
 
 
 def read_decisions(X: Any, y: Any, declared_levels: Any, sample_weight: Any = None) -> Decisions:
-    """Validate ``X`` and ``y``, keeping every row."""
+    """Validate ``X`` and ``y``, keeping every row of ``y`` that is not blank."""
     table, policy = read_covariates(X), read_policy(y)
     limits.check_limit(
         len(table.names),
@@ -98,25 +101,18 @@ def read_decisions(X: Any, y: Any, declared_levels: Any, sample_weight: Any = No
         "The number of columns in X",
         "Select columns or extract factors first.",
     )
-    check_same_rows(table, policy)
-    levels, codes = find_levels(policy, declared_levels)
-    weights = read_weights(sample_weight, len(codes), policy.index)
-    return Decisions(table, levels, codes, policy.index, weights)
+    table, paired, kept = pair_rows(table, policy)
+    levels, codes = find_levels(paired, declared_levels)
+    weights = read_weights(sample_weight, len(policy.inverse), policy.index)
+    if weights is not None and kept is not None:
+        weights = weights[kept]
+    return Decisions(table, levels, codes, paired.index, weights)
 
 
-def check_same_rows(table: Table, policy: Policy, what: str = "X") -> None:
-    """Refuse a table whose rows are not those of ``y``."""
-    if len(table.values) != len(policy.inverse):
-        raise ValueError(
-            f"{what} and y have inconsistent numbers of samples: {len(table.values)} and "
-            f"{len(policy.inverse)}. Give each one row per decision, as {what}.loc[y.index] does."
-        )
-    if not (table.index is None or policy.index is None or table.index.equals(policy.index)):
-        raise ValueError(
-            f"{what} and y have different indexes: {what} has {describe_index(table.index)}; y has "
-            f"{describe_index(policy.index)}. Match them with {what}.loc[y.index], or with "
-            f"{what}.set_axis(y.index) if the rows already correspond."
-        )
+def no_covariates(y: Any) -> Table:
+    """Return an X with the rows of ``y`` and no columns."""
+    policy = read_policy(y)
+    return Table(np.empty((len(policy.inverse), 0)), [], False, policy.index)
 
 
 def usable_rows(decisions: Decisions, missing: str) -> Array:
@@ -135,19 +131,6 @@ def usable_rows(decisions: Decisions, missing: str) -> Array:
             f"{decisions.levels.describe(codes)}. The policy must vary; use a longer sample."
         )
     return np.flatnonzero(complete)
-
-
-def describe_index(index: pd.Index) -> str:
-    """Show an index in a message."""
-    span = f" from {format_label(index[0])} to {format_label(index[-1])}" if len(index) else ""
-    return f"{type(index).__name__} of {len(index)} rows{span}"
-
-
-def format_label(label: Any) -> str:
-    """Write a row's label, leaving out a time of day that is midnight."""
-    if isinstance(label, tuple):
-        return f"({', '.join(map(format_label, label))})"
-    return str(label).removesuffix(" 00:00:00")
 
 
 def _report_missing(decisions: Decisions, complete: Array, missing: str) -> None:

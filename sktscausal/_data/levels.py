@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import column_or_1d
 
+from sktscausal._data.order import warn_if_accidental
+from sktscausal._data.tables import collected
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import as_list, limits, listing
@@ -17,6 +19,10 @@ from sktscausal._validation import as_list, limits, listing
 MISSING, UNSEEN = -1, -2
 # Relative to the largest level; wide enough for differences of single-precision rates.
 _FLOAT_NOISE = 2e-5
+# Relative to the move itself: a small step of a high rate keeps few of single precision's digits.
+_SINGLE_NOISE = 5e-4
+_MOST_NOISE = 0.01
+_CLEAR_GAP = 25  # times the noise
 
 
 class Scale(Enum):
@@ -64,11 +70,17 @@ class Levels:
         if not isinstance(label, Real | np.bool_):
             return UNSEEN
         distance = np.abs(self.sizes - float(label))
-        return int(distance.argmin()) if distance.min() <= _noise(self.values) else UNSEEN
+        nearest = int(distance.argmin())
+        if distance[nearest] <= _noise(self.values):
+            return nearest
+        near = distance[nearest] <= _single_noise(np.array(float(label)))
+        return nearest if near and not self.continuous else UNSEEN
 
     def encode(self, policy: "Policy") -> Array:
         """Return each decision's position among these levels, ``MISSING`` or ``UNSEEN``."""
         positions = [self.find(label) for label in policy.distinct.tolist()]
+        if UNSEEN in positions and policy.distinct.dtype.kind == "f" and not self.continuous:
+            positions = [self.find(label) for label in as_written(policy.distinct).tolist()]
         return np.array([*positions, MISSING])[policy.inverse]
 
     def as_target(self, codes: Array, index: pd.Index | None) -> Any:
@@ -112,8 +124,11 @@ def read_policy(y: Any) -> Policy:
             "This estimator requires y to be passed, but the target y is None. y is the policy "
             "decision."
         )
+    y = collected(y)
     if len(getattr(y, "shape", ())) == 2 and hasattr(y, "columns") and y.shape[1] == 1:
-        y = y[y.columns[0]]
+        y = y[(y.column_names if type(y).__module__.startswith("pyarrow") else y.columns)[0]]
+    if type(y).__module__.startswith("pyarrow"):
+        y = y.to_pandas().array  # keeps a dictionary's order
     index = y.index if isinstance(y, pd.Series) else None
     categories = _declared_order(getattr(y, "dtype", None))
     if np.ma.isMaskedArray(y):
@@ -130,16 +145,40 @@ def find_levels(policy: Policy, declared: Any) -> tuple[Levels, Array]:
     """Put the levels in policy order, and return them with each row's position among them."""
     if declared is Scale.CONTINUOUS or (declared is Scale.EITHER and _is_continuum(policy)):
         return _amounts(policy)
-    declared = policy.categories if declared is None or declared is Scale.EITHER else declared
+    if declared is None or declared is Scale.EITHER:
+        declared = policy.categories
+        if declared is not None and 2 <= len(declared) <= limits.LEVELS:
+            warn_if_accidental(declared)
     levels = _observed_levels(policy) if declared is None else _declared_levels(declared)
     codes = levels.encode(policy)
     if (codes == UNSEEN).any():
         strangers = policy.distinct[np.unique(policy.inverse[codes == UNSEEN])]
         raise ValueError(
             f"y has {listing(strangers.tolist())}, but the declared levels are "
-            f"{listing(levels.labels, limits.LEVELS)}. Add them to levels, or recode y."
+            f"{listing(levels.labels, limits.LEVELS)}. {_stranger_remedy(policy, levels)}"
         )
     return levels, codes
+
+
+def as_written(values: Array) -> Array:
+    """Undo the error of single precision, if it has split a few values into near copies."""
+    distinct, inverse = np.unique(values, return_inverse=True)
+    known = distinct[~np.isnan(distinct)]
+    if not _copy_noise(known):
+        return values
+    return np.append(_without_noise(known), np.nan)[inverse]
+
+
+def _stranger_remedy(policy: Policy, levels: Levels) -> str:
+    given = policy.distinct
+    if given.dtype.kind in "iu" and given.min() >= 0 and given.max() < len(levels):
+        return (
+            "If y was passed with those levels, then cross_val_predict, VotingClassifier, bagging "
+            "or the like has replaced them by their ranks in sorted order, which for text is "
+            "alphabetical. Use sktscausal.model_selection.cross_val_predict_proba, or pass y as "
+            "numbers in policy order and leave levels out. Otherwise add them to levels."
+        )
+    return "Add them to levels, or recode y."
 
 
 def _amounts(policy: Policy) -> tuple[Levels, Array]:
@@ -214,7 +253,22 @@ def _plain(labels: Array, what: str) -> Array:
 def _noise(values: Array) -> float:
     if values.dtype.kind != "f":
         return 0.0
-    return min(_FLOAT_NOISE * float(np.abs(values).max()), 0.01)
+    return min(_FLOAT_NOISE * float(np.abs(values).max()), _MOST_NOISE)
+
+
+def _single_noise(values: Array) -> Array:
+    """Return how far each value may be off if single precision made it, and otherwise 0."""
+    is_single = np.frexp(values)[0] * 2**24 % 1 == 0
+    return is_single * np.minimum(_SINGLE_NOISE * np.abs(values), _MOST_NOISE)
+
+
+def _copy_noise(values: Array) -> float:
+    """Return the spread of near copies in single precision, if all other gaps are far wider."""
+    ascending = np.sort(values).astype(float)
+    gaps, allowed = np.diff(ascending), _single_noise(ascending)
+    noise = 2 * gaps[gaps <= np.minimum(allowed[1:], allowed[:-1])].max(initial=0)
+    wide = gaps[gaps > noise]
+    return float(noise) if len(wide) and wide.min() > _CLEAR_GAP * noise else 0.0
 
 
 def _declared_levels(declared: Any) -> Levels:
@@ -241,19 +295,20 @@ def _observed_levels(policy: Policy) -> Levels:
         raise ValueError("y has no values that are not missing.")
     values = _distinct_levels(values)
     if _too_many(len(values), policy):
+        declare = ", or declare them with levels=" if len(values) <= limits.LEVELS else ""
         raise ValueError(
             f"y looks continuous: it has {len(values)} distinct values. y is the policy decision, "
             "a few ordered levels; the series that may respond go in outcomes=. For the size of a "
             "move, use LinearPolicyScore as the score, or LocalProjection(policy_terms='linear'). "
-            "Or use sktscausal.preprocessing.discretize_policy to turn rate changes into levels, "
-            "or declare them with levels=."
+            "Or use sktscausal.preprocessing.discretize_policy to turn rate changes into levels"
+            f"{declare}."
         )
     return Levels(values)
 
 
 def _without_noise(values: Array) -> Array:
     """Give floats that differ only by rounding error one value, a short decimal if one is near."""
-    noise = _noise(values)
+    noise = max(_noise(values), _copy_noise(values))
     order = np.argsort(values)
     ascending = values[order].astype(float)
     starts = np.diff(ascending, prepend=-np.inf) > noise

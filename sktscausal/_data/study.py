@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sktscausal._data.alignment import Outcomes
+from sktscausal._data.coding import read_for_score
 from sktscausal._data.decisions import Decisions, read_decisions
 from sktscausal._data.effects import Effects
 from sktscausal._data.leads import Leads, make_leads, read_horizons
@@ -71,7 +72,7 @@ class OutcomeSettings(DataSettings, Protocol):
 
 def prepare(settings: DataSettings, X: Any, y: Any, levels: Any) -> Study:
     """Read the decisions, and put the complete ones in time order."""
-    given = read_decisions(X, y, levels)
+    given = read_decisions(_covariates(settings, X), y, levels)
     return Study(given, _with_effects(sample_alone(given, settings.missing), settings))
 
 
@@ -79,7 +80,7 @@ def prepare_with_outcomes(
     settings: OutcomeSettings, X: Any, y: Any, outcomes: Any, levels: Any, sample_weight: Any = None
 ) -> OutcomeStudy:
     """Read the decisions, and put the complete ones on the calendar of the outcomes."""
-    given = read_decisions(X, y, levels, sample_weight)
+    given = read_decisions(_covariates(settings, X), y, levels, sample_weight)
     horizons = read_horizons(settings.horizons, settings.response)
     sample, series = sample_with_outcomes(given, outcomes, settings.freq, settings.missing)
     sample = _with_effects(sample, settings)
@@ -97,6 +98,11 @@ def with_effects_of(settings: EffectSettings, decisions: Decisions) -> Decisions
     if effects and not decisions.effects:
         read_stamps(decisions.labels, "y")  # refuses (time, unit) for (unit, time)
     return replace(decisions, effects=effects)
+
+
+def _covariates(settings: DataSettings, X: Any) -> Any:
+    score = getattr(settings, "policy_score", None)
+    return X if score is None else read_for_score(X, score, impute=settings.missing == "drop")
 
 
 def _with_effects(sample: Sample, settings: DataSettings) -> Sample:

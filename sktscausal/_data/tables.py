@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,14 @@ class Table:
             return self.values
         return pd.DataFrame(self.values, self.index, self.names if self.named else None)
 
+    def for_score(self) -> Any:
+        """Give the table to the policy score."""
+        return self.for_sklearn()
+
+    def columns(self) -> "Columns":
+        """Note the columns."""
+        return Columns(len(self.names), self.names if self.named else None)
+
 
 @record("columns")
 @dataclass(frozen=True)
@@ -50,10 +58,28 @@ class Columns:
     count: int
     labels: list[Hashable] | None
 
-    @classmethod
-    def of(cls, table: Table) -> Self:
+    @staticmethod
+    def of(table: Table) -> "Columns":
         """Note the columns of ``table``."""
-        return cls(len(table.names), table.names if table.named else None)
+        return table.columns()
+
+    def read(self, estimator: BaseEstimator, X: Any) -> Table:
+        """Read ``X``, checking that it has these columns."""
+        if not self.count:  # fitted without covariates, so X only lists the rows
+            if X is None:
+                raise ValueError("X is None, so no rows are named. Pass y.to_frame()[[]].")
+            return read_table(X, "X", "x").select([])
+        table, labels = read_covariates(X), self.labels
+        if table.named and labels is not None:
+            if table.names == labels:
+                return table
+            # scikit-learn checks the order only of names that are all text.
+            if not hasattr(estimator, "feature_names_in_") and set(table.names) == set(labels):
+                raise ValueError(
+                    f"The columns of X must be in the same order as in fit: {listing(labels)}."
+                )
+        validate_data(estimator, table.for_sklearn(), reset=False, skip_check_array=True)
+        return table
 
     def attributes(self) -> dict[str, Any]:
         """Return ``n_features_in_`` and ``feature_names_in_`` as scikit-learn sets them."""
@@ -66,9 +92,10 @@ def read_table(data: Any, what: str, prefix: str) -> Table:
     """Copy a frame, series or array to a table; unnamed columns are called ``prefix`` + number."""
     if sparse.issparse(data):
         raise TypeError(f"{what} is sparse, and dense data is required. Use {what}.toarray().")
+    data = collected(data)
     _check_is_one_table(data, what)
     index = data.index if isinstance(data, pd.DataFrame | pd.Series) else None
-    frame = _as_frame(data, prefix)
+    frame = as_frame(data, prefix)
     if frame is None:
         values = _array_values(data, what, prefix)
         names: list[Hashable] = [f"{prefix}{column}" for column in range(values.shape[1])]
@@ -85,8 +112,11 @@ def read_table(data: Any, what: str, prefix: str) -> Table:
 
 def read_covariates(X: Any) -> Table:
     """Read ``X``, which must have two dimensions and at least one row and column."""
+    if isinstance(X, Table):
+        return X
     if X is None:
         raise ValueError("X is None. Pass what the policy maker knew, one row per decision.")
+    X = collected(X)
     table = read_table(X, "X", "x")
     if (
         not isinstance(X, pd.DataFrame)
@@ -106,17 +136,12 @@ def read_covariates(X: Any) -> Table:
 
 def read_new_covariates(estimator: BaseEstimator, seen: Columns, X: Any) -> Table:
     """Read ``X`` for a fitted estimator, checking that its columns are those seen in ``fit``."""
-    table, labels = read_covariates(X), seen.labels
-    if table.named and labels is not None:
-        if table.names == labels:
-            return table
-        # scikit-learn checks the order only of names that are all text.
-        if not hasattr(estimator, "feature_names_in_") and set(table.names) == set(labels):
-            raise ValueError(
-                f"The columns of X must be in the same order as in fit: {listing(labels)}."
-            )
-    validate_data(estimator, table.for_sklearn(), reset=False, skip_check_array=True)
-    return table
+    return seen.read(estimator, X)
+
+
+def collected(data: Any) -> Any:
+    """Run the query of a polars LazyFrame; leave anything else as it is."""
+    return data.collect() if type(data).__name__ == "LazyFrame" else data
 
 
 def column_positions(selection: Any, names: list[Hashable], argument: str) -> list[int]:
@@ -149,6 +174,12 @@ def chosen_columns(selection: Any, names: list[Hashable], argument: str) -> list
 
 def _check_is_one_table(data: Any, what: str) -> None:
     """Refuse a column's name, and series that are not yet joined, which would be read as rows."""
+    if isinstance(data, str) and ("~" in data or " + " in data):
+        raise ValueError(
+            f"{what} is the formula {data!r}, and formulas are not read. Pass the columns "
+            "themselves, as in fit(frame[['a', 'b']], frame['decision']), with any products or "
+            "dummies as further columns."
+        )
     if isinstance(data, str):
         raise ValueError(f"{what} must be the data, such as frame[{data!r}], and not their name.")
     first = data[0] if isinstance(data, list | tuple) and data else None
@@ -159,7 +190,8 @@ def _check_is_one_table(data: Any, what: str) -> None:
         )
 
 
-def _as_frame(data: Any, prefix: str) -> pd.DataFrame | None:
+def as_frame(data: Any, prefix: str) -> pd.DataFrame | None:
+    """Return a table or a series of any library as a pandas frame; ``None`` for arrays."""
     if isinstance(data, pd.DataFrame):
         return data
     library = type(data).__module__.partition(".")[0]

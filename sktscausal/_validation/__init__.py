@@ -5,7 +5,9 @@ from sktscausal._validation.fitted import forget_fit, has_result, keep, result_o
 from sktscausal._validation.nested import (
     final_step,
     last_fitted_step,
+    nested_estimators,
     read_outcome_model,
+    refuse_frozen,
     unwrap,
     with_defaults,
 )
@@ -50,8 +52,10 @@ __all__ = [
     "last_fitted_step",
     "limits",
     "listing",
+    "nested_estimators",
     "random_generator",
     "read_outcome_model",
+    "refuse_frozen",
     "release",
     "result_of",
     "unwrap",

@@ -70,6 +70,27 @@ def unwrap(fitted: Any) -> tuple[list[Any], Any]:
     return [step for step in before if hasattr(step, "transform")] + inside, final
 
 
+def nested_estimators(estimator: Any) -> list[Any]:
+    """Return an estimator and all those inside it."""
+    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
+        return []
+    return [estimator, *(one for one in estimator.get_params().values() if hasattr(one, "fit"))]
+
+
+def refuse_frozen(argument: str, template: Any) -> None:
+    """Refuse a model that ``fit`` would leave as it is. Frozen transformers before it may stay."""
+    if type(template).__name__ == "FrozenEstimator":
+        raise ValueError(
+            f"{argument} is always refitted, so it cannot be frozen: folds, redraws and standard "
+            "errors all take it as fitted to these rows. Pass the estimator that is inside the "
+            "FrozenEstimator."
+        )
+    if hasattr(template, "steps"):
+        refuse_frozen(argument, template.steps[-1][1])
+    elif hasattr(template, "refit") and hasattr(template, "estimator"):
+        refuse_frozen(argument, template.estimator)
+
+
 def read_outcome_model(choice: Any) -> Any:
     """Return ``"linear"``, ``None``, or a clone of a regressor; refuse anything else."""
     if isinstance(choice, str | None):
@@ -81,4 +102,5 @@ def read_outcome_model(choice: Any) -> Any:
             f"outcome_model must be a regressor; got the classifier {choice!r}. A model of the "
             "decision goes in policy_score."
         )
+    refuse_frozen("outcome_model", choice)
     return clone(choice)

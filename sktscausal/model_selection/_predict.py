@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._base import declared_levels
-from sktscausal._data import DROPPED_ROWS, Levels, find_levels, read_policy
+from sktscausal._data import DROPPED_ROWS, Levels, collected, find_levels, read_policy
 from sktscausal._parallel import run_tasks
 from sktscausal._typing import Array, CrossValidation, Data, PolicyScore
 from sktscausal._validation import (
@@ -77,12 +77,13 @@ def cross_val_predict_proba(
     ([-1, 0, 1], 120)
     """
     check_methods("estimator", estimator, ("fit", "predict_proba"), "OrderedPolicyScore()")
+    X, y = collected(X), collected(y)
     levels, codes = find_levels(read_policy(y), declared_levels(estimator))
     X, index = X if hasattr(X, "shape") else np.asarray(X), dates_of(X, y)
     if count_rows(X) != len(codes):
         raise ValueError(
             f"X and y must have the same rows; they have {count_rows(X)} and "
-            f"{len(codes)} rows. Match them with X.loc[y.index]."
+            f"{len(codes)} rows. Match them with X.reindex(y.index)."
         )
     folds = make_folds(cv, X, y, groups)
     if _has_effects(estimator) and isinstance(X, np.ndarray):  # only y says whose each row is

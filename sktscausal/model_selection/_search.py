@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.pipeline import Pipeline
 
 from sktscausal._base import PolicyEstimator, declared_levels
-from sktscausal._data import read_decisions, with_effects_of
+from sktscausal._data import collected, read_decisions, with_effects_of
 from sktscausal._parallel import run_tasks
 from sktscausal._storage import stored
 from sktscausal._typing import CrossValidation, Data, Estimator, Missing, Panels, PolicyScore, Seed
@@ -31,7 +31,7 @@ from sktscausal.model_selection._candidates import (
 )
 from sktscausal.model_selection._comparison import CRITERIA, Criterion
 from sktscausal.model_selection._result import SearchResult, run_search
-from sktscausal.model_selection._split import search_folds
+from sktscausal.model_selection._split import as_paired, search_folds
 from sktscausal.plotting import SearchDisplay
 from sktscausal.policy import LinearPolicyScore, OrderedPolicyScore, score_template
 
@@ -152,13 +152,14 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         """
         forget_fit(self)
         check_choice("criterion", self.criterion, CRITERIA)
+        X, y = collected(X), collected(y)
         decisions = with_effects_of(self, read_decisions(X, y, self._declared_levels()))
         default = score_template(self.policy_score, continuous=True)
         if decisions.levels.continuous and self.policy_score is None:
             default = LinearPolicyScore()
         candidates = read_candidates(self.candidates, default, decisions.X)
         check_one_kind(candidates, decisions.levels.continuous)
-        split = partial(search_folds, self.cv, X, y, groups)
+        split = partial(search_folds, self.cv, *as_paired(X, y, groups, decisions))
         return keep(self, run_search(self, decisions, candidates, split))
 
     @warns_once

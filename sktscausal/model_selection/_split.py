@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
-from sktscausal._data import Sample, describe_index, own_periods, read_stamps
+from sktscausal._data import (
+    Decisions,
+    Sample,
+    describe_index,
+    own_periods,
+    read_stamps,
+    warn_if_split_by_position,
+)
 from sktscausal._storage import stored
 from sktscausal._typing import Array, Data, Freq
 from sktscausal._validation import check_integer, check_number, is_integer
@@ -154,7 +161,7 @@ def dates_of(X: Any, y: Any) -> pd.Index:
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise ValueError(
             f"X and y have different indexes: X has {describe_index(indexes[1])}; y has "
-            f"{describe_index(indexes[0])}. Match them with X.loc[y.index]."
+            f"{describe_index(indexes[0])}. Match them with X.reindex(y.index)."
         )
     return indexes[0] if indexes else pd.RangeIndex(count_rows(X))
 
@@ -181,7 +188,19 @@ def make_folds(cv: Any, X: Any, y: Any, groups: Any) -> list[tuple[Array, Array]
     folds = [(rows[train], rows[test]) for train, test in pairs]
     if not folds or any(np.isin(test, train).any() for train, test in folds):
         raise ValueError("cv must give one or more folds, each testing rows it does not train on.")
+    labelled = [data.index for data in (y, X) if isinstance(data, pd.Series | pd.DataFrame)]
+    warn_if_split_by_position(cv, labelled[0] if labelled else None)
     return folds
+
+
+def as_paired(X: Any, y: Any, groups: Any, decisions: Decisions) -> tuple[Any, Any, Any]:
+    """Give a splitter the rows of ``decisions``, if reading matched or dropped some."""
+    labelled = all(isinstance(data, pd.Series | pd.DataFrame) for data in (X, y))
+    if not labelled or (len(y) == len(decisions) and X.index.equals(y.index)):
+        return X, y, groups
+    kept = y.index.isin(decisions.labels)
+    groups = None if groups is None else np.asarray(groups)[kept]
+    return decisions.X.for_sklearn(), y[kept], groups
 
 
 def search_folds(cv: Any, X: Any, y: Any, groups: Any, sample: Sample) -> list[tuple[Array, Array]]:

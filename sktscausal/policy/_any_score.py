@@ -19,6 +19,7 @@ from sktscausal._data import (
     Scale,
     Table,
     read_covariates,
+    warn_if_split_by_position,
     weight_params,
 )
 from sktscausal._storage import record
@@ -27,6 +28,8 @@ from sktscausal._validation import (
     check_methods,
     final_step,
     keep,
+    nested_estimators,
+    refuse_frozen,
     result_of,
     unwrap,
     without_warning,
@@ -40,6 +43,7 @@ from sktscausal.policy._model import ParametricModel
 from sktscausal.policy._ordered import OrderedPolicyScore
 from sktscausal.policy._parametric import ParametricScore
 from sktscausal.policy._reaction_function import estimate_reaction
+from sktscausal.policy._skip_gaps import fit_around_gaps
 
 _NO_CLASSES = np.zeros(0, dtype=np.intp)
 
@@ -65,7 +69,7 @@ class FittedScore:
         complete = np.flatnonzero(~np.isnan(X.values).any(axis=1))
         probabilities = np.full((len(X.values), self.n_levels), np.nan)
         if len(complete):
-            probabilities[complete] = self.predict(X.take(complete).for_sklearn())
+            probabilities[complete] = self.predict(X.take(complete).for_score())
         return probabilities
 
     def seen(self, X: Table) -> Table:
@@ -97,7 +101,7 @@ class FittedScore:
         transformers, final = unwrap(self.estimator)
         if not transformers:
             return final, self.dummies.extend(X, X.index)
-        data = self.seen(X).for_sklearn()
+        data = self.seen(X).for_score()
         for transformer in transformers:
             data = transformer.transform(data)
         features = read_covariates(data)
@@ -168,6 +172,7 @@ def score_template(policy_score: Any, continuous: bool = False) -> Any:
 
 def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     """Fit a clone of ``template`` to complete rows."""
+    refuse_frozen("policy_score", template)
     levels, estimator = decisions.levels, clone(template)
     dummies = hand_over(estimator, decisions.effects)
     if isinstance(estimator, LinearPolicyScore):
@@ -178,7 +183,9 @@ def fit_score(template: Any, decisions: Decisions) -> FittedScore:
         return FittedScore(estimator, levels.sorted_order, len(levels))
     # X's own index is the one that its transformers will meet again in predictions.
     X = decisions.dated_X
-    given = _as_given(estimator, dummies.extend(X, X.index)).for_sklearn()
+    given = _as_given(estimator, dummies.extend(X, X.index)).for_score()
+    for inner in nested_estimators(estimator):
+        warn_if_split_by_position(getattr(inner, "cv", None), X.index)
     params = weight_params(estimator, decisions.weights, "policy_score")
     with without_warning(INCIDENTAL_PARAMETERS):  # only the probabilities matter here
         fitted = _fit_clone(estimator, given, levels, decisions.codes, X.index, params)
@@ -189,6 +196,7 @@ def fit_classifier(
     template: Any, X: Any, levels: Levels, codes: Array, index: pd.Index | None, **params: Any
 ) -> FittedScore:
     """Fit a clone of ``template``, giving it the decisions in a form that it understands."""
+    refuse_frozen("The policy score", template)
     return _fit_clone(clone(template), X, levels, codes, index, params)
 
 
@@ -201,9 +209,8 @@ def _fit_clone(
     params: dict[str, Any],
 ) -> FittedScore:
     if levels.continuous:
-        return FittedScore(
-            estimator.fit(X, levels.as_target(codes, index), **params), _NO_CLASSES, 0
-        )
+        fit_around_gaps(estimator, X, levels.as_target(codes, index), params)
+        return FittedScore(estimator, _NO_CLASSES, 0)
     if models_policy(estimator):
         final = final_step(estimator)
         # A floor is placed among all the levels, even those that a fold or a redraw lacks.
@@ -212,7 +219,7 @@ def _fit_clone(
         )
         lacking = limited and len(np.unique(codes)) < len(levels)
         y = levels.as_target(codes, index) if lacking else _labelled(levels, codes, index)
-        estimator.fit(X, y, **params)
+        fit_around_gaps(estimator, X, y, params)
         positions = np.array([levels.find(label) for label in estimator.classes_.tolist()])
     else:
         # Consecutive integers suit every classifier, and carry the order to ordinal ones.

@@ -188,7 +188,7 @@ def _warn_if_dummies_are_unused(scored: Scored) -> None:
     score, X = scored.score, scored.sample.decisions.dated_X
     seen = score.seen(X)
     without = replace(seen, values=seen.values * (np.arange(len(seen.names)) < len(X.names)))
-    if np.array_equal(score.predict(without.for_sklearn()), score.predict(seen.for_sklearn())):
+    if np.array_equal(score.predict(without.for_score()), score.predict(seen.for_score())):
         setting = " and ".join(f"{name}=True" for name in score.dummies.settings)
         warn(
             f"For {setting} this policy_score is given dummies, but it selects other columns, so "

@@ -27,7 +27,7 @@ from sktscausal._linalg import (
 )
 from sktscausal._storage import record
 from sktscausal._typing import Array, Regressor
-from sktscausal._validation import check_methods
+from sktscausal._validation import check_methods, refuse_frozen
 from sktscausal.policy._certain import CertainGroups
 from sktscausal.policy._controls import count_columns, warn_of_redundant_columns
 from sktscausal.policy._model import FittedEffects
@@ -147,6 +147,7 @@ def estimate_reaction(
         rule, expected = linear, linear.expected(used.dated_X)
     else:
         check_methods("estimator", settings.estimator, ("fit", "predict"), "RidgeCV()")
+        refuse_frozen("estimator", settings.estimator)
         expected = _cross_fit(settings.estimator, used)
     model = rule or LearnedRule.of(settings.estimator, used)
     variance = float(np.average((used.amounts - expected) ** 2, weights=used.weights))

@@ -6,7 +6,7 @@ from typing import Any, Literal, Protocol, TypeAlias, get_args, overload
 import numpy as np
 import pandas as pd
 
-from sktscausal._data import Calendar, Stamps, find_calendar, read_stamps, read_table
+from sktscausal._data import Calendar, Stamps, as_written, find_calendar, read_stamps, read_table
 from sktscausal._typing import Array, Data, Freq, Level, LevelOrder
 from sktscausal._validation import as_list, check_choice, check_number, limits
 
@@ -109,7 +109,7 @@ def discretize_policy(
     table = read_table(changes, "changes", "policy")
     if table.values.shape[1] != 1 or len(table.values) == 0:
         raise ValueError(f"changes must be one series of moves; got shape {table.values.shape}.")
-    moves, index = table.values[:, 0], table.index
+    moves, index = as_written(table.values[:, 0]), table.index
     if freq is not None:
         if index is None:
             raise ValueError("freq needs dates. Pass changes as a Series with a date index.")

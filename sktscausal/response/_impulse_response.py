@@ -1,10 +1,13 @@
 """Impulse responses by the policy propensity score."""
 
+from contextlib import nullcontext
 from typing import Any, Literal, Self
 
 import pandas as pd
+from joblib import parallel_config
 
 from sktscausal._data import prepare_with_outcomes
+from sktscausal._parallel import count_workers
 from sktscausal._storage import stored
 from sktscausal._typing import (
     Array,
@@ -111,6 +114,8 @@ class IPWImpulseResponse(ResponseEstimator):
         The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
     missing : {"drop", "raise"}, default="drop"
         What to do with rows that have missing ``X`` or ``y``.
+    n_jobs : int, default=None
+        The number of fits of a learned ``outcome_model`` to run at once, through joblib.
 
     Attributes
     ----------
@@ -151,7 +156,9 @@ class IPWImpulseResponse(ResponseEstimator):
     estimand_: str
     restriction_params_: Array | None
 
-    refit_by_horizon: bool = False  # for a subclass whose constructor sets only the others
+    # For a subclass whose constructor sets only the other arguments.
+    refit_by_horizon: bool = False
+    n_jobs: int | None = None
 
     def __init__(
         self,
@@ -177,6 +184,7 @@ class IPWImpulseResponse(ResponseEstimator):
         time_effects: bool = False,
         freq: Freq = None,
         missing: Missing = "drop",
+        n_jobs: int | None = None,
     ) -> None:
         self.policy_score = policy_score
         self.horizons = horizons
@@ -199,6 +207,7 @@ class IPWImpulseResponse(ResponseEstimator):
         self.time_effects = time_effects
         self.freq = freq
         self.missing = missing
+        self.n_jobs = n_jobs
 
     @warns_once
     def fit(
@@ -234,15 +243,17 @@ class IPWImpulseResponse(ResponseEstimator):
         """
         forget_fit(self)
         check_flag("refit_by_horizon", self.refit_by_horizon)
+        count_workers(self.n_jobs)
         method = read_method(self.method)
         options = method._options(self)
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels(), sample_weight)
         scored = fit_policy(score_template(self.policy_score, continuous=True), study)
-        result = (
-            estimate_from_surprises(self, method, options, study, scored, states)
-            if isinstance(scored, Reacted)
-            else estimate_from_score(self, method, options, study, scored, states)
-        )
+        with nullcontext() if self.n_jobs is None else parallel_config(n_jobs=self.n_jobs):
+            result = (
+                estimate_from_surprises(self, method, options, study, scored, states)
+                if isinstance(scored, Reacted)
+                else estimate_from_score(self, method, options, study, scored, states)
+            )
         return keep(self, result, study, scored)
 
     def set_params(self, **params: Any) -> Self:

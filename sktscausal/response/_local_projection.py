@@ -14,6 +14,7 @@ from sktscausal._data import (
     Scale,
     Table,
     choose_baseline,
+    no_covariates,
     prepare_with_outcomes,
     sized_moves,
 )
@@ -146,7 +147,7 @@ class LocalProjection(ResponseEstimator):
     @warns_once
     def fit(
         self,
-        X: Data,
+        X: Data | None,
         y: Data,
         outcomes: Data | None = None,
         states: Data | None = None,
@@ -156,8 +157,9 @@ class LocalProjection(ResponseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features)
-            What the policy maker knew.
+        X : array-like of shape (n_samples, n_features) or None
+            What the policy maker knew. ``None`` leaves only the constant and any fixed effects,
+            which suits a policy that is already a shock.
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         outcomes : Series, DataFrame or array
@@ -180,7 +182,8 @@ class LocalProjection(ResponseEstimator):
         check_flag("small_sample", self.small_sample)
         linear = self.policy_terms == "linear"
         levels = Scale.EITHER if linear and self.levels is None else self.levels
-        study = prepare_with_outcomes(self, X, y, outcomes, levels, sample_weight)
+        covariates = no_covariates(y) if X is None else X
+        study = prepare_with_outcomes(self, covariates, y, outcomes, levels, sample_weight)
         moves = (
             _other_sizes(study.sample.decisions, self.baseline, self.treatments) if linear else None
         )

@@ -260,7 +260,7 @@ _LATER_ARGUMENTS: dict[str, Plain] = {
     "MomentSpecificationTest": _TIME_EFFECTS,
     "SimsTest": _TIME_EFFECTS,
     "LocalProjection": _TIME_EFFECTS,
-    "IPWImpulseResponse": _TIME_EFFECTS | {"refit_by_horizon": False},
+    "IPWImpulseResponse": _TIME_EFFECTS | {"refit_by_horizon": False, "n_jobs": None},
     "OrderedPolicyScore": {
         **_BOTH_EFFECTS,
         "l1_ratio": 0.0,
