@@ -1,6 +1,6 @@
 """Read users' data into frozen records. No other package moves rows in time."""
 
-from sktscausal._data.alignment import Outcomes, align, counts_rows, match
+from sktscausal._data.alignment import Outcomes, align, counts_rows, dated_rows, match
 from sktscausal._data.calendar import NOWHERE, Calendar, find_calendar, own_periods
 from sktscausal._data.decisions import (
     DROPPED_ROWS,
@@ -86,6 +86,7 @@ __all__ = [
     "collected",
     "column_positions",
     "counts_rows",
+    "dated_rows",
     "describe_index",
     "find_calendar",
     "find_levels",

@@ -127,7 +127,8 @@ def read_for_score(X: Any, score: Any, impute: bool) -> Table:
         return table
     gaps = np.isnan(table.values)
     gaps[gaps.all(axis=1)] = False
-    imputed = gaps[_comes_out_whole(score, table)].any(axis=0) & ~np.isnan(table.values).all(axis=0)
+    imputed: Array = np.asarray(gaps[_comes_out_whole(score, table)].any(axis=0))
+    imputed &= ~np.isnan(table.values).all(axis=0)
     if not imputed.any():
         return table
     fills = np.full(len(imputed), np.nan)

@@ -11,7 +11,7 @@ from sktscausal._data.effects import NO_EFFECTS, Effects
 from sktscausal._data.levels import Levels, find_levels, read_policy
 from sktscausal._data.rows import describe_index as describe_index
 from sktscausal._data.rows import format_label as format_label
-from sktscausal._data.rows import pair_rows
+from sktscausal._data.rows import on_rows_of
 from sktscausal._data.tables import Table, read_covariates
 from sktscausal._data.weights import check_weights, read_weights
 from sktscausal._linalg import Groups
@@ -93,7 +93,7 @@ class Decisions:
 
 
 def read_decisions(X: Any, y: Any, declared_levels: Any, sample_weight: Any = None) -> Decisions:
-    """Validate ``X`` and ``y``, keeping every row of ``y`` that is not blank."""
+    """Validate ``X`` and ``y``, keeping every row of ``y``."""
     table, policy = read_covariates(X), read_policy(y)
     limits.check_limit(
         len(table.names),
@@ -101,12 +101,10 @@ def read_decisions(X: Any, y: Any, declared_levels: Any, sample_weight: Any = No
         "The number of columns in X",
         "Select columns or extract factors first.",
     )
-    table, paired, kept = pair_rows(table, policy)
-    levels, codes = find_levels(paired, declared_levels)
-    weights = read_weights(sample_weight, len(policy.inverse), policy.index)
-    if weights is not None and kept is not None:
-        weights = weights[kept]
-    return Decisions(table, levels, codes, paired.index, weights)
+    table = on_rows_of(table, policy)
+    levels, codes = find_levels(policy, declared_levels)
+    weights = read_weights(sample_weight, len(codes), policy.index)
+    return Decisions(table, levels, codes, policy.index, weights)
 
 
 def no_covariates(y: Any) -> Table:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from sktscausal._data.levels import Policy
 from sktscausal._data.tables import Table
-from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import DataWarning
 
@@ -45,44 +44,28 @@ def check_same_rows(table: Table, policy: Policy, what: str = "X") -> None:
         raise ValueError(f"{problem} If the rows already correspond, use {what}.set_axis(y.index).")
 
 
-def pair_rows(table: Table, policy: Policy) -> tuple[Table, Policy, Array | None]:
-    """Give X the rows of ``y``. Also return which of those are kept, unless all are."""
-    kept = None
-    if table.index is not None and policy.index is not None:
-        same = table.index.equals(policy.index)
-        empty_X, empty_y = _undated(table.index), _undated(policy.index) & (policy.inverse < 0)
-        empty_X[empty_X] = np.isnan(table.values[empty_X]).all(axis=1)
-        if same:
-            empty_X = empty_y = empty_X & empty_y
-        if (empty_X.any() or empty_y.any()) and not (empty_X.all() or empty_y.all()):
-            count = max(np.count_nonzero(empty_X), np.count_nonzero(empty_y))
-            warn(f"{count} blank rows of X and y, with no date or value, are dropped.", DataWarning)
-            kept, table = np.flatnonzero(~empty_y), table.take(np.flatnonzero(~empty_X))
-            policy = replace(policy, inverse=policy.inverse[kept], index=policy.index[kept])
-        if not same:
-            table = _by_label(table, policy.index)
+def on_rows_of(table: Table, policy: Policy) -> Table:
+    """Give X the rows of ``y``, by label if it has fewer or more."""
+    # With equally many rows, other labels may as well be a mistake in the labels.
+    if not (table.index is None or policy.index is None or len(table.index) == len(policy.index)):
+        table = _by_label(table, policy.index)
     check_same_rows(table, policy)
-    return table, policy, kept
-
-
-def _undated(index: pd.Index) -> Array:
-    return np.array(index.codes[-1] < 0 if index.nlevels > 1 else index.isna())
+    return table
 
 
 def _by_label(table: Table, index: pd.Index) -> Table:
     """Look the dates of ``y`` up in a table that covers a longer or a shorter span."""
-    own: Any = table.index
-    if (
-        not own.is_unique
-        or own.nlevels != index.nlevels
-        or _row_numbers(own)
-        or _row_numbers(index)
-    ):
+    assert table.index is not None
+    own = table.index
+    if own.nlevels != index.nlevels or _row_numbers(own) or _row_numbers(index):
         return table
+    if not own.is_unique:  # blank rows share their missing date
+        filled = np.flatnonzero(~np.isnan(table.values).all(axis=1))
+        return _by_label(table.take(filled), index) if own[filled].is_unique else table
     rows = own.get_indexer(index)
     n_absent, n_found = np.count_nonzero(rows < 0), len(np.unique(rows[rows >= 0]))
     # Dates that agree only now and then are on different calendars.
-    if 2 * n_found <= min(len(own), index.nunique()) or n_found == len(own) == len(index):
+    if 2 * n_found <= min(len(own), index.nunique()):
         return table
     lost = []
     if n_absent:

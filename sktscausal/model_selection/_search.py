@@ -31,7 +31,7 @@ from sktscausal.model_selection._candidates import (
 )
 from sktscausal.model_selection._comparison import CRITERIA, Criterion
 from sktscausal.model_selection._result import SearchResult, run_search
-from sktscausal.model_selection._split import as_paired, search_folds
+from sktscausal.model_selection._split import count_rows, search_folds
 from sktscausal.plotting import SearchDisplay
 from sktscausal.policy import LinearPolicyScore, OrderedPolicyScore, score_template
 
@@ -159,7 +159,9 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
             default = LinearPolicyScore()
         candidates = read_candidates(self.candidates, default, decisions.X)
         check_one_kind(candidates, decisions.levels.continuous)
-        split = partial(search_folds, self.cv, *as_paired(X, y, groups, decisions))
+        if count_rows(X) != len(decisions):  # it was matched to y by label
+            X = decisions.X.for_sklearn()
+        split = partial(search_folds, self.cv, X, y, groups)
         return keep(self, run_search(self, decisions, candidates, split))
 
     @warns_once

@@ -8,8 +8,8 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
 from sktscausal._data import (
-    Decisions,
     Sample,
+    dated_rows,
     describe_index,
     own_periods,
     read_stamps,
@@ -101,7 +101,7 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
         X : array-like of shape (n_samples, n_features)
             Covariates.
         y : array-like of shape (n_samples,), default=None
-            Decisions, indexed by date or by (unit, date).
+            indexed by date or by (unit, date).
         groups : object, default=None
             Ignored.
 
@@ -111,7 +111,11 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
             Positions of rows.
         """
         self._check_settings()
-        periods = own_periods(read_stamps(dates_of(X, y), "y"), self.freq)
+        dates = dates_of(X, y)
+        rows = np.arange(len(dates))
+        if isinstance(y, pd.Series):  # blank rows are in no fold
+            rows = rows[dated_rows(dates, y.isna().to_numpy())]
+        periods = own_periods(read_stamps(dates[rows], "y"), self.freq)
         distinct, ranks = np.unique(periods, return_inverse=True)
         size = self._block_size(len(distinct))
         for start in range(len(distinct) - self.n_splits * size, len(distinct), size):
@@ -126,7 +130,7 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
                 (ranks >= first) & (ranks < stop),
                 (ranks >= start) & (ranks < start + size),
             )
-            yield np.flatnonzero(train), np.flatnonzero(test)
+            yield rows[train], rows[test]
 
     def _check_settings(self) -> None:
         check_integer("n_splits", self.n_splits, 1)
@@ -191,16 +195,6 @@ def make_folds(cv: Any, X: Any, y: Any, groups: Any) -> list[tuple[Array, Array]
     labelled = [data.index for data in (y, X) if isinstance(data, pd.Series | pd.DataFrame)]
     warn_if_split_by_position(cv, labelled[0] if labelled else None)
     return folds
-
-
-def as_paired(X: Any, y: Any, groups: Any, decisions: Decisions) -> tuple[Any, Any, Any]:
-    """Give a splitter the rows of ``decisions``, if reading matched or dropped some."""
-    labelled = all(isinstance(data, pd.Series | pd.DataFrame) for data in (X, y))
-    if not labelled or (len(y) == len(decisions) and X.index.equals(y.index)):
-        return X, y, groups
-    kept = y.index.isin(decisions.labels)
-    groups = None if groups is None else np.asarray(groups)[kept]
-    return decisions.X.for_sklearn(), y[kept], groups
 
 
 def search_folds(cv: Any, X: Any, y: Any, groups: Any, sample: Sample) -> list[tuple[Array, Array]]:

@@ -4,13 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.base import BaseEstimator, clone
 
 from sktscausal._storage import stored
 
 
 @stored("on complete rows")
-class OnCompleteRows(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class OnCompleteRows(BaseEstimator):
     """Fits and applies ``transformer`` to the complete rows. The others stay, as NaN."""
 
     def __init__(self, transformer: Any) -> None:
@@ -21,6 +21,10 @@ class OnCompleteRows(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None
         rows = _complete(X)
         self.transformer.fit(_take(X, rows), None if y is None else _take(y, rows))
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and transform the same rows."""
+        return self.fit(X, y).transform(X)
 
     def transform(self, X: Any) -> Any:
         """Return one row for each of ``X``."""

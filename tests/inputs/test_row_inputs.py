@@ -56,14 +56,18 @@ def with_blank_rows(data):
 
 @each("projection", "search")
 def test_blank_rows_are_dropped_and_counted(entry):
-    with pytest.warns(DataWarning, match="2 blank rows"):
+    with pytest.warns(DataWarning, match="2 of 122 rows have missing values"):
         fitted = entry.fit(CLEAN.but(X=with_blank_rows(X), y=with_blank_rows(y)))
     assert_close(entry.read(fitted, CLEAN), clean_numbers(entry))
 
 
+def test_blank_rows_in_x_alone():
+    PROJECTION.assert_same(CLEAN.but(X=with_blank_rows(X)))
+
+
 def test_weights_stay_with_their_rows_beside_blank_ones():
     given = X, y, X["gap"].abs()
-    with pytest.warns(DataWarning, match="2 blank rows"):
+    with pytest.warns(DataWarning, match="2 of 122 rows have missing values"):
         fitted = OrderedPolicyScore().fit(*map(with_blank_rows, given))
     assert_allclose(fitted.coef_, OrderedPolicyScore().fit(*given).coef_)
 
