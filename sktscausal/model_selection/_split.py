@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
-from sktscausal._data import Sample, describe_index, own_periods, read_stamps
+from sktscausal._data import (
+    Sample,
+    dated_rows,
+    describe_index,
+    own_periods,
+    read_stamps,
+    warn_if_split_by_position,
+)
 from sktscausal._storage import stored
 from sktscausal._typing import Array, Data, Freq
 from sktscausal._validation import check_integer, check_number, is_integer
@@ -94,7 +101,7 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
         X : array-like of shape (n_samples, n_features)
             Covariates.
         y : array-like of shape (n_samples,), default=None
-            Decisions, indexed by date or by (unit, date).
+            indexed by date or by (unit, date).
         groups : object, default=None
             Ignored.
 
@@ -104,7 +111,11 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
             Positions of rows.
         """
         self._check_settings()
-        periods = own_periods(read_stamps(dates_of(X, y), "y"), self.freq)
+        dates = dates_of(X, y)
+        rows = np.arange(len(dates))
+        if isinstance(y, pd.Series):  # blank rows are in no fold
+            rows = rows[dated_rows(dates, y.isna().to_numpy())]
+        periods = own_periods(read_stamps(dates[rows], "y"), self.freq)
         distinct, ranks = np.unique(periods, return_inverse=True)
         size = self._block_size(len(distinct))
         for start in range(len(distinct) - self.n_splits * size, len(distinct), size):
@@ -119,7 +130,7 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
                 (ranks >= first) & (ranks < stop),
                 (ranks >= start) & (ranks < start + size),
             )
-            yield np.flatnonzero(train), np.flatnonzero(test)
+            yield rows[train], rows[test]
 
     def _check_settings(self) -> None:
         check_integer("n_splits", self.n_splits, 1)
@@ -154,7 +165,7 @@ def dates_of(X: Any, y: Any) -> pd.Index:
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise ValueError(
             f"X and y have different indexes: X has {describe_index(indexes[1])}; y has "
-            f"{describe_index(indexes[0])}. Match them with X.loc[y.index]."
+            f"{describe_index(indexes[0])}. Match them with X.reindex(y.index)."
         )
     return indexes[0] if indexes else pd.RangeIndex(count_rows(X))
 
@@ -181,6 +192,8 @@ def make_folds(cv: Any, X: Any, y: Any, groups: Any) -> list[tuple[Array, Array]
     folds = [(rows[train], rows[test]) for train, test in pairs]
     if not folds or any(np.isin(test, train).any() for train, test in folds):
         raise ValueError("cv must give one or more folds, each testing rows it does not train on.")
+    labelled = [data.index for data in (y, X) if isinstance(data, pd.Series | pd.DataFrame)]
+    warn_if_split_by_position(cv, labelled[0] if labelled else None)
     return folds
 
 
