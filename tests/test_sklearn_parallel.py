@@ -109,4 +109,6 @@ def test_outcome_models_run_in_workers_whose_warnings_arrive(backend):
     ):
         found = fitted(NoisyRidge())
     assert f"fitted in process {os.getpid()}" not in [str(one.message) for one in seen]
-    assert_frame_equal(found.summary(), fitted(Ridge()).summary(), check_exact=True)
+    with pytest.warns(UserWarning, match=f"in process {os.getpid()}"):
+        expected = fitted(NoisyRidge())
+    assert_frame_equal(found.summary(), expected.summary(), check_exact=True)

@@ -132,9 +132,9 @@ def _filled_rows(table: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:
         row = rows[~blank][0]
         key = keys[lacking[row].argmax()]
         raise ValueError(
-            f"{key!r} is blank in row {table.index[row]}, which holds other values; "
-            f"{(~blank).sum():,} rows are like it. Fill them in, as with frame[{key!r}].ffill() "
-            "where only the first row of a block is labelled, or drop them."
+            f"{key!r} is blank in row {table.index[row]}, which holds other values (rows like it: "
+            f"{(~blank).sum():,}). Drop notes and totals; where only the first row of a block is "
+            f"labelled, fill the others with frame[{key!r}].ffill()."
         )
     if len(rows) == len(table):
         raise ValueError("frame has only blank rows. Check how it was read.")

@@ -124,7 +124,7 @@ def bump(U, v):
         {"treatments": [1]},
         {"policy_score": LogisticRegression()},
     ],
-    ids=str,
+    ids="-".join,
 )
 def test_each_setting_finds_an_effect(settings):
     test = fit(make_policy_economy(150, effect=1.5, random_state=0), **settings)

@@ -10,9 +10,9 @@ from sktscausal import OrderedPolicyScore
 def sample(n=60, n_levels=3, seed=0):
     """Return X, y and outcomes for ``horizons=[0], response="level"``."""
     rng = np.random.default_rng(seed)
-    X = pd.DataFrame(rng.normal(size=(n, 2)), columns=["a", "b"])
+    X = pd.DataFrame(rng.normal(size=(n, 2)), pd.RangeIndex(n, name="period"), ["a", "b"])
     edges = [0.0] if n_levels == 2 else [-0.6, 0.6]
-    y = pd.Series(np.digitize(0.6 * X["a"] + rng.normal(size=n), edges) - (n_levels == 3))
+    y = pd.Series(np.digitize(0.6 * X["a"] + rng.normal(size=n), edges) - (n_levels == 3), X.index)
     return X, y, (0.7 * y + X["b"] + rng.normal(size=n) + 2).rename("outcome")
 
 
