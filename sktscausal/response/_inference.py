@@ -127,7 +127,7 @@ class Inference:
             errors = np.sqrt(column_dots(root, root))
             # So few terms make any estimates look alike; independent ones are the worst case.
             if self.strategy.fixed_smoothing and self.df < FEWEST_DEGREES:
-                draws = _normals(np.count_nonzero(errors)).copy()
+                draws = _normals(int(np.count_nonzero(errors))).copy()
             else:
                 draws = _correlated_normals(root[:, errors > 0] / errors[errors > 0])
         return errors, np.abs(draws, out=draws).max(axis=0, initial=0.0)
