@@ -53,6 +53,8 @@ class ScoreResult:
     log_likelihood: float
     n_iter: int
     penalty: Array | None = None
+    alpha: float = 0.0
+    l1_ratio: float = 0.0
 
     @property
     def pseudo_r2(self) -> float:
@@ -122,6 +124,8 @@ def estimate_score(settings: ScoreSettings, given: Decisions, used: Decisions) -
         log_likelihood=float(terms.sum() if used.weights is None else terms @ used.weights),
         n_iter=fitted.n_iter,
         penalty=fitted.penalty,
+        alpha=float(alpha),
+        l1_ratio=float(l1_ratio),
     )
 
 

@@ -17,11 +17,13 @@ from sktscausal._data import (
 )
 from sktscausal._forecast import dated, read_amounts
 from sktscausal._storage import stored
-from sktscausal._typing import Array, Data, Missing, Panels, Regressor
+from sktscausal._typing import Array, Data, Matrix, Missing, Panels, Regressor
 from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.plotting import PolicyDisplay
 from sktscausal.policy._linear_table import coefficients
 from sktscausal.policy._reaction_function import ReactionResult, estimate_reaction
+from sktscausal.policy._restrictions import Restrictions
+from sktscausal.policy._wald import wald_of_reaction
 
 
 @stored("LinearPolicyScore")
@@ -155,6 +157,29 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
         """
         check_flag("effects", effects)
         return coefficients(result_of(self), confidence_level, effects)
+
+    @warns_once
+    def wald_test(self, terms: Restrictions, value: float | Matrix = 0.0) -> pd.DataFrame:
+        """Test that several coefficients are all zero, or any linear restrictions on them.
+
+        It needs least squares, and uses the HC1 covariance of ``summary()``.
+
+        Parameters
+        ----------
+        terms : name, list of names, dict, DataFrame or matrix
+            Names from the column ``term`` of ``summary()``. Or weights: ``{"a": 1, "b": -1}`` tests
+            that two coefficients are equal, and a DataFrame has one such restriction in each row.
+            A plain matrix has a column for each row of ``summary()``.
+        value : float or array-like, default=0.0
+            What they equal under the hypothesis: one number, or one for each name or row.
+
+        Returns
+        -------
+        DataFrame
+            One row, with columns ``statistic df pvalue``. The statistic is chi-squared, and ``df``
+            counts the independent restrictions.
+        """
+        return wald_of_reaction(result_of(self), terms, value)
 
     def plot(self, ax: Panels = None) -> PolicyDisplay:
         """Plot the actual against the expected move over time.

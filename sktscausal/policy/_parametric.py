@@ -16,14 +16,16 @@ from sktscausal._data import (
     usable_rows,
 )
 from sktscausal._linalg import Design
-from sktscausal._typing import Array, Data, Level, LevelOrder, Panels
+from sktscausal._typing import Array, Data, Level, LevelOrder, Matrix, Panels
 from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.plotting import PolicyDisplay
 from sktscausal.policy._design import design_for
 from sktscausal.policy._estimation import ScoreResult, estimate_score
 from sktscausal.policy._incidental import warn_of_incidental_parameters
 from sktscausal.policy._likelihood import Likelihood
+from sktscausal.policy._restrictions import Restrictions
 from sktscausal.policy._tables import coefficients, fixed_effects, marginal_effects
+from sktscausal.policy._wald import wald_of_score
 
 
 class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
@@ -145,6 +147,32 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
             Columns ``term estimate std_error statistic pvalue ci_lower ci_upper``.
         """
         return marginal_effects(result_of(self), level, confidence_level)
+
+    @warns_once
+    def wald_test(self, terms: Restrictions, value: float | Matrix = 0.0) -> pd.DataFrame:
+        """Test that several coefficients are all zero, or any linear restrictions on them.
+
+        The covariance is that of ``summary()``. The test warns after a ridge penalty, whose bias it
+        ignores, and refuses an L1 penalty.
+
+        Parameters
+        ----------
+        terms : name, list of names, dict, DataFrame or matrix
+            Names from the column ``term`` of ``summary()``. Or weights: ``{"a": 1, "b": -1}`` tests
+            that two coefficients are equal, and a DataFrame has one such restriction in each row.
+            A plain matrix has a column for each row of ``summary()``.
+            In a multinomial score a name stands for that term in every equation, and a pair
+            ``(term, level)`` for one. A column's part in the scale is the term ``"scale[name]"``.
+        value : float or array-like, default=0.0
+            What they equal under the hypothesis: one number, or one for each name or row.
+
+        Returns
+        -------
+        DataFrame
+            One row, with columns ``statistic df pvalue``. The statistic is chi-squared, and ``df``
+            counts the independent restrictions.
+        """
+        return wald_of_score(result_of(self), terms, value)
 
     def plot(self, ax: Panels = None) -> PolicyDisplay:
         """Plot the actual against the expected decision over time.

@@ -1,0 +1,113 @@
+"""The Wald test of linear restrictions on a score's coefficients."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sktscausal._linalg import eigen_power, ratio
+from sktscausal._typing import Array
+from sktscausal._validation import listing, warn
+from sktscausal.exceptions import DataWarning, InferenceWarning
+from sktscausal.policy import _linear_table, _tables
+from sktscausal.policy._estimation import ScoreResult
+from sktscausal.policy._incidental import warn_of_incidental_parameters
+from sktscausal.policy._reaction_function import ReactionResult
+from sktscausal.policy._restrictions import read_restrictions
+
+_SINGULAR = 1e-10  # among the singular values of rows of length 1
+
+
+def wald_of_score(result: ScoreResult, terms: Any, value: Any) -> pd.DataFrame:
+    """Test the coefficients of a model of levels."""
+    if result.l1_ratio:
+        raise ValueError(
+            "An L1 penalty chose this score's columns by their size, so a Wald statistic of them "
+            "is not chi-squared. Refit with alpha=0 and l1_ratio=0, on columns chosen beforehand."
+        )
+    model, table = result.model, _tables.coefficients(result, 0.95)
+    to_raw = model.likelihood.to_raw(model.params, model.design)[1]
+    to_raw = np.delete(to_raw, model.likelihood.marks(), axis=0)
+    root = to_raw @ eigen_power(result.param_covariance, 0.5, 0.0)
+    matrix, values = _testable(*read_restrictions(terms, value, table), table, ~to_raw.any(axis=1))
+    tested = _wald(matrix, values, table, root)
+    if result.alpha:
+        warn(
+            f"The penalty alpha={result.alpha:g} biases the coefficients, and the Wald test "
+            "ignores that: a term can look significant by standing in for a shrunken one that it "
+            "is correlated with. Refit with alpha=0 to test.",
+            InferenceWarning,
+        )
+    else:
+        warn_of_incidental_parameters(model, len(result.training))
+    return tested
+
+
+def wald_of_reaction(result: ReactionResult, terms: Any, value: Any) -> pd.DataFrame:
+    """Test the coefficients of least squares."""
+    table = _linear_table.coefficients(result, 0.95, effects=False)
+    weights, squares = _linear_table.row_weights(result)
+    matrix, values = _testable(*read_restrictions(terms, value, table), table, ~weights.any(axis=1))
+    return _wald(matrix, values, table, weights * np.sqrt(squares))
+
+
+def _testable(
+    matrix: Array, values: Array, table: pd.DataFrame, redundant: Array
+) -> tuple[Array, Array]:
+    """Leave out the restrictions that only set a redundant column to 0, as the fit already has."""
+
+    def names(among: Array) -> str:
+        return listing(dict.fromkeys(table["term"][among & matrix.any(axis=0)]))
+
+    unbounded = table["std_error"].isna().to_numpy() & ~redundant
+    if matrix[:, unbounded].any():
+        raise ValueError(
+            f"The coefficient of {names(unbounded)} has no standard error, as some decisions are "
+            "predicted perfectly. Leave it out of terms, or compare log_likelihood_ with that of a "
+            "fit without it."
+        )
+    idle = matrix[:, redundant].any(axis=1)
+    if not idle.any():
+        return matrix, values
+    cause = f"Column {names(redundant)} is constant or a combination of other columns or effects"
+    if idle.all() or matrix[idle][:, ~redundant].any() or values[idle].any():
+        raise ValueError(
+            f"{cause}, so it has no coefficient of its own to test. Leave it out of terms, or "
+            "refit without the columns that it repeats."
+        )
+    warn(f"{cause}, so the test leaves it out, and df does not count it.", DataWarning)
+    return matrix[~idle], values[~idle]
+
+
+def _wald(matrix: Array, values: Array, table: pd.DataFrame, root: Array) -> pd.DataFrame:
+    """Test R b = r, where b has the covariance ``root @ root.T``.
+
+    The root keeps twice the digits of the covariance, which columns such as a year and its powers
+    need.
+    """
+    rows, lengths = _unit_rows(matrix)
+    df, targets = int(np.linalg.matrix_rank(rows)), _unit_rows(ratio(values, lengths)[None])[0]
+    if np.linalg.matrix_rank(np.hstack([rows, targets.T]), _SINGULAR) > df:
+        raise ValueError(
+            "The restrictions contradict each other: a row of terms follows from the others, but "
+            "its value does not. Leave that row out."
+        )
+    directions, errors = _unit_rows(matrix @ root)
+    left, sizes, _ = np.linalg.svd(directions, full_matrices=False)
+    if np.count_nonzero(sizes > _SINGULAR) < df:
+        raise ValueError(
+            "Some combination of these terms has no sampling error, as when dummies fit their rows "
+            "exactly, so they cannot be tested together. Test fewer terms."
+        )
+    gaps = ratio(matrix @ table["estimate"].to_numpy() - values, errors)
+    statistic = float(np.sum((gaps @ left[:, :df] / sizes[:df]) ** 2))
+    return pd.DataFrame(
+        {"statistic": [statistic], "df": [df], "pvalue": [special.chdtrc(df, statistic)]}
+    )
+
+
+def _unit_rows(matrix: Array) -> tuple[Array, Array]:
+    """Return the rows at length 1, and their lengths."""
+    lengths = np.linalg.norm(matrix, axis=1)
+    return ratio(matrix, lengths[:, None]), lengths
