@@ -30,7 +30,7 @@ def wald_of_score(result: ScoreResult, terms: Any, value: Any) -> pd.DataFrame:
     to_raw = model.likelihood.to_raw(model.params, model.design)[1]
     to_raw = np.delete(to_raw, model.likelihood.marks(), axis=0)
     root = to_raw @ eigen_power(result.param_covariance, 0.5, 0.0)
-    matrix, values = _testable(*read_restrictions(terms, value, table), table, ~to_raw.any(axis=1))
+    matrix, values = _testable(*read_restrictions(terms, value, table), table, to_raw)
     tested = _wald(matrix, values, table, root)
     if result.alpha:
         warn(
@@ -48,18 +48,19 @@ def wald_of_reaction(result: ReactionResult, terms: Any, value: Any) -> pd.DataF
     """Test the coefficients of least squares."""
     table = _linear_table.coefficients(result, 0.95, effects=False)
     weights, squares = _linear_table.row_weights(result)
-    matrix, values = _testable(*read_restrictions(terms, value, table), table, ~weights.any(axis=1))
+    matrix, values = _testable(*read_restrictions(terms, value, table), table, weights)
     return _wald(matrix, values, table, weights * np.sqrt(squares))
 
 
 def _testable(
-    matrix: Array, values: Array, table: pd.DataFrame, redundant: Array
+    matrix: Array, values: Array, table: pd.DataFrame, jacobian: Array
 ) -> tuple[Array, Array]:
     """Leave out the restrictions that only set a redundant column to 0, as the fit already has."""
 
     def names(among: Array) -> str:
         return listing(dict.fromkeys(table["term"][among & matrix.any(axis=0)]))
 
+    redundant = np.count_nonzero(jacobian, axis=1) == 0
     unbounded = table["std_error"].isna().to_numpy() & ~redundant
     if matrix[:, unbounded].any():
         raise ValueError(
