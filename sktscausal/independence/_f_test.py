@@ -24,6 +24,7 @@ class FTest:
     statistic: float = np.nan
     df: int = 0
     df_resid: int = 0
+    r2: float = np.nan
 
     @property
     def pvalue(self) -> float:
@@ -48,19 +49,28 @@ def f_test(
     if df == 0 or df_resid < 1:
         return FTest(len(rows), unknown, unknown)
     if np.abs(left[:, 0]).max() <= _EXACT_FIT * np.abs(outcome[rows]).max():
-        return FTest(len(rows), np.zeros_like(unknown), np.zeros_like(unknown), 0.0, df, df_resid)
+        zeros, r2 = np.zeros_like(unknown), _r_squared(outcome[rows], np.zeros(1))
+        return FTest(len(rows), zeros, zeros, 0.0, df, df_resid, r2)
     regressors = left[:, 1:] @ basis
     slopes = regressors.T @ left[:, 0]
     residuals = left[:, 0] - regressors @ slopes
+    r2 = _r_squared(outcome[rows], residuals)
     variance, joint, df_resid = _variance(
         regressors, residuals, df_resid, dates.take(rows), covariance
     )
     scaled = slopes @ whitener(joint, 1e-12 * np.trace(joint))
     statistic = float(scaled @ scaled / df) if len(scaled) == df else np.nan
     if df < len(unknown):
-        return FTest(len(rows), unknown, unknown, statistic, df, df_resid)
+        return FTest(len(rows), unknown, unknown, statistic, df, df_resid, r2)
     errors = np.sqrt(np.diag(basis @ variance @ basis.T))
-    return FTest(len(rows), basis @ slopes, errors, statistic, df, df_resid)
+    return FTest(len(rows), basis @ slopes, errors, statistic, df, df_resid, r2)
+
+
+def _r_squared(outcome: Array, residuals: Array) -> float:
+    """Return the share of the variance that the whole regression explains; NaN for a constant."""
+    if np.ptp(outcome) <= _EXACT_FIT * np.abs(outcome).max():
+        return np.nan
+    return float(1 - residuals @ residuals / (len(outcome) * outcome.var()))
 
 
 def _partial_out(values: Array, controls: Array) -> tuple[Array, int]:

@@ -38,6 +38,10 @@ class GrangerTest(HypothesisTest):
     policy_lags : int, default=12
         Lags 1..``policy_lags`` of the policy, whose coefficients are tested. The policy enters as
         a number; text levels are one step apart.
+    current_policy : bool, default=False
+        Also enter and test the policy of the outcome's own period, as lag 0; ``policy_lags`` may
+        then be 0. ``X`` still enters only with lags, so the test also rejects if the policy reacts
+        to the outcome, or to anything that moves it, within the period.
     lags : int, default=8
         Lags 1..``lags`` of the outcome and of every column of ``X``.
     trend : bool, default=False
@@ -66,6 +70,9 @@ class GrangerTest(HypothesisTest):
         The largest F.
     pvalue_ : float
         The p-value of all outcomes together, by Bonferroni's bound.
+    r2_ : Series
+        By outcome, the unadjusted R² of its whole regression. It is NaN if the outcome is constant
+        or the regression cannot be run.
     freq_ : str or int
         The outcomes' calendar.
 
@@ -81,12 +88,14 @@ class GrangerTest(HypothesisTest):
     __metadata_request__fit: ClassVar = {"outcomes": True}
     _fit_result: GrangerResult
 
+    r2_: pd.Series
     freq_: str | int
 
     def __init__(
         self,
         policy_lags: int = 12,
         *,
+        current_policy: bool = False,
         lags: int = 8,
         trend: bool = False,
         covariance: Covariance | Literal["classical", "robust"] | None = None,
@@ -97,6 +106,7 @@ class GrangerTest(HypothesisTest):
         missing: Missing = "drop",
     ) -> None:
         self.policy_lags = policy_lags
+        self.current_policy = current_policy
         self.lags = lags
         self.trend = trend
         self.covariance = covariance
@@ -129,7 +139,9 @@ class GrangerTest(HypothesisTest):
         covariance, hold = _read_covariance(self.covariance), self.idle_periods == "hold"
         covariates = np.zeros((len(read_policy(y).inverse), 1)) if X is None else X
         given = read_decisions(covariates, y, Scale.EITHER if self.levels is None else self.levels)
-        terms = read_terms(self.policy_lags, self.lags, self.trend, given, X is not None)
+        terms = read_terms(
+            self.policy_lags, self.current_policy, self.lags, self.trend, given, X is not None
+        )
         index, timeline, series = align(given, outcomes, self.freq)
         dated = Sample(replace(given, index=index), timeline, np.arange(len(given)))
         sample = dated.take(usable_rows(given, self.missing))
@@ -147,7 +159,8 @@ class GrangerTest(HypothesisTest):
         Returns
         -------
         DataFrame
-            Columns ``outcome lag estimate std_error statistic pvalue ci_lower ci_upper``.
+            Columns ``outcome lag estimate std_error statistic pvalue ci_lower ci_upper``. Lag 0 is
+            the current policy.
         """
         return result_of(self).coefficient_table(confidence_level)
 

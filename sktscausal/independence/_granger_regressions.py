@@ -43,11 +43,13 @@ class GrangerResult(TestResult):
     coefficients: Array
     errors: Array
     freq: str | int
+    first_lag: int = 1
+    r2: Array | None = None  # which version 0.1.0 did not keep
 
     def coefficient_table(self, confidence_level: float) -> pd.DataFrame:
         """Lay out the coefficients with normal tests and intervals."""
         n_outcomes, n_lags = self.coefficients.shape
-        lags = list(range(1, n_lags + 1)) * n_outcomes
+        lags = list(range(self.first_lag, self.first_lag + n_lags)) * n_outcomes
         table = coefficient_table(
             lags, self.coefficients.ravel(), self.errors.ravel(), confidence_level
         )
@@ -59,19 +61,27 @@ class GrangerResult(TestResult):
         return []
 
     def attributes(self) -> dict[str, Any]:
-        return super().attributes() | {"freq_": self.freq}
+        figures = super().attributes() | {"freq_": self.freq}
+        if self.r2 is not None:
+            outcomes = pd.Index(self.table["outcome"], name="outcome", tupleize_cols=False)
+            figures["r2_"] = pd.Series(self.r2, outcomes, name="r2", copy=True)
+        return figures
 
 
-def read_terms(policy_lags: Any, lags: Any, trend: Any, given: Decisions, has_X: bool) -> Terms:
+def read_terms(
+    policy_lags: Any, current_policy: Any, lags: Any, trend: Any, given: Decisions, has_X: bool
+) -> Terms:
     """Check the settings, and the size of the regression."""
-    check_integer("policy_lags", policy_lags, 1)
+    check_flag("current_policy", current_policy)
+    first_lag = 0 if current_policy else 1
+    check_integer("policy_lags", policy_lags, first_lag)
     check_integer("lags", lags, 0)
     check_flag("trend", trend)
-    width = policy_lags + lags * (len(given.X.names) + 1)
+    width = policy_lags + 1 - first_lag + lags * (len(given.X.names) + 1)
     limits.check_limit(width, limits.COVARIATES, "The number of regressors", "Use fewer lags.")
     limits.check_cells(width * len(given), "Rows × regressors", "Use fewer lags.", 3)
     own = range(1, lags + 1)
-    return Terms(range(1, policy_lags + 1), own, own if has_X else range(0), trend)
+    return Terms(range(first_lag, policy_lags + 1), own, own if has_X else range(0), trend)
 
 
 def run_regressions(
@@ -104,6 +114,8 @@ def run_regressions(
         coefficients=np.array([fit.coefficients for fit in fits]),
         errors=np.array([fit.errors for fit in fits]),
         freq=series.freq,
+        first_lag=terms.policy_lags.start,
+        r2=np.array([fit.r2 for fit in fits]),
     )
 
 

@@ -47,8 +47,8 @@ def test_sims_on_degenerate_leads(data):
         SimsTest(MultinomialPolicyScore()).fit(data.data, data.target, outcomes)
 
 
-def regression(outcome, policy, X, policy_lags, lags):
-    columns = {f"policy{lag}": policy.shift(lag) for lag in range(1, policy_lags + 1)}
+def regression(outcome, policy, X, policy_lags, lags, first=1):
+    columns = {f"policy{lag}": policy.shift(lag) for lag in range(first, policy_lags + 1)}
     for name, series in X.assign(own=outcome).items():
         columns |= {f"{name}_{lag}": series.shift(lag) for lag in range(1, lags + 1)}
     return sm.OLS(outcome, sm.add_constant(pd.DataFrame(columns)), missing="drop")
@@ -65,14 +65,44 @@ def regression(outcome, policy, X, policy_lags, lags):
         ),
     ],
 )
-def test_granger_against_statsmodels(data, covariance, options):
-    test = GrangerTest(2, lags=3, covariance=covariance).fit(data.data, data.target, data.outcome)
-    reference = regression(data.outcome, data.target, data.data, 2, 3).fit(**options)
-    f = reference.f_test("policy1 = 0, policy2 = 0")
-    expected = [f.fvalue, 2, reference.df_resid, f.pvalue, reference.nobs]
+@pytest.mark.parametrize(("first", "last"), [(1, 2), (0, 1), (0, 0)])
+def test_granger_against_statsmodels(data, covariance, options, first, last):
+    test = GrangerTest(last, current_policy=first == 0, lags=3, covariance=covariance)
+    test.fit(data.data, data.target, data.outcome)
+    reference = regression(data.outcome, data.target, data.data, last, 3, first).fit(**options)
+    lags = list(range(first, last + 1))
+    terms = [f"policy{lag}" for lag in lags]
+    f = reference.f_test(terms)
+    expected = [f.fvalue, len(lags), reference.df_resid, f.pvalue, reference.nobs]
     assert_allclose(test.summary().iloc[0, 1:].tolist(), expected, rtol=1e-8)
-    assert_allclose(test.coefficients()["estimate"], reference.params[1:3])
-    assert_allclose(test.coefficients()["std_error"], reference.bse[1:3])
+    assert_allclose(test.r2_["output"], reference.rsquared)
+    assert test.coefficients()["lag"].tolist() == lags
+    assert_allclose(test.coefficients()["estimate"], reference.params[terms])
+    assert_allclose(test.coefficients()["std_error"], reference.bse[terms])
+
+
+def test_only_the_current_policy_finds_an_effect_that_lasts_one_period(data):
+    outcome = data.target + np.random.default_rng(0).normal(size=240)
+    lagged, current = (
+        GrangerTest(2, current_policy=flag, lags=0).fit(data.data, data.target, outcome)
+        for flag in (False, True)
+    )
+    assert current.r2_.item() > 0.25 > lagged.r2_.item()
+    first = current.coefficients(0.999).iloc[0]
+    assert first["ci_lower"] < 1 < first["ci_upper"]
+    with pytest.raises(ValueError, match="policy_lags"):
+        GrangerTest(0).fit(data.data, data.target, outcome)
+    with pytest.raises((TypeError, ValueError), match="current_policy"):
+        GrangerTest(current_policy="yes").fit(data.data, data.target, outcome)
+
+
+def test_granger_r2_of_degenerate_outcomes(data):
+    short = data.outcome.where(np.arange(240) < 3)
+    outcomes = pd.DataFrame({"flat": 0.1, "known": data.data["x0"].shift(), "short": short})
+    with pytest.warns(DataWarning, match="'short' is NaN"):
+        test = GrangerTest(2, lags=1).fit(data.data, data.target, outcomes)
+    assert test.r2_.index.tolist() == test.summary()["outcome"].tolist()
+    assert_allclose(test.r2_, [np.nan, 1, np.nan])
 
 
 def test_granger_without_covariates(data):
@@ -101,6 +131,9 @@ def test_granger_between_meetings(data):
         data.outcome, y.reindex(index, fill_value=0), X.reindex(index).ffill(), 2, 1
     )
     assert_allclose(test.statistic_, filled.fit().f_test("policy1 = 0, policy2 = 0").fvalue)
+    test.set_params(current_policy=True).fit(X, y, data.outcome)
+    held = y.reindex(index, fill_value=0), X.reindex(index).ffill()
+    assert_allclose(test.r2_, regression(data.outcome, *held, 2, 1, first=0).fit().rsquared)
 
 
 def test_granger_adds_up_the_decisions_of_one_period(data):
