@@ -17,6 +17,7 @@ from sktscausal.policy._reaction_function import ReactionResult
 from sktscausal.policy._restrictions import read_restrictions
 
 _SINGULAR = 1e-10  # among the singular values of rows of length 1
+_FEWEST_ROWS = 20  # at which a 5% test of a dummy rejects about 7% of the time
 
 
 def wald_of_score(result: ScoreResult, terms: Any, value: Any) -> pd.DataFrame:
@@ -49,7 +50,25 @@ def wald_of_reaction(result: ReactionResult, terms: Any, value: Any) -> pd.DataF
     table = _linear_table.coefficients(result, 0.95, effects=False)
     weights, squares = _linear_table.row_weights(result)
     matrix, values = _testable(*read_restrictions(terms, value, table), table, weights)
-    return _wald(matrix, values, table, weights * np.sqrt(squares))
+    tested = _wald(matrix, values, table, weights * np.sqrt(squares))
+    _warn_of_few_rows(matrix @ weights, tested["df"].item())
+    return tested
+
+
+def _warn_of_few_rows(weights: Array, df: int) -> None:
+    """Warn if a few squared surprises make up the HC1 covariance of what is tested.
+
+    The count is Satterthwaite's, from the rows' leverages. It is about m for a dummy of m rows.
+    """
+    basis = np.linalg.svd(_unit_rows(weights)[0], full_matrices=False)[2][:df]
+    n_rows = df / np.sum(np.sum(basis**2, axis=0) ** 2)
+    if n_rows < _FEWEST_ROWS:
+        warn(
+            f"The errors of this test rest on about {n_rows:.0f} of the rows for each restriction, "
+            "and robust errors from so few are too small, so it rejects too often. Test fewer "
+            "terms at once, and no dummy for a few rows.",
+            InferenceWarning,
+        )
 
 
 def _testable(

@@ -91,6 +91,13 @@ def test_absorbed_effects_equal_dummies(score):
         absorbed.wald_test("unit[u01]")
 
 
+def test_robust_errors_from_few_rows_warn():
+    score = LinearPolicyScore().fit(X.assign(event=np.arange(len(Y)) < 3), Y)
+    assert score.wald_test(["a", "b", "c"])["df"].item() == 3
+    with pytest.warns(InferenceWarning, match="about 3 of the rows"):
+        score.wald_test("event")
+
+
 def test_short_panels_warn_again():
     X, y, _ = panel(n_units=40, n_periods=10, kept=1)
     with pytest.warns(InferenceWarning, match="incidental"):
