@@ -17,6 +17,7 @@ from sktscausal.policy._reaction_function import ReactionResult
 from sktscausal.policy._restrictions import read_restrictions
 
 _SINGULAR = 1e-10  # among the singular values of rows of length 1
+_NOISY_SCALE = 0.15  # which takes a tenth off a statistic near the 5% point
 _FEWEST_ROWS = 20  # at which a 5% test of a dummy rejects about 7% of the time
 
 
@@ -33,6 +34,7 @@ def wald_of_score(result: ScoreResult, terms: Any, value: Any) -> pd.DataFrame:
     root = to_raw @ eigen_power(result.param_covariance, 0.5, 0.0)
     matrix, values = _testable(*read_restrictions(terms, value, table), table, to_raw)
     tested = _wald(matrix, values, table, root)
+    _warn_of_distant_scale(result, table["term"][matrix.any(axis=0)])
     if result.alpha:
         warn(
             f"The penalty alpha={result.alpha:g} biases the coefficients, and the Wald test "
@@ -53,6 +55,22 @@ def wald_of_reaction(result: ReactionResult, terms: Any, value: Any) -> pd.DataF
     tested = _wald(matrix, values, table, weights * np.sqrt(squares))
     _warn_of_few_rows(matrix @ weights, tested["df"].item())
     return tested
+
+
+def _warn_of_distant_scale(result: ScoreResult, terms: pd.Series) -> None:
+    """Warn if the slopes and thresholds share a noisy factor: the spread where its columns are 0.
+
+    With an error s in the log of that factor, a statistic W shrinks to about 1 / (1 / W + s²).
+    """
+    model = result.model
+    gradient = model.likelihood.effects_to_raw(model.params, model.design)[1]
+    noisy = gradient @ result.param_covariance @ gradient > _NOISY_SCALE**2
+    if noisy and not all(str(term).startswith("scale[") for term in terms):
+        warn(
+            "The slopes and thresholds are those where the columns in scale are 0, which is far "
+            "from the data, so this test rejects too rarely. Subtract those columns' means.",
+            InferenceWarning,
+        )
 
 
 def _warn_of_few_rows(weights: Array, df: int) -> None:

@@ -98,6 +98,14 @@ def test_robust_errors_from_few_rows_warn():
         score.wald_test("event")
 
 
+def test_a_scale_column_far_from_zero_warns_that_slopes_lose_power():
+    trend = np.linspace(-2, 2, len(Y))
+    centred, far = (OrderedPolicyScore(scale="t").fit(X.assign(t=trend + c), Y) for c in (0, 30))
+    assert_frame_equal(far.wald_test("scale[t]"), centred.wald_test("scale[t]"))
+    with pytest.warns(InferenceWarning, match="Subtract those columns' means"):
+        assert far.wald_test("a")["pvalue"].item() > 0.05 > centred.wald_test("a")["pvalue"].item()
+
+
 def test_short_panels_warn_again():
     X, y, _ = panel(n_units=40, n_periods=10, kept=1)
     with pytest.warns(InferenceWarning, match="incidental"):
