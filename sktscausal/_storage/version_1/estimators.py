@@ -66,6 +66,7 @@ def _score(old: Plain) -> Plain:
         covariance=old["covariance_"],
         log_likelihood=old["log_likelihood_"],
         n_iter=old["n_iter_"],
+        alpha=old["alpha"],
         **_private(old, "model training estimates param_covariance separating"),
     )
 
@@ -259,6 +260,7 @@ _LATER_ARGUMENTS: dict[str, Plain] = {
     "SpecificationTest": _TIME_EFFECTS,
     "MomentSpecificationTest": _TIME_EFFECTS,
     "SimsTest": _TIME_EFFECTS,
+    "GrangerTest": {"current_policy": False},
     "LocalProjection": _TIME_EFFECTS,
     "IPWImpulseResponse": _TIME_EFFECTS | {"refit_by_horizon": False, "n_jobs": None},
     "OrderedPolicyScore": {
