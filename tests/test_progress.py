@@ -44,3 +44,9 @@ def test_the_short_way_to_many_correlated_draws_gives_the_same_ones():
     found = _inference._correlated_normals(root)
     expected = _inference._correlated_normals(np.vstack([root, np.zeros((130, 130))]))
     np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_multipliers_show_progress(capsys, impatient):
+    outcomes = CLEAN.outcomes[["output"]].assign(moves=CLEAN.y.cumsum().shift())
+    LocalProjection(2).fit(CLEAN.X, CLEAN.y, outcomes=outcomes).multiplier("moves")
+    assert "Multipliers" in capsys.readouterr().err

@@ -60,9 +60,8 @@ def read_horizons(horizons: Any, response: str) -> Array:
 def make_leads(outcomes: Outcomes, timeline: Timeline, horizons: Array, response: str) -> Leads:
     """Look up each decision's outcomes at each horizon."""
     history, n_outcomes = outcomes.history, len(outcomes.names)
-    limits.check_limit(
+    limits.check_cells(
         len(timeline) * n_outcomes * len(horizons),
-        limits.CELLS,
         "Rows × outcomes × horizons",
         "Fit a few outcomes at a time.",
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._data import Leads, make_leads
+from sktscausal._progress import progress
 from sktscausal._report import two_sided_quantile
 from sktscausal._typing import Array
 from sktscausal._validation import check_flag, listing, warn
@@ -37,15 +38,18 @@ def multiplier_table(
     ratios, n_obs = np.empty((*shape, len(_COLUMNS))), np.empty(shape, dtype=np.int64)
     place_of = {horizon: place for place, horizon in enumerate(horizons)}
 
-    for reached, values, noise in _leads(setup, horizons, cumulative):
-        responses = responses_to_leads(result, _pair(names, denominator, reached, values, noise))
-        pairs = responses.positions.reshape(*shape[:3], len(reached), 2)
-        for *path, step in np.ndindex(pairs.shape[:4]):
-            pair, cell = pairs[(*path, step)], (*path, place_of[reached[step]])
-            ratio = estimate_ratio(
-                responses.estimate[pair], responses.influence[pair], setup.inference, critical
-            )
-            ratios[cell], n_obs[cell] = astuple(ratio), responses.n_obs[pair[0]]
+    with progress("Multipliers", n_obs.size) as advance:
+        for reached, values, noise in _leads(setup, horizons, cumulative):
+            leads = _pair(names, denominator, reached, values, noise)
+            responses = responses_to_leads(result, leads)
+            pairs = responses.positions.reshape(*shape[:3], len(reached), 2)
+            for *path, step in np.ndindex(pairs.shape[:4]):
+                pair, cell = pairs[(*path, step)], (*path, place_of[reached[step]])
+                ratio = estimate_ratio(
+                    responses.estimate[pair], responses.influence[pair], setup.inference, critical
+                )
+                ratios[cell], n_obs[cell] = astuple(ratio), responses.n_obs[pair[0]]
+                advance(1)
 
     of_others = replace(setup, outcomes=replace(setup.outcomes, names=others))
     labels = of_others.response_labels(replace(result.responses, shape=shape, horizons=horizons))

@@ -129,7 +129,8 @@ def test_every_limit_is_stated_in_one_place():
     stated = [
         ast.unparse(node.args[1])
         for path in Path(sktscausal.__file__).parent.rglob("*.py")
-        if "check_limit" in (source := path.read_text(encoding="utf-8"))
+        if path.name != "limits.py"
+        and "check_limit" in (source := path.read_text(encoding="utf-8"))
         for node in ast.walk(ast.parse(source))
         if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("check_limit")
     ]

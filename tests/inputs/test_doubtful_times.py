@@ -176,6 +176,11 @@ def test_a_year_read_as_the_day_is_refused():
     days = [f"0001-{month:02}-{year:02}" for year in range(1, 11) for month in range(1, 13)]
     with pytest.raises(ValueError, match=r"the year 1.*index_by_time"):
         fit(FRAME.set_axis(np.array(days, "datetime64[s]")))
+    written = FRAME.set_axis(MONTHS.shift(132).strftime("%b-%y")).reset_index()
+    with pytest.raises(ValueError, match="format=") as error:
+        index_by_time(written, "date")
+    proposed = re.search("format='([^']*)'", str(error.value))[1]
+    assert_close(numbers(index_by_time(written, "date", format=proposed)), clean())
 
 
 def test_two_digit_years_in_the_wrong_century():
@@ -199,6 +204,18 @@ def test_years_and_months_are_no_panel(names):
         fit(two)
     assert "swaplevel" not in str(error.value)
     assert_close(numbers(as_proposed(error.value, two)), clean())
+
+
+def test_units_years_and_months_as_three_levels():
+    units = panel(MONTHS[:24])
+    ids, dates = (units.index.get_level_values(level) for level in range(2))
+    levels = pd.MultiIndex.from_arrays(
+        [ids, dates.year, dates.month], names=["id", "year", "month"]
+    )
+    three = units.set_axis(levels)
+    with pytest.raises(ValueError, match="3 levels") as error:
+        fit(three)
+    assert_close(numbers(as_proposed(error.value, three)), numbers(units))
 
 
 def test_integer_levels_with_time_first():
@@ -226,12 +243,18 @@ def test_a_stray_date_changes_the_step():
         LocalProjection([3]).fit(stray[X], stray["move"], outcomes=stray["output"])
     with pytest.warns(DataWarning, match="usual step"):
         LagTransformer().fit(stray[X])
+    assert_close(numbers(stray[:-1]), clean())
+    assert_close(numbers(index_by_time(stray[:-1].reset_index(), "date", freq="Q")), clean())
+    assert LagTransformer(freq="M").fit(stray[X]).freq_ == "M"
 
 
 def test_a_stray_weekend_changes_the_step():
     daily = FRAME.set_axis(pd.bdate_range("2001", periods=N))
     weekend = pd.Series(0.0, pd.to_datetime(["2001-01-06", "2001-01-07"]))
-    told("2 of 122 rows.*2001-01-06", daily, pd.concat([daily["output"], weekend]))
+    outcomes = pd.concat([daily["output"], weekend])
+    told("2 of 122 rows.*2001-01-06", daily, outcomes)
+    assert_close(numbers(daily, outcomes[outcomes.index.day_of_week < 5]), clean())
+    assert fit(daily, outcomes, freq="D").freq_ == "D"
 
 
 def test_a_unit_on_another_calendar_or_without_outcomes():
@@ -241,6 +264,41 @@ def test_a_unit_on_another_calendar_or_without_outcomes():
         fit(units[~third | (np.arange(len(units)) % 3 == 0)])
     assert "usual step in the units 3 is 3 times" in str(caught[0].message)
     told("units 3, which hold 24 of 480", units, units["output"].mask(third))
+
+
+def test_units_whose_outcomes_are_dated_in_other_years():
+    units = panel(MONTHS[:24])
+    rows = units["output"].reset_index()
+    late = rows["date"].mask(rows["unit"] == 3, rows["date"] + pd.DateOffset(years=10))
+    told("units 3, which", units, rows.assign(date=late).set_index(["unit", "date"]))
+    assert_close(numbers(units, index_by_time(rows, "date", unit="unit")), numbers(units))
+
+
+BY_ROW = FRAME.reset_index(drop=True)["output"]
+UNMATCHED = {
+    "dates and the other integers": (FRAME, BY_ROW.rename_axis("time")),
+    "do not both have dates": (FRAME.reset_index(drop=True)[:100], BY_ROW),
+    "No date is in common": (FRAME, FRAME["output"].shift(1200, freq="MS")),
+    "follows no calendar": (FRAME, BY_ROW.set_axis(pd.to_datetime(np.arange(N) ** 3, unit="h"))),
+}
+
+
+@pytest.mark.parametrize("problem", UNMATCHED)
+def test_sides_that_cannot_be_matched_are_read_again(problem):
+    with pytest.raises(ValueError, match=problem) as error:
+        fit(*UNMATCHED[problem])
+    written = FRAME.set_axis(MONTHS.strftime("%YM%m"))
+    read = as_proposed(error.value, written)
+    assert_close(numbers(read, read["output"]), clean())
+
+
+@pytest.mark.parametrize("problem", ["Only one side is a panel", "duplicate date"])
+def test_stacked_units_get_their_second_level(problem):
+    units = panel(MONTHS[:24])
+    stacked = units.reset_index("unit")
+    with pytest.raises(ValueError, match=f"{problem}.*'date', unit=..."):
+        fit(units if "panel" in problem else stacked, stacked["output"])
+    assert_close(numbers(index_by_time(stacked.reset_index(), "date", unit="unit")), numbers(units))
 
 
 def test_most_decisions_find_no_outcome():
