@@ -1,16 +1,17 @@
 """The one base of the estimators that hold a model of the policy."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from html import escape
 from typing import Any, ClassVar, Protocol, Self
 
 from sklearn.base import BaseEstimator
-from sklearn.utils import RegressorTags, Tags
+from sklearn.utils import RegressorTags, Tags, estimator_html_repr
 from sklearn.utils.metaestimators import available_if
 
 from sktscausal._data import Scale, read_new_covariates
 from sktscausal._forecast import AnyForecaster, Forecaster, MeanForecaster
-from sktscausal._report import notebook_table
+from sktscausal._report import shows_html, without_formulas
 from sktscausal._typing import Array, Data, Missing
 from sktscausal._validation import final_step, has_result, result_of, warns_once, with_defaults
 
@@ -20,9 +21,6 @@ class PolicyResult(Protocol):
 
     @property
     def forecaster(self) -> AnyForecaster: ...
-
-    def facts(self) -> list[str]:
-        """Return the phrases that head the table in a notebook."""
 
 
 def _has_levels(estimator: "PolicyEstimator") -> bool:
@@ -36,7 +34,7 @@ def _has_levels(estimator: "PolicyEstimator") -> bool:
 
 
 class PolicyEstimator(BaseEstimator):
-    """Predicts the policy, is scored on it, and shows its ``summary()`` in a notebook.
+    """Predicts the policy, is scored on it, and shows its ``report()`` in a notebook.
 
     A classifier lists ``ClassifierMixin, BaseEstimator`` after this base, so that ``score`` stays
     the log likelihood.
@@ -143,20 +141,16 @@ class PolicyEstimator(BaseEstimator):
             return declared_levels(self.policy_score)
         return self.levels
 
-    def _repr_html_(self) -> str:
-        if not has_result(self):
-            from sklearn.utils import estimator_html_repr
-
-            return estimator_html_repr(self)
-        result = result_of(self)
-        rows = (
-            f"{result.forecaster.n_samples} decisions used, {result.forecaster.n_dropped} dropped"
-        )
-        facts = escape("; ".join([rows, *result.facts()]))
-        return notebook_table(f"<code>{escape(repr(self))}</code><br>{facts}", self.summary())
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        # As in scikit-learn, it is missing under display="text", so that hasattr tells the truth.
+        if not shows_html():
+            raise AttributeError("_repr_html_ needs scikit-learn's option display='diagram'.")
+        return partial(_notebook_html, self)
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+        html = {"text/html": self._repr_html_()} if shows_html() else {}
+        return {"text/plain": repr(self), **html}
 
     def __sklearn_is_fitted__(self) -> bool:
         return has_result(self)
@@ -171,6 +165,17 @@ class PolicyEstimator(BaseEstimator):
         if tags.classifier_tags is not None:
             tags.classifier_tags.poor_score = True  # the checks' classes have no order
         return tags
+
+
+def _notebook_html(estimator: PolicyEstimator) -> str:
+    """Return the report or, before ``fit``, scikit-learn's diagram of the settings."""
+    try:
+        if has_result(estimator):
+            return estimator.report().to_html()
+        return estimator_html_repr(estimator)
+    except Exception as error:  # a cell that ends in a long fit must not end in a traceback
+        problem = f"It cannot be shown in full, because of {type(error).__name__}: {error}"
+        return without_formulas(f"<pre>{escape(repr(estimator))}</pre><p>{escape(problem)}</p>")
 
 
 def declared_levels(template: Any) -> Any:

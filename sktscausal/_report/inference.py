@@ -1,4 +1,4 @@
-"""What fitted estimators show: columns of inference, and a table in a notebook."""
+"""The columns of inference that all tables of results share."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -54,14 +54,3 @@ def stack_models(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
     stacked = pd.concat(list(tables.values()), ignore_index=True)
     stacked.insert(0, "model", [name for name, table in tables.items() for _ in table.index])
     return stacked
-
-
-def without_formulas(html: str) -> str:
-    """Stop MathJax from reading a name such as $x$ as a formula."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
-
-
-def notebook_table(heading: str, table: pd.DataFrame) -> str:
-    """Show a table under a heading that is already HTML."""
-    body = table.to_html(index=False, max_rows=60, float_format="{:.4g}".format)
-    return without_formulas(f"<p>{heading}</p>{body}")
