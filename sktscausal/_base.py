@@ -152,6 +152,15 @@ class PolicyEstimator(BaseEstimator):
         html = {"text/html": self._repr_html_()} if shows_html() else {}
         return {"text/plain": repr(self), **html}
 
+    def __dir__(self) -> list[str]:
+        # The diagram of a Pipeline reads every attribute listed here. Those computed on demand,
+        # such as covariance_, can take long or be refused for their size.
+        def is_computed(name: str) -> bool:
+            is_fitted = name.endswith("_") and not name.startswith("_")
+            return is_fitted and isinstance(getattr(type(self), name, None), property)
+
+        return [n for n in object.__dir__(self) if not is_computed(n) and hasattr(self, n)]
+
     def __sklearn_is_fitted__(self) -> bool:
         return has_result(self)
 

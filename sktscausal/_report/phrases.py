@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 _PERIODS = {"M": "month", "Q": "quarter", "Y": "year", "W": "week", "D": "day"}
 _LEADS = {
-    "change": "the outcome's change in the h {0}s after the decision, Y[t+h] - Y[t]",
+    "change": "the outcome's change in the h {0}s after the decision, Y[t+h]-Y[t]",
     "long_difference": (
-        "the outcome's change from the {0} before the decision to h {0}s after it, Y[t+h] - Y[t-1]"
+        "the outcome's change from the {0} before the decision to h {0}s after it, Y[t+h]-Y[t-1]"
     ),
     "level": "the outcome h {0}s after the decision, Y[t+h]",
-    "sum": "the outcome's total over the h {0}s after the decision, Y[t+1] + ... + Y[t+h]",
+    "sum": "the outcome's total over the h {0}s after the decision, Y[t+1]+...+Y[t+h]",
 }
 
 

@@ -121,6 +121,7 @@ def _verdict(
     tested = table.dropna(subset="pvalue")
     if tested.empty:
         return ["Nothing could be tested."], ""
+    claim = question.claim
     names = tested.drop_duplicates("subject")["name"].tolist()
     outcomes = names[0] if len(names) == 1 else f"at least one of {len(names)} {key}s"
     each = names[0] if len(names) == 1 else f"any of the {len(names)} {key}s"
@@ -132,8 +133,8 @@ def _verdict(
         horizons = tested["horizon"].unique().tolist()
         each += " at all horizons together" if horizons == ["joint"] else f" at {span(horizons)}"
         if horizons != ["joint"] and min(horizons) < 0:  # what precedes a decision is no effect
-            question = question._replace(claim="that the decision is related to {outcomes}")
-    claim = f"{question.claim.format(outcomes=outcomes)} ({pvalue_phrase(pvalue, LEVEL)})."
+            claim = "that the decision is related to {outcomes}"
+    claim = f"{claim.format(outcomes=outcomes)} ({pvalue_phrase(pvalue, LEVEL)})."
     headline = [f"{'Evidence' if pvalue <= LEVEL else 'No clear evidence'} {claim}"]
     if pvalue <= LEVEL and len(tested) > 1:
         best = table.loc[clearest(table)]
@@ -160,7 +161,9 @@ def _facts(result: TestResult, resolved: Mapping[str, Any], names: dict[Any, str
     if result.settings:
         facts.append(Fact("Settings", ", ".join(map("=".join, result.settings.items()))))
     used = None if result.evidence is None else result.evidence.sample.decisions
-    facts += [*score_facts(result.forecaster), *row_facts(result.forecaster, used, names)]
+    if not isinstance(result, GrangerResult):  # whose score serves only to predict
+        facts += score_facts(result.forecaster)
+    facts += row_facts(result.forecaster, used, names)
     if isinstance(result, ProcessResult) and (source := _source(result)):
         facts.append(Fact("P-values", source))
     return facts

@@ -238,6 +238,22 @@ def test_unfitted_and_nested_estimators_keep_the_diagram():
     assert "Pseudo R-squared" in search.best_estimator_._repr_html_()
 
 
+def test_a_pipelines_diagram_does_not_compute_the_joint_covariance(monkeypatch):
+    pipeline = fit(make_pipeline(sc.LocalProjection(2)), localprojection__outcomes=OUTPUT)
+    monkeypatch.setattr("sktscausal._validation.limits.JOINT_RESPONSES", 3)
+    assert "LocalProjection" in pipeline._repr_mimebundle_()["text/html"]
+    assert {"report", "baseline_"} <= set(dir(pipeline[-1]))
+    with pytest.raises(ValueError, match="past the limit"):
+        _ = pipeline[-1].covariance_
+
+
+def test_text_levels_and_one_that_never_occurs():
+    y = pd.Series(pd.Categorical(Y.map(LEVELS), ["Slash", "Cut", "Hold", "Hike"], True), Y.index)
+    model = sc.IPWImpulseResponse(horizons=1, baseline="Hold", treatments=["Slash", "Hike"])
+    text = prose(fit(model, y=y, outcomes=OUTPUT).report(level_names={"Hike": "Up"}))
+    assert all(part in text for part in ["Slash (0)", "Slash Up Months", "1 n/a 0 "])
+
+
 @pytest.mark.parametrize(
     ("kind", "options", "message"),
     [
