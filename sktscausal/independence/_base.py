@@ -6,9 +6,12 @@ import pandas as pd
 
 from sktscausal._base import PolicyEstimator
 from sktscausal._checks import checks_table
-from sktscausal._typing import Panels
+from sktscausal._names import Names
+from sktscausal._report import Report
+from sktscausal._typing import Horizons, Panels
 from sktscausal._validation import result_of, warns_once
 from sktscausal.critical_values import PolicyRedraw
+from sktscausal.independence._describe import report_test
 from sktscausal.independence._result import TestResult
 from sktscausal.plotting import PValueDisplay
 from sktscausal.policy import OrderedPolicyScore
@@ -36,6 +39,32 @@ class HypothesisTest(PolicyEstimator):
             The columns are listed with the class.
         """
         return result_of(self).summary()
+
+    def report(
+        self,
+        *,
+        horizons: Horizons | None = None,
+        outcome_names: Names = None,
+        level_names: Names = None,
+    ) -> Report:
+        """Return the result at a glance: ``pvalue_`` and its meaning, the tests and failed checks.
+
+        Parameters
+        ----------
+        horizons : int or sequence of int, default=None
+            The fitted horizons to show, if the test has any; H means 1..H. By default all or, if
+            they are many, round ones and that of each outcome's smallest p-value.
+        outcome_names, level_names : dict, default=None
+            What to call outcomes and levels, such as ``{"ip": "Industrial production, %"}`` and
+            ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
+
+        Returns
+        -------
+        Report
+            To print, or to show in a notebook. See :doc:`/guide/reporting`.
+        """
+        options = horizons, outcome_names, level_names
+        return report_test(type(self).__name__, result_of(self), vars(self), *options)
 
     @warns_once
     def checks(self) -> pd.DataFrame:

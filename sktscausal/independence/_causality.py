@@ -35,6 +35,7 @@ from sktscausal._typing import (
 from sktscausal._validation import forget_fit, keep, result_of, warns_once
 from sktscausal.critical_values import NullDistribution, PolicyRedraw, Strategy, TimeShift
 from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._describe import with_settings
 from sktscausal.independence._process_result import ProcessResult
 from sktscausal.independence._result import moves_to_test
 from sktscausal.independence._run_processes import (
@@ -237,7 +238,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         scored = fit_policy(score_template(self.policy_score, continuous=True), study)
         moves = moves_to_test(scored.sample.decisions, self.baseline, self.treatments)
         result = _test_leads(self, study, scored, moves)
-        return keep(self, result, study, scored, moves)
+        return keep(self, with_settings(result, self), study, scored, moves)
 
     def critical_value(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the value that each statistic must exceed, taken alone.

@@ -19,6 +19,7 @@ from sktscausal._validation import (
 )
 from sktscausal.covariance import Covariance, Robust
 from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._describe import with_settings
 from sktscausal.independence._granger_regressions import GrangerResult, read_terms, run_regressions
 
 
@@ -146,7 +147,7 @@ class GrangerTest(HypothesisTest):
         dated = Sample(replace(given, index=index), timeline, np.arange(len(given)))
         sample = dated.take(usable_rows(given, self.missing))
         result = run_regressions(terms, covariance, dated, sample, series, self.baseline, hold)
-        return keep(self, result)
+        return keep(self, with_settings(result, self))
 
     def coefficients(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the coefficients of the policy's lags, with normal tests and intervals.

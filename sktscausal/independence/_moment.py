@@ -24,6 +24,7 @@ from sktscausal._validation import (
 )
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._describe import with_settings
 from sktscausal.independence._result import TestResult, levels_to_test, nothing_tested
 from sktscausal.independence._variables import (
     MAY_BE_A_PROXY,
@@ -145,7 +146,7 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         columns = _test_moments(scored, moves, table, self.degree, self.information == "outer")
         evidence = ScoreEvidence.screened(scored.propensity, scored.sample, study, MAY_BE_A_PROXY)
         result = TestResult(scored.forecaster(study), columns, evidence=evidence)
-        return keep(self, result, scored, moves)
+        return keep(self, with_settings(result, self), scored, moves)
 
 
 def _test_moments(

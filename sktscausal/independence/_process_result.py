@@ -10,7 +10,7 @@ from sktscausal._process import Family, Points, Process
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import check_confidence
-from sktscausal.critical_values import NullDistribution, SimulatedNull
+from sktscausal.critical_values import NullDistribution
 from sktscausal.independence._result import TestResult
 from sktscausal.plotting import ProcessDisplay
 
@@ -119,15 +119,6 @@ class ProcessResult(TestResult):
             "critical_values_": self.strategy,
             "fallback_reason_": self.fallback_reason,
         }
-
-    def facts(self) -> list[str]:
-        facts = [*super().facts(), f"treatments {', '.join(map(str, self.treatments))}"]
-        if self.strategy is not None:
-            reason = "" if self.fallback_reason is None else f", since {self.fallback_reason}"
-            facts.append(f"critical values by {self.strategy!r}{reason}")
-        if isinstance(self.null, SimulatedNull):
-            facts.append(f"no p-value can be below 1/{len(self.null.draws) + 1}")
-        return facts
 
     def _find(self, labels: dict[str, Any]) -> tuple[FittedProcess, str]:
         """Pick a row of the summary: among those with these labels, the most significant."""

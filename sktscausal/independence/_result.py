@@ -23,6 +23,9 @@ class TestResult:
     forecaster: AnyForecaster
     table: dict[str, Any]
     evidence: ScoreEvidence | None = field(default=None, kw_only=True)
+    # For the report; a fit saved by version 0.1.0 has neither.
+    response: str | None = field(default=None, kw_only=True)
+    settings: dict[str, str] = field(default_factory=dict, kw_only=True)
 
     def summary(self) -> pd.DataFrame:
         """Return a new copy of the table."""
@@ -49,10 +52,6 @@ class TestResult:
         """Return the public attributes."""
         statistic, pvalue = self.overall()
         return self.forecaster.attributes() | {"statistic_": statistic, "pvalue_": pvalue}
-
-    def facts(self) -> list[str]:
-        """Return the phrases that head the table in a notebook."""
-        return [f"p-value over all rows {self.overall()[1]:.3g}"]
 
 
 def moves_to_test(decisions: Decisions, baseline: Any, treatments: Any) -> Moves:

@@ -17,6 +17,7 @@ from sktscausal._typing import Array, Data, Freq, Horizons, Missing, PolicyScore
 from sktscausal._validation import forget_fit, keep, listing, warn, warns_once
 from sktscausal.exceptions import SeparationWarning
 from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._describe import with_settings
 from sktscausal.independence._result import TestResult, nothing_tested
 from sktscausal.policy import (
     AnyScored,
@@ -143,7 +144,7 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
             scored.propensity, scored.sample, study, _NEEDS_RIGHT_SCORE
         )
         result = TestResult(scored.forecaster(study), columns, evidence=evidence)
-        return keep(self, result, study, scored)
+        return keep(self, with_settings(result, self), study, scored)
 
 
 def _test_leads(study: OutcomeStudy, scored: AnyScored) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from sktscausal._typing import (
 from sktscausal._validation import forget_fit, keep, result_of, warns_once
 from sktscausal.critical_values import NullDistribution, PolicyRedraw, Strategy
 from sktscausal.independence._base import HypothesisTest
+from sktscausal.independence._describe import with_settings
 from sktscausal.independence._process_result import ProcessResult
 from sktscausal.independence._result import moves_to_test
 from sktscausal.independence._run_processes import (
@@ -189,7 +190,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         scored = fit_policy(score_template(self.policy_score, continuous=True), study)
         moves = moves_to_test(scored.sample.decisions, self.baseline, self.treatments)
         result = _test_variables(self, study, scored, moves, table)
-        return keep(self, result, scored, moves)
+        return keep(self, with_settings(result, self), scored, moves)
 
     def critical_value(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the value that each statistic must exceed, taken alone.

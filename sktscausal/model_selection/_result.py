@@ -110,10 +110,6 @@ class SearchResult:
             "best_estimator_": Pipeline(steps),
         }
 
-    def facts(self) -> list[str]:
-        """Return the phrases that head the table in a notebook."""
-        return [f"best by {self.criterion}: {self.candidates[self.best].name!r}"]
-
 
 def run_search(
     settings: SearchSettings,

@@ -11,6 +11,7 @@ from sklearn.pipeline import Pipeline
 from sktscausal._base import PolicyEstimator, declared_levels
 from sktscausal._data import collected, read_decisions, with_effects_of
 from sktscausal._parallel import run_tasks
+from sktscausal._report import Report
 from sktscausal._storage import stored
 from sktscausal._typing import CrossValidation, Data, Estimator, Missing, Panels, PolicyScore, Seed
 from sktscausal._validation import (
@@ -30,6 +31,7 @@ from sktscausal.model_selection._candidates import (
     split_entry,
 )
 from sktscausal.model_selection._comparison import CRITERIA, Criterion
+from sktscausal.model_selection._describe import search_report
 from sktscausal.model_selection._result import SearchResult, run_search
 from sktscausal.model_selection._split import count_rows, search_folds
 from sktscausal.plotting import SearchDisplay
@@ -194,6 +196,18 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
             of the test rows.
         """
         return result_of(self).summary(self.n_jobs)
+
+    def report(self) -> Report:
+        """Return the result at a glance: the choice, and how close the other candidates came.
+
+        The specification tests are slow, so they appear only once ``summary`` has run them.
+
+        Returns
+        -------
+        Report
+            To print, or to show in a notebook. See :doc:`/guide/reporting`.
+        """
+        return search_report(type(self).__name__, result_of(self))
 
     def plot(self, ax: Panels = None) -> SearchDisplay:
         """Plot how far each candidate's held-out log likelihood falls short of the highest.

@@ -1,5 +1,6 @@
 """Displays. Each holds the numbers of a figure in ``table`` and draws them with ``plot``."""
 
+from sktscausal._report import Report
 from sktscausal.plotting._diagnostics import BalanceDisplay, InfluenceDisplay, OverlapDisplay
 from sktscausal.plotting._multipliers import MultiplierDisplay
 from sktscausal.plotting._policy import PolicyDisplay
@@ -19,6 +20,7 @@ __all__ = [
     "PolicyDisplay",
     "ProcessDisplay",
     "QuantileDisplay",
+    "Report",
     "ResponseDisplay",
     "ResponseTable",
     "SearchDisplay",

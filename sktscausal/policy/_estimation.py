@@ -84,10 +84,6 @@ class ScoreResult:
             "bic_": float(np.log(self.total_weight)) * n_parameters - 2 * self.log_likelihood,
         }
 
-    def facts(self) -> list[str]:
-        """Return the phrases that head the table in a notebook."""
-        return [f"log likelihood {self.log_likelihood:.2f}", f"pseudo R² {self.pseudo_r2:.3f}"]
-
 
 def estimate_score(settings: ScoreSettings, given: Decisions, used: Decisions) -> ScoreResult:
     """Fit to the rows ``used``, which are complete."""

@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import estimator_html_repr
 
 from sktscausal._base import PolicyEstimator
 from sktscausal._data import (
@@ -16,10 +15,12 @@ from sktscausal._data import (
     usable_rows,
 )
 from sktscausal._forecast import dated, read_amounts
+from sktscausal._report import Report
 from sktscausal._storage import stored
 from sktscausal._typing import Array, Data, Matrix, Missing, Panels, Regressor
 from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.plotting import PolicyDisplay
+from sktscausal.policy._describe import reaction_report
 from sktscausal.policy._linear_table import coefficients
 from sktscausal.policy._reaction_function import ReactionResult, estimate_reaction
 from sktscausal.policy._restrictions import Restrictions
@@ -181,6 +182,21 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
         """
         return wald_of_reaction(result_of(self), terms, value)
 
+    def report(self, confidence_level: float = 0.95) -> Report:
+        """Return the result at a glance: the fit, the rows used and any coefficients.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Level of the intervals.
+
+        Returns
+        -------
+        Report
+            To print, or to show in a notebook. See :doc:`/guide/reporting`.
+        """
+        return reaction_report(type(self).__name__, result_of(self), confidence_level)
+
     def plot(self, ax: Panels = None) -> PolicyDisplay:
         """Plot the actual against the expected move over time.
 
@@ -201,6 +217,3 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
 
     def _declared_levels(self) -> Any:
         return Scale.CONTINUOUS
-
-    def _repr_html_(self) -> str:
-        return estimator_html_repr(self) if hasattr(self, "estimator_") else super()._repr_html_()

@@ -16,9 +16,12 @@ from sktscausal._data import (
     usable_rows,
 )
 from sktscausal._linalg import Design
+from sktscausal._names import Names
+from sktscausal._report import Report
 from sktscausal._typing import Array, Data, Level, LevelOrder, Matrix, Panels
 from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.plotting import PolicyDisplay
+from sktscausal.policy._describe import score_report
 from sktscausal.policy._design import design_for
 from sktscausal.policy._estimation import ScoreResult, estimate_score
 from sktscausal.policy._incidental import warn_of_incidental_parameters
@@ -127,6 +130,23 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         if not effects:
             return table
         return pd.concat([table, fixed_effects(result, confidence_level)], ignore_index=True)
+
+    def report(self, confidence_level: float = 0.95, *, level_names: Names = None) -> Report:
+        """Return the result at a glance: the fit, the rows used and the coefficients.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Level of the intervals.
+        level_names : dict, default=None
+            What to call the levels, such as ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
+
+        Returns
+        -------
+        Report
+            To print, or to show in a notebook. See :doc:`/guide/reporting`.
+        """
+        return score_report(type(self).__name__, result_of(self), confidence_level, level_names)
 
     def marginal_effects(self, level: Level, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the average derivative of P(``level``) in each covariate.

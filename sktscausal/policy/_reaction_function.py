@@ -121,11 +121,6 @@ class ReactionResult:
             "bic_": float(np.log(weights.sum())) * self.n_parameters - 2 * log_likelihood,
         }
 
-    def facts(self) -> list[str]:
-        """Return the phrases that head the table in a notebook."""
-        size = np.sqrt(self.forecaster.variance)
-        return [f"R² {self.r2:.3f}", f"standard deviation of surprises {size:.3g}"]
-
     def held_out(self, X: Table, amounts: Array) -> Array:
         """Return the expected policy; in a training row, that of a regressor which never saw it."""
         expected = self.rule.expected(X)

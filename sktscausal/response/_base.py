@@ -8,6 +8,8 @@ import pandas as pd
 from sktscausal._base import PolicyEstimator
 from sktscausal._checks import checks_table
 from sktscausal._data import read_new_covariates
+from sktscausal._names import Names
+from sktscausal._report import Report
 from sktscausal._typing import Array, Data, Horizons, Panels
 from sktscausal._validation import check_flag, result_of, warns_once
 from sktscausal.covariance import EqualWeightedCosine, NeweyWest
@@ -21,6 +23,7 @@ from sktscausal.plotting import (
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.response._aggregate import Aggregation, aggregate_table
 from sktscausal.response._counts import count_columns
+from sktscausal.response._describe import response_report
 from sktscausal.response._diagnostics import (
     influential_rows,
     placebo_check,
@@ -98,6 +101,34 @@ class ResponseEstimator(PolicyEstimator):
             result.setup, result.responses, result.errors, confidence_level, simultaneous
         )
         return table.assign(**count_columns(result)) if counts else table
+
+    def report(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        horizons: Horizons | None = None,
+        outcome_names: Names = None,
+        level_names: Names = None,
+    ) -> Report:
+        """Return the result at a glance: ``test_no_effect``, the responses and failed checks.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Level of the bands. The joint test is judged at one less this level.
+        horizons : int or sequence of int, default=None
+            The fitted horizons to show; H means 1..H. By default all, or round ones if many.
+        outcome_names, level_names : dict, default=None
+            What to call outcomes and levels, such as ``{"ip": "Industrial production, %"}`` and
+            ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
+
+        Returns
+        -------
+        Report
+            To print, or to show in a notebook. See :doc:`/guide/reporting`.
+        """
+        options = confidence_level, horizons, outcome_names, level_names
+        return response_report(type(self).__name__, result_of(self), *options)
 
     @warns_once
     def aggregate(

@@ -8,6 +8,8 @@ import pandas as pd
 from sktscausal._base import PolicyEstimator
 from sktscausal._checks import checks_table
 from sktscausal._data import prepare_with_outcomes
+from sktscausal._names import Names
+from sktscausal._report import Report
 from sktscausal._storage import stored
 from sktscausal._typing import (
     Array,
@@ -33,6 +35,7 @@ from sktscausal._validation import (
 from sktscausal.covariance import Covariance, EqualWeightedCosine, NeweyWest
 from sktscausal.plotting import QuantileDisplay
 from sktscausal.policy import OrderedPolicyScore, fit_propensity, score_template
+from sktscausal.response._describe import response_report
 from sktscausal.response._diagnostics import placebo_table
 from sktscausal.response._options import Estimand
 from sktscausal.response._quantile_effects import read_quantiles
@@ -255,6 +258,34 @@ class QuantileImpulseResponse(PolicyEstimator):
             pvalue n_obs``, then the counts if asked for, and ``state`` if there are states.
         """
         return quantile_table(result_of(self), confidence_level, simultaneous, counts)
+
+    def report(
+        self,
+        confidence_level: float = 0.95,
+        *,
+        horizons: Horizons | None = None,
+        outcome_names: Names = None,
+        level_names: Names = None,
+    ) -> Report:
+        """Return the result at a glance: ``test_equal_effects``, the responses and failed checks.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            Level of the bands. The joint test is judged at one less this level.
+        horizons : int or sequence of int, default=None
+            The fitted horizons to show; H means 1..H. By default all, or round ones if many.
+        outcome_names, level_names : dict, default=None
+            What to call outcomes and levels, such as ``{"ip": "Industrial production, %"}`` and
+            ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
+
+        Returns
+        -------
+        Report
+            To print, or to show in a notebook. See :doc:`/guide/reporting`.
+        """
+        options = confidence_level, horizons, outcome_names, level_names
+        return response_report(type(self).__name__, result_of(self), *options)
 
     def plot(
         self,

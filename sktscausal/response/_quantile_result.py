@@ -76,10 +76,6 @@ class QuantileResult:
         del attributes["restriction_params_"]
         return attributes
 
-    def facts(self) -> list[str]:
-        """Return the phrases that head the table in a notebook."""
-        return self.means.facts()
-
     def checks(self) -> list[Check | None]:
         """Check the score, its weights, and the rows around each quantile."""
         means = self.means

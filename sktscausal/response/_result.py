@@ -55,12 +55,6 @@ class ResponseResult:
         """Check what the responses rest on; a regression rests on no score."""
         return []
 
-    def facts(self) -> list[str]:
-        """Return the phrases that head the table in a notebook."""
-        baseline, strategy = self.setup.moves.baseline_label, self.setup.inference.strategy
-        per_size = ["responses in proportion to the move"] * self.setup.moves.levels.continuous
-        return [*per_size, f"baseline {baseline!r}", f"errors by {strategy!r}"]
-
     def caveat(self) -> str | None:
         """Return what a figure of the responses must not leave unsaid."""
         return None

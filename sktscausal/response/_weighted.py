@@ -97,12 +97,6 @@ class WeightedResult(ResponseResult):
             "restriction_params_": self.restriction_params,
         }
 
-    def facts(self) -> list[str]:
-        facts = [*super().facts(), f"estimand {self.procedure.options.estimand}"]
-        return facts + [
-            f"{count} of {rows} rows trimmed for {label}" for label, count, rows in self._trimmed()
-        ]
-
     def checks(self) -> list[Check | None]:
         sample, n_columns = self.setup.sample, self.forecaster.columns.count
         labelled = list(self._occurring())
