@@ -126,15 +126,15 @@ def table_8(report):
     default = ours(names)
     table = pd.DataFrame(
         {
-            "published": ESTIMATES[names],
-            "ours": default["estimate"],
-            "published error": ERRORS[names],
-            "models taken as known": by_hand_rows(names, "authors")["std_error"],
-            "models estimated": ours(names, small_sample=False)["std_error"],
-            "our default error": default["std_error"],
+            "Published estimate": ESTIMATES[names],
+            "Our estimate": default["estimate"],
+            "Published error": ERRORS[names],
+            "Error if the models were known": by_hand_rows(names, "authors")["std_error"],
+            "Error with estimated models": ours(names, small_sample=False)["std_error"],
+            "Our default error": default["std_error"],
         }
     )
-    report.table("Table 8", table.round(2).rename_axis(["slopes", "year"]), "average")
+    report.table("Table 8", table.round(2).rename_axis(["Slopes", "Year"]), "average")
 
 
 def table_9(report):
@@ -145,18 +145,18 @@ def table_9(report):
     others = pd.concat([by_hand_rows(names, one)["estimate"] for one in complete], axis=1)
     table = pd.DataFrame(
         {
-            "published": ESTIMATES[names],
-            "authors' dummies": authors["estimate"],
-            "mean effect": by_hand_rows(names, "mean")["estimate"],
-            "ours": default["estimate"],
-            "lowest": others.min(axis=1),
-            "highest": others.max(axis=1),
-            "published error": ERRORS[names],
-            "models taken as known": authors["std_error"],
-            "our default error": default["std_error"],
+            "Published estimate": ESTIMATES[names],
+            "With the authors' guess": authors["estimate"],
+            "With the mean effect": by_hand_rows(names, "mean")["estimate"],
+            "Our estimate": default["estimate"],
+            "Lowest guess": others.min(axis=1),
+            "Highest guess": others.max(axis=1),
+            "Published error": ERRORS[names],
+            "Error if the models were known": authors["std_error"],
+            "Our default error": default["std_error"],
         }
     )
-    report.table("Table 9", table.round(2).rename_axis(["state", "year"]), "states")
+    report.table("Table 9", table.round(2).rename_axis(["State", "Year"]), "states")
 
 
 PARTS = {"average": table_8, "states": table_9}

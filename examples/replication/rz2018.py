@@ -37,16 +37,17 @@ def multipliers(report):
     found = ours()
     table = pd.DataFrame(
         {
-            "reference": REFERENCE,
-            "ours": found["estimate"],
-            "our error": found["std_error"],
-            "95% band from": found["ci_lower"],
-            "to": found["ci_upper"],
-            "first-stage F": found["first_stage_f"].round(1),
-            "rows": found["n_obs"],
+            "Reference multiplier": REFERENCE,
+            "Our multiplier": found["estimate"],
+            "Our standard error": found["std_error"],
+            "95% band, lower end": found["ci_lower"],
+            "95% band, upper end": found["ci_upper"],
+            "First-stage F": found["first_stage_f"].round(1),
+            "Quarters used": found["n_obs"],
         }
     )
-    report.table("Cumulative multipliers, by quarter", table.round(3), "multipliers")
+    table = table.round(3).rename_axis("Quarters after the news")
+    report.table("Cumulative multipliers", table, "multipliers")
     report.note(
         """Only the estimates are compared. The errors, bands and F statistics are those of our
         default covariance."""

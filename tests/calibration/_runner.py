@@ -37,9 +37,14 @@ def replicate(experiment, name, samples, n_jobs):
     return [result for chunk in finished for result in chunk]
 
 
-def report(table, name, save):
-    """Print a table, and with ``save`` write it where the manual reads it."""
+def report(table, name, save, labels=None):
+    """Print a table, and with ``save`` write it where the manual reads it.
+
+    ``labels`` rewords the cells and headings whose own text seeds the samples.
+    """
     table = pd.DataFrame(table)
+    if labels:
+        table = table.map(lambda cell: labels.get(cell, cell)).rename(columns=labels)
     print(f"\n{name}\n{table.to_string(index=False)}", flush=True)
     if save:
         table.to_csv(TABLES / f"{name}.csv", index=False)

@@ -10,6 +10,7 @@ three samples in ten, and wrong or cross-fitted scores get fewer samples.
 
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _runner import marked, read_options, replicate, report
@@ -130,8 +131,10 @@ def rows(score, designs, options):
         rates = np.ma.masked_invalid(np.array(results, dtype=float)).mean(axis=0).filled(np.nan)
         limits = [0.02] + [0.07] * len(CHECKS) if score == "right" else [1] * len(rates)
         shown = [marked(rate, 0, limit) for rate, limit in zip(rates, limits, strict=True)]
-        columns = dict(zip(["Warns", *CHECKS], shown, strict=True))
-        yield {"Design": name, "Score": score, "Samples": samples} | columns
+        columns = dict(
+            zip(["The fit warns", *(f"Fails: {check}" for check in CHECKS)], shown, strict=True)
+        )
+        yield {"Design": name, "Samples": samples} | columns
 
 
 def defaults(designs):
@@ -144,9 +147,10 @@ WRONG = defaults(TUNING) | {
     "Inertia, 40 units × 8, unit effects": (partial(panel, n_units=40, n_periods=8), EFFECTS),
     "FOMC with inertia, a cross-fitted tree": (INERTIA, TREE | CROSSED),
 }
-PARTS = {"right": RIGHT, "wrong": WRONG, "held-out": defaults(HELD_OUT)}
+PARTS = {"right": RIGHT, "wrong": WRONG, "held_out": defaults(HELD_OUT)}
 
 if __name__ == "__main__":
     arguments = read_options(__doc__, 1000, PARTS)
-    table = [row for part in arguments.only for row in rows(part, PARTS[part], arguments)]
-    report(table, "checks", arguments.save)
+    for part in arguments.only:
+        labels = _labels.RIGHT_SCORE if part == "right" else _labels.WRONG_SCORE
+        report(rows(part, PARTS[part], arguments), f"checks_{part}", arguments.save, labels)

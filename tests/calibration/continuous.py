@@ -8,6 +8,7 @@ at the 5% level is marked as a miss, and so is a 90% band that covers outside 87
 
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _runner import marked, read_options, replicate, report
@@ -88,12 +89,12 @@ def size(options):
             test, specification, sims, fails = np.mean(found, axis=0)
             limits = (0, 1) if "curve" in design else (0.03, 0.08)  # there it should reject
             yield {
-                "Policy has no effect": name,
+                "Design (policy has no effect)": name,
                 "Rows": n_rows,
-                "Default test": marked(test, 0.03, 0.08),
-                "SpecificationTest": marked(specification, *limits),
-                "SimsTest": marked(sims, 0.03, 0.08),
-                "A check fails": f"{fails:.3f}",
+                "Default test rejects": marked(test, 0.03, 0.08),
+                "SpecificationTest rejects": marked(specification, *limits),
+                "SimsTest rejects": marked(sims, 0.03, 0.08),
+                "Some check fails": f"{fails:.3f}",
             }
 
 
@@ -113,7 +114,12 @@ def coverage(options):
             experiment, samples = partial(covers, name, n_rows), options.samples // 2
             found = replicate(experiment, f"bands, {name}, {n_rows}", samples, options.n_jobs)
             linear, splines = (marked(rate, 0.87, 0.95) for rate in np.mean(found, axis=0))
-            yield {"Design": name, "Rows": n_rows, "Least squares": linear, "Splines": splines}
+            yield {
+                "Design": name,
+                "Rows": n_rows,
+                "90% band covers: linear score": linear,
+                "90% band covers: spline score": splines,
+            }
 
 
 def on_a_random_walk(score, X, y, months, rng):
@@ -137,10 +143,10 @@ def placebo(options):
         experiment = partial(on_a_random_walk, *case, fomc.outcomes.index)
         rejects, covered = np.mean(replicate(experiment, name, options.samples, options.n_jobs), 0)
         figures = {
-            "Default test": marked(rejects, 0.03, 0.08),
-            "Bands": marked(covered, 0.87, 0.95),
+            "Default test rejects": marked(rejects, 0.03, 0.08),
+            "90% band covers": marked(covered, 0.87, 0.95),
         }
-        yield {"Real moves": name} | figures
+        yield {"Policy and covariates": name} | figures
 
 
 PARTS = {"size": size, "coverage": coverage, "placebo": placebo}
@@ -148,4 +154,4 @@ PARTS = {"size": size, "coverage": coverage, "placebo": placebo}
 if __name__ == "__main__":
     arguments = read_options(__doc__, 1000, PARTS)
     for part in arguments.only:
-        report(PARTS[part](arguments), f"continuous_{part}", arguments.save)
+        report(PARTS[part](arguments), f"continuous_{part}", arguments.save, _labels.CONTINUOUS)

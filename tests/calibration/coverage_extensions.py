@@ -7,6 +7,7 @@ Bands are at 90% and tests at 5%, with the targets of coverage_responses.py.
 
 from functools import partial
 
+import _labels
 import numpy as np
 from _runner import marked, read_options, replicate, report
 from coverage_responses import (
@@ -62,9 +63,9 @@ def panels(samples, n_jobs):
         results = replicate(run, design, samples // 2, n_jobs)
         yield {
             "Design": design,
-            "Errors": errors + ", unit effects" * ("unit_effects" in options),
+            "Standard errors": errors + ", unit effects" * ("unit_effects" in options),
             **describe(results),
-            "Symmetry test": rejections([result["pvalue"] for result in results]),
+            "Test of symmetry rejects": rejections([result["pvalue"] for result in results]),
         }
 
 
@@ -85,11 +86,12 @@ def restrictions(samples, n_jobs):
             model = IPWImpulseResponse(method=method, restriction=restriction)
             results = replicate(partial(restricted, settings, model), design, samples, n_jobs)
             yield {
-                "Design": design,
-                "Restriction": restriction,
+                "Design and restriction": f"{design}; {restriction}",
                 "Method": method,
                 **describe(results),
-                "Over-identification test": rejections([result["pvalue"] for result in results]),
+                "Test of the restriction rejects": rejections(
+                    [result["pvalue"] for result in results]
+                ),
             }
 
 
@@ -110,9 +112,9 @@ def states(samples, n_jobs):
         inside, differing, same = np.transpose(results)
         yield {
             "Method": method,
-            "Coverage": marked(inside.mean(), *POINTWISE),
-            "Difference test, size": rejections(same),
-            "Difference test, power": f"{np.mean(differing <= SIZE):.3f}",
+            "90% band covers": marked(inside.mean(), *POINTWISE),
+            "Test of equal responses rejects when they are equal": rejections(same),
+            "Test of equal responses rejects when they differ": f"{np.mean(differing <= SIZE):.3f}",
         }
 
 
@@ -122,9 +124,9 @@ def misspecified(rng):
     blind = make_pipeline(ColumnTransformer([("first", "passthrough", [0])]), OrderedPolicyScore())
     results = {}
     for wrong, options in {
-        "score": {"policy_score": blind},
-        "outcome model": {"outcome_covariates": [0]},
-        "both": {"policy_score": blind, "outcome_covariates": [0]},
+        "The score": {"policy_score": blind},
+        "The outcome model": {"outcome_covariates": [0]},
+        "Both": {"policy_score": blind, "outcome_covariates": [0]},
     }.items():
         fit = fit_to(economy, IPWImpulseResponse(horizons=1, method="aipw", **options))
         results[wrong] = measure(fit, np.array([[-1.0], [1.0]]))
@@ -135,7 +137,9 @@ def double_robustness(samples, n_jobs):
     results = replicate(misspecified, "double robustness", samples // 4, n_jobs)
     for wrong in results[0]:
         cells = describe([result[wrong] for result in results])
-        yield {"Misspecified": wrong} | {key: cells[key] for key in cells if "horizon 1" in key}
+        yield {"The confounder is hidden from": wrong} | {
+            key: cells[key] for key in cells if "horizon 1" in key
+        }
 
 
 def boosted(design, rng):
@@ -162,7 +166,8 @@ def main():
     parts = {f.__name__: f for f in (panels, restrictions, states, double_robustness, boosting)}
     options = read_options(__doc__, 1000, parts)
     for part in options.only:
-        report(parts[part](options.samples, options.n_jobs), f"coverage_{part}", options.save)
+        table = parts[part](options.samples, options.n_jobs)
+        report(table, f"coverage_{part}", options.save, _labels.RESPONSES)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ and a cut. One step of policy moves the outcome by one standard deviation of its
 
 from functools import cache, partial
 
+import _labels
 import numpy as np
 from _runner import marked, read_options, replicate, report
 
@@ -29,7 +30,7 @@ DESIGNS = {
 }
 METHODS = {name: IPWImpulseResponse(method=name) for name in ("ipw", "aipw", "innovation")}
 BENCHMARKS = {
-    "ipw, the authors' way": IPWImpulseResponse(
+    "ipw, the authors' settings": IPWImpulseResponse(
         trim_rule="realized", small_sample=False, covariance=NeweyWest()
     ),
     "local projection": LocalProjection(),
@@ -77,12 +78,12 @@ def describe(results):
     signs = np.repeat([-1, 1], error.shape[1] // 2)
     return {
         # A cut's error has its sign turned, so that shrinking counts as negative for both.
-        "Bias, horizon 1": f"{np.nanmean(error[..., 0] * signs):.3f}",
-        "RMSE, horizon 1": f"{np.sqrt(np.nanmean(error[..., 0] ** 2)):.3f}",
-        "RMSE": f"{np.sqrt(np.nanmean(error**2)):.3f}",
-        "Coverage, horizon 1": f"{inside[..., 0].mean():.3f}",
-        "Coverage": marked(inside.mean(), *POINTWISE),
-        "Simultaneous coverage": marked(jointly_inside.mean(), *SIMULTANEOUS),
+        "Bias at horizon 1": f"{np.nanmean(error[..., 0] * signs):.3f}",
+        "RMSE at horizon 1": f"{np.sqrt(np.nanmean(error[..., 0] ** 2)):.3f}",
+        "RMSE, all horizons": f"{np.sqrt(np.nanmean(error**2)):.3f}",
+        "90% band covers at horizon 1": f"{inside[..., 0].mean():.3f}",
+        "90% band covers, all horizons": marked(inside.mean(), *POINTWISE),
+        "Joint band covers the whole path": marked(jointly_inside.mean(), *SIMULTANEOUS),
     }
 
 
@@ -123,8 +124,8 @@ def table(n_samples, designs, models, samples, n_jobs):
                 "Design": design,
                 "Method": name,
                 **describe(own),
-                "No-effect test": rejections([result["no_effect"] for result in own]),
-                "Symmetry test": rejections([result["symmetry"] for result in own]),
+                "Test of no effect rejects": rejections([result["no_effect"] for result in own]),
+                "Test of symmetry rejects": rejections([result["symmetry"] for result in own]),
             }
 
 
@@ -136,7 +137,8 @@ def main():
         "benchmarks": (200, list(DESIGNS)[:4], BENCHMARKS, options.samples),
     }
     for part in options.only:
-        report(table(*parts[part], options.n_jobs), f"coverage_{part}", options.save)
+        rows = table(*parts[part], options.n_jobs)
+        report(rows, f"coverage_{part}", options.save, _labels.RESPONSES)
 
 
 if __name__ == "__main__":

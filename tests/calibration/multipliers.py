@@ -8,6 +8,7 @@ coverage outside 87-95% is marked as a miss. The delta method's band is shown fo
 
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _runner import marked, read_options, replicate, report
@@ -109,12 +110,16 @@ def coverage(policy, options):
         experiment = partial(bands, design, PARTS[policy][method])
         found = np.array(replicate(experiment, label, options.samples, options.n_jobs))
         ours, delta, unbounded, _ = found.mean(axis=0)
-        for title, rates in (("Covers", ours), ("Delta method", delta)):
+        for title, rates in (("Our band", ours), ("Delta method", delta)):
             for horizon, rate in zip(HORIZONS, rates, strict=True):
-                row[f"{title}, h={horizon}"] = marked(rate, 0.87, 0.95)
+                row[f"{title} covers, horizon {horizon}"] = marked(rate, 0.87, 0.95)
         yield row | {
-            "Unbounded": " / ".join(f"{share:.2f}" for share in unbounded),
-            "Median F": " / ".join(f"{f:.1f}" for f in np.median(found[:, 3], axis=0)),
+            "Our band is unbounded, horizons 0 / 8": " / ".join(
+                f"{share:.2f}" for share in unbounded
+            ),
+            "Median first-stage F, horizons 0 / 8": " / ".join(
+                f"{f:.1f}" for f in np.median(found[:, 3], axis=0)
+            ),
         }
 
 
@@ -123,4 +128,6 @@ PARTS = {"discrete": DISCRETE, "continuous": CONTINUOUS}
 if __name__ == "__main__":
     arguments = read_options(__doc__, 800, PARTS)
     for part in arguments.only:
-        report(coverage(part, arguments), f"multipliers_{part}", arguments.save)
+        report(
+            coverage(part, arguments), f"multipliers_{part}", arguments.save, _labels.MULTIPLIERS
+        )

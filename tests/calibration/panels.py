@@ -8,6 +8,7 @@ and a coverage outside 87-95% is marked as a miss; so is a size outside 3-8% at 
 
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _runner import marked, read_options, replicate, report
@@ -19,8 +20,9 @@ from sktscausal.response import AIPW
 
 BOTH, TIME = {"unit_effects": True, "time_effects": True}, {"time_effects": True}
 HORIZONS, SLOPE, BURN_IN = [1, 2, 3], 0.4, 10
+WARNS = "Warns of a short panel"
 METHODS = {
-    "LocalProjection": LocalProjection,
+    "local projection": LocalProjection,
     "ipw": IPWImpulseResponse,
     "aipw": partial(IPWImpulseResponse, method="aipw"),
     "aipw, weighted": partial(IPWImpulseResponse, method=AIPW(weighted=True, slopes="common")),
@@ -97,7 +99,8 @@ def coverage(options):
             f"{marked(rate.mean(), 0.87, 0.95)} [{gap.mean():+.2f}]"
             for rate, gap in zip(covered, bias, strict=True)
         ]
-        yield {"Panel": name, **dict(zip(METHODS, cells, strict=True)), "Warns": f"{warned:.2f}"}
+        headings = [f"Covers [bias]: {method}" for method in METHODS]
+        yield {"Panel": name, **dict(zip(headings, cells, strict=True)), WARNS: f"{warned:.2f}"}
 
 
 def short(options):
@@ -106,13 +109,18 @@ def short(options):
             name = f"{n_units} × {n_periods}, {kind}"
             design = {"n_units": n_units, "n_periods": n_periods} | dynamics
             bias, covered, slope, warned = measure(name, design, BOTH, options)
-            row = {"Panel": name, "Score's slope": f"{slope / SLOPE - 1:+.0%}"}
-            for method in ("LocalProjection", "ipw", "aipw"):
+            truth = "no effect" if dynamics else "effect 1"
+            row = {
+                "Units × periods": f"{n_units} × {n_periods}, {truth}",
+                "Bias of the score's slope": f"{slope / SLOPE - 1:+.0%}",
+            }
+            for method in ("local projection", "ipw", "aipw"):
                 place = list(METHODS).index(method)
                 for h in (0, -1):
                     rate = marked(covered[place, h], 0.87, 0.95)
-                    row[f"{method}, h={HORIZONS[h]}"] = f"{rate} [{bias[place, h]:+.2f}]"
-            yield row | {"Warns": f"{warned:.2f}"}
+                    heading = f"Covers [bias] at horizon {HORIZONS[h]}: {method}"
+                    row[heading] = f"{rate} [{bias[place, h]:+.2f}]"
+            yield row | {WARNS: f"{warned:.2f}"}
 
 
 def rejects(design, settings, rng):
@@ -135,9 +143,9 @@ def size(options):
         found = replicate(partial(rejects, design, settings), name, options.samples, options.n_jobs)
         rate, warned = np.mean(found, axis=0)
         yield {
-            "Policy has no effect": name,
-            "Rejects": marked(rate, 0.03, 0.08),
-            "Warns": f"{warned:.2f}",
+            "Panel (policy has no effect)": name,
+            "5% test rejects": marked(rate, 0.03, 0.08),
+            WARNS: f"{warned:.2f}",
         }
 
 
@@ -146,4 +154,4 @@ PARTS = {"coverage": coverage, "short": short, "size": size}
 if __name__ == "__main__":
     arguments = read_options(__doc__, 500, PARTS)
     for part in arguments.only:
-        report(PARTS[part](arguments), f"panels_{part}", arguments.save)
+        report(PARTS[part](arguments), f"panels_{part}", arguments.save, _labels.PANELS)

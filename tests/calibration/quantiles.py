@@ -8,6 +8,7 @@ the 5% level. Each rate is a mean over cuts and hikes, and a pointwise one over 
 
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _quantile_designs import HELD_OUT, HORIZONS, QUANTILES, TUNING, Economy
@@ -50,14 +51,17 @@ def coverage(designs, options):
             equal = np.ptp(truth, axis=1).max() < 0.05  # the truth is itself simulated
             yield {
                 "Design": name,
-                "n": n,
-                **{f"{q:g}": marked(r, 0.87, 0.95) for q, r in zip(QUANTILES, rates, strict=True)},
-                "Simultaneous": marked(np.nanmean(joint), 0.87, 0.95),
-                "Equality rejected": marked(rejects.mean(), 0.03, 0.08)
+                "Rows": n,
+                **{
+                    f"Band covers: {q:g} quantile": marked(r, 0.87, 0.95)
+                    for q, r in zip(QUANTILES, rates, strict=True)
+                },
+                "Joint band covers": marked(np.nanmean(joint), 0.87, 0.95),
+                "Test of equal effects rejects": marked(rejects.mean(), 0.03, 0.08)
                 if equal
                 else f"{rejects.mean():.3f} (power)",
-                "NaN": f"{np.isnan(pointwise).mean():.3f}",
-                "Warns": f"{warns.mean():.2f}",
+                "No estimate": f"{np.isnan(pointwise).mean():.3f}",
+                "The fit warns": f"{warns.mean():.2f}",
             }
 
 
@@ -79,11 +83,11 @@ def tails(options):
     for number, covered in pd.Series(found[:, 1]).groupby(bins):
         low, high = edges[int(number) : int(number) + 2]
         yield {
-            "Effective rows beyond": f"{low:g} to {high:g}"
+            "Effective rows beyond the quantile": f"{low:g} to {high:g}"
             if high < np.inf
             else f"{low:g} or more",
-            "Bands": len(covered),
-            "Coverage": marked(covered.mean(), 0.87, 0.95),
+            "Bands counted": len(covered),
+            "90% band covers": marked(covered.mean(), 0.87, 0.95),
         }
 
 
@@ -96,4 +100,4 @@ PARTS = {
 if __name__ == "__main__":
     arguments = read_options(__doc__, 400, PARTS)
     for part in arguments.only:
-        report(PARTS[part](arguments), f"quantiles_{part}", arguments.save)
+        report(PARTS[part](arguments), f"quantiles_{part}", arguments.save, _labels.QUANTILES)

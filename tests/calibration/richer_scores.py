@@ -5,6 +5,7 @@ Run as ``python tests/calibration/richer_scores.py``.
 
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _runner import marked, read_options, replicate, report
@@ -60,10 +61,10 @@ def size_and_coverage(name, rng):
 
 
 PENALTIES = {
-    "ridge 10": sc.OrderedPolicyScore("logit", alpha=10),
-    "ridge 30": sc.OrderedPolicyScore("logit", alpha=30),
-    "lasso 10": sc.OrderedPolicyScore("logit", alpha=10, l1_ratio=1),
-    "all-threshold": sc.AllThresholdPolicyScore(),
+    "ridge, alpha=10": sc.OrderedPolicyScore("logit", alpha=10),
+    "ridge, alpha=30": sc.OrderedPolicyScore("logit", alpha=30),
+    "lasso, alpha=10": sc.OrderedPolicyScore("logit", alpha=10, l1_ratio=1),
+    "all-threshold score": sc.AllThresholdPolicyScore(),
 }
 # The number of columns, and whether all of them matter.
 WIDTHS = [(1, False), (20, False), (100, False), (100, True), (300, False), (300, True)]
@@ -124,28 +125,44 @@ def main():
             bands = ["not run" if np.isnan(c) else marked(c, 0.87, 0.95) for c in covered]
             rows.append([name, *(marked(size, 0.03, 0.08) for size in sizes), *bands])
         columns = [
-            "Score",
-            "Default rejects",
+            "Score and design",
+            "Default test rejects",
             "PolicyRedraw rejects",
-            "aipw covers",
-            "innovation covers",
+            "90% band covers: aipw",
+            "90% band covers: innovation",
         ]
-        report(pd.DataFrame(rows, columns=columns), "richer_scores", options.save)
+        report(
+            pd.DataFrame(rows, columns=columns),
+            "richer_scores",
+            options.save,
+            _labels.RICHER_SCORES,
+        )
     if "sims" in options.only:
-        rows = [[*one, *(marked(r, 0.03, 0.08) for r in rates(sims, *one))] for one in WIDTHS]
-        table = pd.DataFrame(rows, columns=["Columns", "All matter", *PENALTIES])
+        rows = [
+            [
+                width,
+                "all" if dense else "one",
+                *(marked(r, 0.03, 0.08) for r in rates(sims, width, dense)),
+            ]
+            for width, dense in WIDTHS
+        ]
+        headings = [f"Rejects: {penalty}" for penalty in PENALTIES]
+        table = pd.DataFrame(rows, columns=["Covariates", "How many matter", *headings])
         report(table, "penalised_sims", options.save)
     if "moments" in options.only:
         rows = [
             [width, variable, *(marked(rate, 0, 0.08) for rate in row)]
             for width in (3, 20)
-            for variable, row in zip(("outside", "inside"), rates(moments, width).T, strict=True)
+            for variable, row in zip(
+                ("not in the score", "in the score"), rates(moments, width).T, strict=True
+            )
         ]
-        columns = ["Columns", "Variable", "none", "ridge 10", "ridge 30", "ridge 100", "lasso"]
+        penalties = ["no penalty", *(f"ridge, alpha={a}" for a in (10, 30, 100)), "lasso"]
+        columns = ["Covariates", "Variable tested", *(f"Rejects: {one}" for one in penalties)]
         report(pd.DataFrame(rows, columns=columns), "penalised_moments", options.save)
     if "warning" in options.only:
-        rows = [{"Design": name, "Warns": f"{rates(warns, name):.3f}"} for name in DUMMIES]
-        report(rows, "ruled_out_warning", options.save)
+        rows = [{"Design": name, "The fit warns": f"{rates(warns, name):.3f}"} for name in DUMMIES]
+        report(rows, "ruled_out_warning", options.save, _labels.RICHER_SCORES)
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def experiment(n, strength, rng):
     # One search serves all criteria; its table is read directly to skip the specification tests.
     table = SpecificationSearch(CANDIDATES).fit(X, y)._fit_result.table
     choices = {criterion: table["model"][choose(table, criterion)] for criterion in CRITERIA}
-    choices |= {"none: true model": TRUE, "none: largest model": LARGEST}
+    choices |= {"always the true model": TRUE, "always the largest": LARGEST}
     seed, draws = int(rng.integers(2**31)), PolicyRedraw(199)
     test = ConditionalIndependenceTest(horizons=HORIZONS, critical_values=draws, random_state=seed)
     pvalues = {}
@@ -65,14 +65,14 @@ def rates(results):
     names, first, overall = zip(*results, strict=True)
     series, lags = (np.array(part) for part in zip(*names, strict=True))
     shares = {
-        "True model": (series == TRUE[0]) & (lags == TRUE[1]),
-        "True lag order": lags == TRUE[1],
-        "True covariates": series == TRUE[0],
-        "Nothing omitted": (series != "x") & (lags >= TRUE[1]),
+        "Picks the true model": (series == TRUE[0]) & (lags == TRUE[1]),
+        "Picks the true lags": lags == TRUE[1],
+        "Picks the true series": series == TRUE[0],
+        "Omits nothing": (series != "x") & (lags >= TRUE[1]),
     }
     return {name: f"{found.mean():.3f}" for name, found in shares.items()} | {
-        "Size, horizon 1": marked(np.mean(np.array(first) <= 0.05), 0.03, 0.07),
-        "Size, all horizons": marked(np.mean(np.array(overall) <= 0.05), 0.03, 0.07),
+        "Test rejects at horizon 1": marked(np.mean(np.array(first) <= 0.05), 0.03, 0.07),
+        "Test rejects over 12 horizons": marked(np.mean(np.array(overall) <= 0.05), 0.03, 0.07),
     }
 
 
@@ -81,10 +81,10 @@ def main():
     for n, strength in DESIGNS:
         run = partial(experiment, n, strength)
         results = replicate(run, f"search {n} {strength}", options.samples, options.n_jobs)
-        design = {"n": n, "Slopes": "full" if strength == 1 else "halved"}
+        design = {"Decisions": n, "Policy reacts": "strongly" if strength == 1 else "weakly"}
         for rule in results[0]:
             cell = rates([result[rule] for result in results])
-            rows.append(design | {"Criterion": rule} | cell | {"Samples": options.samples})
+            rows.append(design | {"Criterion": rule} | cell)
     report(rows, "search", options.save)
 
 

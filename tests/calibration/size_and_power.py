@@ -6,12 +6,13 @@ Simulated critical values use 99 draws, which costs a little power; the default 
 size outside 3-7%, or 3-8% for the default, is marked as a miss.
 
 A sample of the 2004 design in which the policy never moves, or is predicted perfectly,
-cannot be tested and is left out. "Warns" is, for each null design, the share of samples on which
-the variant raised an InferenceWarning.
+cannot be tested and is left out. The last column has, for each null design, the share of samples on
+which the variant raised an InferenceWarning.
 """
 
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _runner import marked, read_options, replicate, report
@@ -47,10 +48,10 @@ ROSENBLATT = {"rosenblatt": RosenblattTransformer()}
 KHMALADZE = {"khmaladze": KhmaladzeTransformer()}
 BOTH = ROSENBLATT | KHMALADZE
 PAIRINGS = {
-    "none": ({}, [REDRAW, WILD]),
+    "None": ({}, [REDRAW, WILD]),
     "Rosenblatt": (ROSENBLATT, [REDRAW, WILD]),
     "Khmaladze": (KHMALADZE, [REDRAW, WILD, MONTE_CARLO]),
-    "both": (BOTH, [REDRAW, WILD, MONTE_CARLO, LIMIT]),
+    "Both": (BOTH, [REDRAW, WILD, MONTE_CARLO, LIMIT]),
 }
 
 
@@ -119,7 +120,7 @@ def grid(labels, variants, options, sizes=SIZES, powers=POWERS, experiment=causa
         table[name] = [marked(r, 0.03, 0.07) if name in sizes else f"{r:.3f}" for r in rejected]
         warned += [warns] if name in sizes else []
     if np.any(warned):
-        table["Warns"] = [
+        table["Warns, in each size design"] = [
             " / ".join(f"{share:.0%}".replace("nan%", "-") for share in row)
             for row in np.transpose(warned)
         ]
@@ -145,7 +146,10 @@ def right_scores(strategy, largest_size, options):
     for name, design in nulls.items():
         experiment = partial(causality, design, [{"critical_values": strategy}])
         (rate,), _ = rates(experiment, name, options)
-        yield {"Policy has no effect": name, "Rejects": marked(rate, 0.03, largest_size)}
+        yield {
+            "Design (policy has no effect)": name,
+            "5% test rejects": marked(rate, 0.03, largest_size),
+        }
 
 
 def pairings(options):
@@ -153,9 +157,9 @@ def pairings(options):
     labels, variants = [], []
     for transforms, (settings, strategies) in PAIRINGS.items():
         for strategy in strategies:
-            for norm in ("vm", "ks"):
-                name = type(strategy).__name__
-                labels.append({"Transforms": transforms, "Strategy": name, "Norm": norm.upper()})
+            for norm, statistic in (("vm", "von Mises"), ("ks", "Kolmogorov-Smirnov")):
+                name = f"{type(strategy).__name__}, {statistic}"
+                labels.append({"Transforms": transforms, "Critical values, statistic": name})
                 variants.append(
                     settings | {"critical_values": strategy, "statistic": norm, "conditioning": [0]}
                 )
@@ -167,30 +171,37 @@ def variants(options):
     papers = BOTH | {"critical_values": LIMIT}
     wild = BOTH | {"critical_values": WILD}
     two = {"conditioning": [0]}
-    chosen = {"PolicyRedraw": {}, "center=False": {"center": False}, "KS": {"statistic": "ks"}}
-    functions = {name: name for name in ("mean", "variance", "exponential")}
-    for name, function in functions.items():
-        chosen[name] = {"test_function": function}
-        for label, strategy in (("Asymptotic", LIMIT), ("Wild", WILD), ("MonteCarlo", MONTE_CARLO)):
-            chosen[f"{name}, both, {label}"] = BOTH | chosen[name] | {"critical_values": strategy}
-    chosen |= {
-        "a callable": {"test_function": logistic_step},
-        "exponential, conditioning='all'": {"test_function": "exponential", "conditioning": "all"},
-        "both, Asymptotic": papers,
-        "both, Asymptotic, descending": papers
-        | {"khmaladze": KhmaladzeTransformer(direction="descending")},
-        "both, Asymptotic, rescale=False": papers
-        | {"khmaladze": KhmaladzeTransformer(rescale=False)},
-        "both, Wild": wild,
-        "both, Wild, Rademacher": wild
-        | {"critical_values": WildBootstrap(99, weights="rademacher")},
-        "both, Wild, normal": wild | {"critical_values": WildBootstrap(99, weights="normal")},
-        "max, both, Asymptotic": papers | two | {"orderings": "max"},
-        "max, both, PolicyRedraw": BOTH | two | {"orderings": "max"},
-        "max, both, Wild": wild | two | {"orderings": "max"},
-        "bonferroni, both, Asymptotic": papers | two | {"orderings": "bonferroni"},
+    chosen = {
+        "PolicyRedraw": {},
+        "PolicyRedraw, center=False": {"center": False},
+        "PolicyRedraw, Kolmogorov-Smirnov statistic": {"statistic": "ks"},
     }
-    return grid({"Variant": list(chosen)}, list(chosen.values()), options)
+    for name in ("mean", "variance", "exponential"):
+        for strategy in (REDRAW, LIMIT, WILD, MONTE_CARLO):
+            transforms = {} if strategy is REDRAW else BOTH
+            variant = transforms | {"test_function": name, "critical_values": strategy}
+            chosen[f"{type(strategy).__name__}, {name} test function"] = variant
+    chosen |= {
+        "PolicyRedraw, a user's test function": {"test_function": logistic_step},
+        "PolicyRedraw, exponential, conditioning on all covariates": {
+            "test_function": "exponential",
+            "conditioning": "all",
+        },
+        "Asymptotic": papers,
+        "Asymptotic, descending scan": papers
+        | {"khmaladze": KhmaladzeTransformer(direction="descending")},
+        "Asymptotic, rescale=False": papers | {"khmaladze": KhmaladzeTransformer(rescale=False)},
+        "WildBootstrap": wild,
+        "WildBootstrap, Rademacher weights": wild
+        | {"critical_values": WildBootstrap(99, weights="rademacher")},
+        "WildBootstrap, normal weights": wild
+        | {"critical_values": WildBootstrap(99, weights="normal")},
+        "Asymptotic, largest over orderings": papers | two | {"orderings": "max"},
+        "PolicyRedraw, both transforms, largest over orderings": BOTH | two | {"orderings": "max"},
+        "WildBootstrap, largest over orderings": wild | two | {"orderings": "max"},
+        "Asymptotic, Bonferroni over orderings": papers | two | {"orderings": "bonferroni"},
+    }
+    return grid({"Critical values, and setting": list(chosen)}, list(chosen.values()), options)
 
 
 def specification(design, tests, rng):
@@ -216,13 +227,13 @@ def specification(design, tests, rng):
 def specification_tests(options):
     chosen = {
         "SpecificationTest": (SpecificationTest, {"critical_values": REDRAW}),
-        "the same, both transforms, Asymptotic": (
+        "The same, both transforms, Asymptotic": (
             SpecificationTest,
             BOTH | {"critical_values": LIMIT},
         ),
         "MomentSpecificationTest": (MomentSpecificationTest, {}),
-        "the same, degree=2": (MomentSpecificationTest, {"degree": 2}),
-        "the same, information='outer'": (MomentSpecificationTest, {"information": "outer"}),
+        "The same, degree=2": (MomentSpecificationTest, {"degree": 2}),
+        "The same, information='outer'": (MomentSpecificationTest, {"information": "outer"}),
     }
     persistent = partial(dynamic_logit, beta=0.5)
     sizes = {
@@ -251,7 +262,7 @@ def parametric(design, names, rng):
 
 
 def parametric_tests(options):
-    names = ["SimsTest", "GrangerTest, 4 lags", "the same, robust"]
+    names = ["SimsTest", "GrangerTest, 4 lags", "GrangerTest, 4 lags, robust covariance"]
     powers = {"Power, 3 levels": POWERS["Power, 3 levels"]}
     return grid({"Test": names}, names, options, SIZES, powers, parametric)
 
@@ -274,7 +285,14 @@ def scores(options):
         samples = options.samples // fewer
         rate = np.nanmean(replicate(experiment, name, samples, options.n_jobs), axis=0)[0, 0]
         size = marked(rate, 0.03, 0.07)
-        rows.append({"Policy score": name, "Samples": samples, "Draws": n_draws, "Size": size})
+        rows.append(
+            {
+                "Policy score": name,
+                "Samples": samples,
+                "Redraws of the policy": n_draws,
+                "5% test rejects": size,
+            }
+        )
     return rows
 
 
@@ -291,4 +309,4 @@ PARTS = {
 if __name__ == "__main__":
     arguments = read_options(__doc__, 2000, PARTS)
     for part in arguments.only:
-        report(PARTS[part](arguments), f"size_{part}", arguments.save)
+        report(PARTS[part](arguments), f"size_{part}", arguments.save, _labels.RIGHT_SCORE)

@@ -10,6 +10,7 @@ and miss below 0.86; tests are at 5% and miss above 0.10.
 from dataclasses import replace
 from functools import partial
 
+import _labels
 import numpy as np
 import pandas as pd
 from _runner import marked, read_options, replicate, report
@@ -56,12 +57,12 @@ def null_table(designs, samples, n_jobs):
     for name, design in designs.items():
         count = samples * MORE_SAMPLES.get(name, 1)
         rates = np.nanmean(replicate(partial(under_the_null, design), name, count, n_jobs), axis=0)
-        row = {"Design": name}
+        row = {"Design (policy has no effect)": name}
         for figure, (heading, target) in enumerate(
-            [("90% bands cover", COVERAGE), ("5% test rejects", REJECTION)]
+            [("90% band covers", COVERAGE), ("5% test rejects", REJECTION)]
         ):
             for method, (default, former) in zip(METHODS, rates[..., figure], strict=True):
-                row[f"{heading}, {method}"] = f"{marked(default, *target)} [{former:.3f}]"
+                row[f"{heading}: {method}"] = f"{marked(default, *target)} [{former:.3f}]"
         yield row
 
 
@@ -86,9 +87,9 @@ def nonlinear_table(samples, n_jobs):
         estimates, inside = np.transpose([result[name] for result in results])
         yield {
             "Method": name,
-            "Mean estimate of an effect of 1": f"{estimates.mean():.3f}",
-            "RMSE": f"{np.sqrt(np.mean((estimates - 1) ** 2)):.3f}",
-            "90% bands cover": marked(inside.mean(), *POINTWISE),
+            "Mean estimate (the truth is 1)": f"{estimates.mean():.3f}",
+            "Root mean squared error": f"{np.sqrt(np.mean((estimates - 1) ** 2)):.3f}",
+            "90% band covers": marked(inside.mean(), *POINTWISE),
         }
 
 
@@ -100,7 +101,8 @@ def main():
     }
     options = read_options(__doc__, 500, parts)
     for part in options.only:
-        report(parts[part](options.samples, options.n_jobs), f"wrong_bands_{part}", options.save)
+        table = parts[part](options.samples, options.n_jobs)
+        report(table, f"wrong_bands_{part}", options.save, _labels.WRONG_SCORE)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ default and PolicyRedraw(199) see the same samples.
 
 from functools import partial
 
+import _labels
 import numpy as np
 from _runner import marked, read_options, replicate, report
 from _wrong_designs import HELD_OUT, TUNING, Case, redrawn_fomc
@@ -44,8 +45,11 @@ def rates(name, design, variants, samples, options):
 def sizes(designs, options):
     for name, design in designs.items():
         default, redraw = rates(name, design, BOTH, options.samples, options)
-        row = {"Default": marked(default, 0.03, 0.08), "PolicyRedraw": f"{redraw:.3f}"}
-        yield {"Policy has no effect": name} | row
+        yield {
+            "Design (policy has no effect)": name,
+            "Default test rejects": marked(default, 0.03, 0.08),
+            "PolicyRedraw rejects": f"{redraw:.3f}",
+        }
 
 
 def dynamic_logit(rng, **design):
@@ -81,11 +85,11 @@ def power(options):
         samples = 2 * options.samples if is_logit else options.samples // 2
         default, redraw = rates(name, design, variants, samples, options)
         yield {
-            "Policy has an effect": name,
+            "Design (policy has an effect)": name,
             "Samples": samples,
-            "Default": f"{default:.3f}",
-            "PolicyRedraw": f"{redraw:.3f}",
-            "Ratio": marked(default / redraw, LEAST_POWER, np.inf),
+            "Default test rejects": f"{default:.3f}",
+            "PolicyRedraw rejects": f"{redraw:.3f}",
+            "Ratio of the two": marked(default / redraw, LEAST_POWER, np.inf),
         }
 
 
@@ -101,31 +105,31 @@ def settings(options):
     boosting = GradientBoostingClassifier(n_estimators=10, max_depth=2, random_state=0)
     splines = make_pipeline(SplineTransformer(4, include_bias=False), LassoLarsIC())
     chosen = {
-        "the default": {},
-        "statistic='ks'": {"statistic": "ks"},
+        "The default": {},
+        "Kolmogorov-Smirnov statistic": {"statistic": "ks"},
         **{
             f"test_function={name!r}": {"test_function": name}
             for name in ("mean", "variance", "spread", "exponential")
         },
-        "a callable": {"test_function": logistic_step},
-        "conditioning on one column": {"conditioning": [0]},
-        "'exponential', conditioning='all'": {
+        "A user's test function (a smooth step)": {"test_function": logistic_step},
+        "Conditioning on one covariate": {"conditioning": [0]},
+        "Exponential test function, conditioning on all covariates": {
             "test_function": "exponential",
             "conditioning": "all",
         },
-        "two horizons jointly": {"horizons": [1, 6], "joint": True},
-        "outcome_model=None": {"critical_values": TimeShift(outcome_model=None)},
-        "outcome_model: splines, 'mean'": {
+        "Horizons 1 and 6 jointly": {"horizons": [1, 6], "joint": True},
+        "No outcome model": {"critical_values": TimeShift(outcome_model=None)},
+        "Splines as the outcome model, test_function='mean'": {
             "critical_values": TimeShift(outcome_model=splines),
             "test_function": "mean",
         },
-        "score: ridge, alpha=10": {"policy_score": OrderedPolicyScore(alpha=10)},
-        "score: LogisticRegression": {"policy_score": LogisticRegression()},
-        "score: 15 nearest neighbours": {"policy_score": KNeighborsClassifier(15)},
-        "score: tree of depth 3": {
+        "Score: ridge penalty, alpha=10": {"policy_score": OrderedPolicyScore(alpha=10)},
+        "Score: LogisticRegression": {"policy_score": LogisticRegression()},
+        "Score: 15 nearest neighbours": {"policy_score": KNeighborsClassifier(15)},
+        "Score: tree of depth 3": {
             "policy_score": DecisionTreeClassifier(max_depth=3, random_state=0)
         },
-        "score: gradient boosting": {"policy_score": boosting},
+        "Score: gradient boosting": {"policy_score": boosting},
     }
     variants = [{"horizons": [6]} | variant for variant in chosen.values()]
     designs = {
@@ -150,4 +154,5 @@ PARTS = {
 if __name__ == "__main__":
     arguments = read_options(__doc__, 1000, PARTS)
     for part in arguments.only:
-        report(PARTS[part](arguments), f"wrong_tests_{part}", arguments.save)
+        labels = _labels.RIGHT_SCORE if part == "power" else _labels.WRONG_SCORE
+        report(PARTS[part](arguments), f"wrong_tests_{part}", arguments.save, labels)
