@@ -127,7 +127,7 @@ QUOTES = {
         ("their bands cover {}", span, "coverage_benchmarks", POINTWISE, "^Weak.*authors"),
     ],
     "extensions": [
-        ("cover {} at single horizons", span, "coverage_restrictions", POINTWISE),
+        ("cover {} on average over horizons", span, "coverage_restrictions", POINTWISE),
         ("as little as {}", least, "coverage_restrictions", "Joint", ",ipw,"),
         ('with ``"innovation"`` {}', least, "coverage_restrictions", "Joint", ",innovation,"),
         ("in only {} of the samples", span, "coverage_states", "they differ"),
@@ -170,7 +170,7 @@ def page(name):
 def test_the_verdict_table_has_the_figures_of_the_tables():
     rows = [line.strip().split(" | ") for line in page("index").splitlines() if " | " in line]
     stale = []
-    for (claim, _, *stated, _), verdict in zip(rows, VERDICTS, strict=True):
+    for (claim, _, *stated, _), verdict in zip(rows[1:], VERDICTS, strict=True):
         if verdict is None:
             assert not re.search(r"\d", "".join(stated)), f"{claim}: say where its figure is from"
         elif stated != (measured := verdict[0](*verdict[1:])):
