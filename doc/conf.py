@@ -72,7 +72,7 @@ html_theme_options = {
         page: ["page-toc"] for page in ("api", "generated/*", "methods", "contributing")
     },
 }
-html_sidebars = {page: [] for page in ("index", "methods", "validation", "speed", "contributing")}
+html_sidebars = {page: [] for page in ("index", "methods", "speed", "contributing")}
 mathjax_path = "https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-svg.js"
 
 
