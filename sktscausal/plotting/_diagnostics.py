@@ -7,11 +7,21 @@ import pandas as pd
 
 from sktscausal._data import format_label
 from sktscausal._storage import stored
-from sktscausal._typing import Array, Level
+from sktscausal._typing import Array, Freq, Level
 from sktscausal._validation import check_integer
 from sktscausal.plotting._bins import Bins, choose_bins
-from sktscausal.plotting._display import GUIDE, Display, as_text, groups, line_style
-from sktscausal.plotting._responses import GridDisplay, legend_below, policy_title
+from sktscausal.plotting._display import (
+    GUIDE,
+    Display,
+    as_text,
+    groups,
+    labels_in,
+    legend_below,
+    line_style,
+    wrapped,
+)
+from sktscausal.plotting._responses import TITLE_LETTERS, GridDisplay
+from sktscausal.plotting._words import level_text, policy_name, span, state_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,20 +29,30 @@ if TYPE_CHECKING:
 _BALANCED = 0.1
 _LOPSIDED = 15  # the ratio of the two sides' rows, or tallest bars, that calls for a log scale
 _MOST_COVARIATES = 40
+_MOST_NAMED = 2
 _BAND_ROWS = 4
+# Dark, light and hatched, which also differ in black and white.
+_ARMS: tuple[dict[str, Any], ...] = (
+    {"color": "#0072B2", "edgecolor": "white"},
+    {"color": "#E69F00", "edgecolor": "white"},
+)
+_TRIMMED: dict[str, Any] = {"color": "white", "edgecolor": "0.35", "hatch": "/////", "lw": 0.5}
 
 
 class _ByTreatment(Display):
     """A display with a row of panels per state and a column per treatment."""
 
+    baseline: Level = None
+
     def _cells(self, ax: Any, size: tuple[float, float]) -> list[tuple["Axes", Any, pd.DataFrame]]:
-        treatments = [treatment for treatment, _ in groups(self.table, "treatment")]
+        treatments = labels_in(self.table, "treatment")
         states, cells = groups(self.table, "state"), []
         axes = self._panels(ax, len(states), len(treatments), size)
         for row, (state, part) in zip(axes, states, strict=True):
             for panel, treatment in zip(row, treatments, strict=True):
-                where = "" if state is None else as_text(f", state {state}")
-                panel.set_title(policy_title(treatment, treatments) + where, fontsize="medium")
+                title = policy_name(treatment, treatments, self._level_names, self.baseline)
+                title += "" if state is None else f", {state_name(state)}"
+                panel.set_title(as_text(wrapped(title, TITLE_LETTERS)), fontsize="medium")
                 cells.append((panel, treatment, part[part["treatment"] == treatment]))
         return cells
 
@@ -79,7 +99,17 @@ class OverlapDisplay(_ByTreatment):
                 panel.set_ylabel("Decisions")
                 panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
             panel.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
-        legend_below(self, list(entries.values()), list(entries))
+        legend_below(self, list(entries.values()), self._sides(list(scales))[: len(entries)])
+
+    def _sides(self, treatments: list[Any]) -> list[str]:
+        """Name the bars above the line, those below it, and the trimmed."""
+        names = self._level_names
+        above = "Treated"
+        if len(treatments) <= _MOST_NAMED and all(level in names for level in treatments):
+            above = " or ".join(names[level] for level in treatments)
+        below = level_text(self.baseline, treatments, names)
+        below = below if self.baseline in names else f"Baseline, {below}"
+        return [f"{above} (above)", f"{below} (below)", "Trimmed"]
 
     def _arms(self, treatment: Any, part: pd.DataFrame) -> list[pd.DataFrame]:
         """Return the rows of the treatment, and those of the baseline."""
@@ -104,6 +134,8 @@ class BalanceDisplay(_ByTreatment):
     ----------
     table : DataFrame
         The result of ``balance()``.
+    baseline : scalar, default=None
+        The level that the treatments are compared with, for the titles.
     max_covariates : int or None, default=40
         The most covariates that get a row and a name; ``None`` gives each its own. If there are
         more, three quarters of the rows go to the largest differences after weighting, in any
@@ -114,9 +146,14 @@ class BalanceDisplay(_ByTreatment):
     max_covariates: int | None = _MOST_COVARIATES  # for a display saved by version 0.1.0
 
     def __init__(
-        self, table: pd.DataFrame, *, max_covariates: int | None = _MOST_COVARIATES
+        self,
+        table: pd.DataFrame,
+        *,
+        baseline: Level = None,
+        max_covariates: int | None = _MOST_COVARIATES,
     ) -> None:
         super().__init__(table)
+        self.baseline = baseline
         self.max_covariates = max_covariates
 
     def _draw(self, ax: Any) -> None:
@@ -135,7 +172,7 @@ class BalanceDisplay(_ByTreatment):
             panel.set(xlim=(-reach, reach), xlabel=_balance_label(part, counted=n_others > 0))
         for panel in self.axes_[:, 1:].flat:
             panel.tick_params(labelleft=False)
-        legend_below(self, handles, ["Before weighting", "After"], title=note)
+        legend_below(self, handles, ["Before weighting", "After weighting"], title=note)
 
     def _named(self) -> tuple[pd.Index, str | None]:
         """Return the covariates that get a row, and how they were chosen if not all do."""
@@ -169,20 +206,41 @@ class InfluenceDisplay(GridDisplay):
     ----------
     table : DataFrame
         The result of ``influential_dates()``.
+    baseline : scalar, default=None
+        The level that responses are measured from, for the titles.
+    freq : str, default=None
+        The calendar, to name the unit of the horizons.
     """
+
+    def __init__(self, table: pd.DataFrame, *, baseline: Level = None, freq: Freq = None) -> None:
+        super().__init__(table)
+        self.baseline = baseline
+        self.freq = freq
 
     def _draw(self, ax: Any) -> None:
         if self.table.empty:
             raise ValueError("No decision moves any response, so there is nothing to plot.")
         most = self.table.groupby(["outcome", "treatment"], sort=False).size().max()
         reach = 1.1 * self.table["in_std_errors"].abs().max()
+        common = self.table["horizon"].nunique() == 1
         for panel, part in self._grid(ax, size=(4.4, 1.2 + 0.22 * most)):
             panel.barh(range(len(part)), part["in_std_errors"], color=line_style(0)["color"])
             panel.axvline(0, **GUIDE)
             panel.set_xlim(-reach, reach)
-            _name_rows(panel, [_describe(row) for row in part.to_dict("records")])
+            _name_rows(panel, [self._describe(row, common) for row in part.to_dict("records")])
+        when = f" at {span(self.table['horizon'].iloc[0], self.freq)}" * common
         for panel in self.axes_[-1]:
-            panel.set_xlabel("Influence, in standard errors")
+            panel.set_xlabel(f"Influence{when}, in standard errors")
+
+    def _describe(self, row: dict[str, Any], common_horizon: bool) -> str:
+        """Name a decision by its date and its level, and the response that it moves."""
+        when = " ".join(format_label(row[name]) for name in ("unit", "date") if name in row)
+        notes = (
+            [self._level_names[row["decision"]]] if row.get("decision") in self._level_names else []
+        )
+        notes += [] if common_horizon else [f"at {span(row['horizon'], self.freq)}"]
+        notes += [state_name(row["state"])] if "state" in row else []
+        return f"{when} ({', '.join(notes)})" if notes else when
 
 
 def _draw_arm(
@@ -194,10 +252,10 @@ def _draw_arm(
         for chosen in (~rows["trimmed"], rows["trimmed"])
     )
     left = bins.edges[:-1]
-    bars: dict[str, Any] = {"width": np.diff(bins.edges), "align": "edge", "edgecolor": "white"}
-    entries = {name: panel.bar(left, kept, color=line_style(number)["color"], **bars)}
+    bars: dict[str, Any] = {"width": np.diff(bins.edges), "align": "edge"}
+    entries = {name: panel.bar(left, kept, **bars | _ARMS[number])}
     if trimmed.any():
-        entries["Trimmed"] = panel.bar(left, trimmed, bottom=kept, color="0.7", **bars)
+        entries["Trimmed"] = panel.bar(left, trimmed, bottom=kept, **bars | _TRIMMED)
     return entries
 
 
@@ -254,9 +312,3 @@ def _balance_label(part: pd.DataFrame, counted: bool) -> str:
 def _name_rows(panel: "Axes", names: list[Any]) -> None:
     panel.set_yticks(range(len(names)), [as_text(name) for name in names], fontsize="small")
     panel.set_ylim(max(len(names), 1) - 0.5, -0.5)
-
-
-def _describe(row: dict[str, Any]) -> str:
-    when = " ".join(format_label(row[name]) for name in ("unit", "date") if name in row)
-    state = f", state {row['state']}" if "state" in row else ""
-    return f"{when} (h = {row['horizon']}{state})"

@@ -1,12 +1,15 @@
 """What all displays share: panels, colours, and labels that stay text."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from sktscausal._typing import Array, Panels
+from sktscausal._names import Names, resolve_names
+from sktscausal._typing import Array, Level, Panels
 from sktscausal._validation import limits
 from sktscausal.plotting._latex import as_latex
 
@@ -16,8 +19,13 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DASHES = ("-", "--", "-.", ":")
+_DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 3)))
+_LETTER = 0.07  # the inches that a letter of a legend takes, on average
+_HANDLE = 0.65  # and those of its sample line, with the gaps
+MARKERS = "osD^v<>"
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
+
+_Display = TypeVar("_Display", bound="Display")
 
 
 class Display:
@@ -41,28 +49,47 @@ class Display:
     figure_: "Figure"
     axes_: Array
     ax_: "Axes"
+    # A display saved by version 0.1.0 has only its table for certain.
+    _outcome_names: Mapping[Any, str] = MappingProxyType({})
+    _level_names: Mapping[Any, str] = MappingProxyType({})
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.table = table
 
-    def plot(self, ax: Panels = None) -> Self:
+    def plot(
+        self, ax: Panels = None, *, outcome_names: Names = None, level_names: Names = None
+    ) -> Self:
         """Draw the figure.
 
         Parameters
         ----------
         ax : matplotlib Axes or array of Axes, default=None
             One Axes per panel, or a single one to be divided among them. By default, a new figure.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         self
-            With ``figure_``, ``axes_`` and ``ax_``.
+            With ``figure_``, ``axes_`` and ``ax_``. It keeps the names, for when it is drawn again.
         """
-        self._draw(ax)
-        return self
+        return draw_fits(self, [], ax, outcome_names, level_names)
 
     def _draw(self, ax: Any) -> None:
         raise NotImplementedError
+
+    def _outcomes(self) -> list[Any]:
+        """Return the outcomes that the figure mentions."""
+        return labels_in(self.table, "outcome")
+
+    def _levels(self) -> list[Level]:
+        """Return the levels that the figure mentions."""
+        return levels_in(self.table, getattr(self, "baseline", None))
+
+    def _outcome(self, outcome: Any) -> str:
+        return self._outcome_names.get(outcome, str(outcome))
 
     def _panels(
         self, ax: Any, n_rows: int, n_columns: int, size: tuple[float, float] = (4.0, 2.8)
@@ -95,6 +122,56 @@ class Display:
         return panels[:count]
 
 
+def draw_fits(
+    display: _Display,
+    fits: Iterable[Any],
+    ax: Panels,
+    outcome_names: Names = None,
+    level_names: Names = None,
+) -> _Display:
+    """Draw a display of these fits. The names may be of outcomes and levels that it leaves out."""
+    outcomes, levels = dict(display._outcome_names), dict(display._level_names)
+    if outcome_names is not None:
+        known = [*outcomes_of(fits), *shown, *outcomes] if (shown := display._outcomes()) else []
+        outcomes = resolve_names("outcome_names", outcome_names, known)
+    if level_names is not None:
+        known = [*levels_of(fits), *shown, *levels] if (shown := display._levels()) else []
+        levels = resolve_names("level_names", level_names, known)
+    display._outcome_names, display._level_names = outcomes, levels
+    display._draw(ax)
+    return display
+
+
+def outcomes_of(fits: Iterable[Any]) -> list[Any]:
+    """Return the outcomes of fitted estimators."""
+    return [outcome for fit in fits for outcome in labels_in(fit.summary(), "outcome")]
+
+
+def levels_of(fits: Iterable[Any]) -> list[Level]:
+    """Return the levels of fitted estimators; a continuous policy has none."""
+    return [level for fit in fits for level in getattr(fit, "levels_", ())]
+
+
+def labels_in(table: pd.DataFrame, column: str) -> list[Any]:
+    """Return the distinct labels in a column that may be absent."""
+    return table[column].drop_duplicates().tolist() if column in table else []
+
+
+def levels_in(table: pd.DataFrame, baseline: Level) -> list[Level]:
+    """Return the treatments of a table, and what they are compared with."""
+    baselines = labels_in(table, "baseline") if baseline is None else [baseline]
+    return [*labels_in(table, "treatment"), *baselines]
+
+
+def wrapped(text: str, width: int) -> str:
+    """Break long lines between words, and keep the breaks that are there."""
+    lines = (
+        textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+        for line in text.split("\n")
+    )
+    return "\n".join(lines)
+
+
 def as_text(label: Any) -> str:
     """Keep matplotlib, or the LaTeX that it calls, from reading a label as markup."""
     from matplotlib import rcParams
@@ -111,12 +188,38 @@ def add_legend(
     ax: "Axes | Figure", handles: Sequence[Any], labels: Sequence[Any], **options: Any
 ) -> None:
     """Add a legend that shows every label, even one that begins with an underscore."""
-    settings: dict[str, Any] = {"frameon": False, "fontsize": "small"} | options
+    settings: dict[str, Any] = {"frameon": False, "fontsize": "small", "title_fontsize": "small"}
+    settings |= options
     if settings.get("title"):
         settings["title"] = as_text(settings["title"])
     legend = ax.legend(handles, ["label"] * len(handles), **settings)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(as_text(label))
+
+
+def legend_below(
+    display: Display, handles: list[Any], labels: list[Any], title: str | None = None
+) -> None:
+    """Put one legend under the figure if the panels fill it, and otherwise in the first panel."""
+    figure = display.figure_
+    fills = len(figure.axes) == display.axes_.size and figure.get_constrained_layout()
+    inches = figure.bbox.width / figure.dpi * (1 if fills else display.ax_.get_position().width)
+    letters = max(int((inches - _HANDLE) / _LETTER), 40)
+    labels = [wrapped(str(label), letters) for label in labels]
+    options: dict[str, Any] = {"title": title and wrapped(title, letters), "handlelength": 2.6}
+    if fills:
+        options |= {"loc": "outside lower center", "ncols": _columns(labels, inches)}
+    add_legend(figure if fills else display.ax_, handles, labels, **options)
+
+
+def _columns(labels: list[str], inches: float) -> int:
+    """Return the columns of the legend with the fewest rows that is no wider than the figure."""
+    widths = [_HANDLE + _LETTER * max(map(len, label.split("\n"))) for label in labels]
+    for rows in range(1, len(labels)):
+        count = -(-len(labels) // rows)
+        if sum(column.max() for column in np.array_split(widths, count)) <= inches:
+            return count
+    return 1
 
 
 def integer_ticks(ax: "Axes") -> None:

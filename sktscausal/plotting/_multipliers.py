@@ -8,8 +8,8 @@ import pandas as pd
 
 from sktscausal._storage import stored
 from sktscausal._typing import Freq, Level
-from sktscausal.plotting._display import GUIDE, as_text, groups, line_style
-from sktscausal.plotting._responses import GridDisplay, legend_below, lines_of
+from sktscausal.plotting._display import GUIDE, groups, legend_below, line_style
+from sktscausal.plotting._responses import GridDisplay, band_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,30 +60,34 @@ class MultiplierDisplay(GridDisplay):
         self.freq = freq
         self.band = band
 
+    def _outcomes(self) -> list[Any]:
+        return super()._outcomes() + [self.per] * (self.per is not None)
+
+    def _side_label(self, outcome: Any) -> str:
+        per = "" if self.per is None else f"\nper unit of {self._outcome(self.per)}"
+        return self._outcome(outcome) + per
+
     def _draw(self, ax: Any) -> None:
-        names, outcomes = list(lines_of(self.table)), groups(self.table, "outcome")
+        names, outcomes = list(self._lines(self.table)), groups(self.table, "outcome")
         scales = [_scale(part) for _, part in outcomes]
         horizons = np.unique(self.table["horizon"])
         step = np.diff(horizons).min() if len(horizons) > 1 else 1.0
         lines: dict[str, Any] = {}
         off_scale = False
-        for place, (panel, part) in enumerate(self._grid(ax, self.baseline, (4.2, 2.8))):
+        for place, (panel, part) in enumerate(self._grid(ax, (4.2, 2.8))):
             scale = scales[place // self.axes_.shape[1]]
             panel.axhline(0, **GUIDE)
-            for name, path in lines_of(part).items():
+            for name, path in self._lines(part).items():
                 number, path = names.index(name), path.sort_values("horizon")
-                lines[name] = _draw_bounded(panel, path, number, 0.2 if len(names) == 1 else 0.12)
+                lines[name] = _draw_bounded(panel, path, number, len(names))
                 # Lines share the room of a horizon, so that one's hatching hides no other's gap.
                 width = step / len(names)
                 _draw_unbounded(panel, path, number, scale, number * width - step / 2, width)
                 off_scale |= _mark_off_scale(panel, path, number, scale)
             panel.set_ylim(scale)
-        self._finish_horizons(self.freq)
-        for row, (outcome, _) in zip(self.axes_, outcomes, strict=True):
-            if self.per is not None:
-                row[0].set_ylabel(as_text(f"{outcome}\nper unit of {self.per}"))
-            for panel in row:
-                panel.set_xlim(horizons[0] - step / 2, horizons[-1] + step / 2)
+        self._finish_horizons()
+        for panel in self.axes_.flat:
+            panel.set_xlim(horizons[0] - step / 2, horizons[-1] + step / 2)
         self._legend({name: lines[name] for name in names}, off_scale)
 
     def _legend(self, lines: dict[str, Any], off_scale: bool) -> None:
@@ -116,7 +120,7 @@ def _scale(table: pd.DataFrame) -> tuple[float, float]:
     return every.min() - margin, every.max() + margin
 
 
-def _draw_bounded(panel: "Axes", path: pd.DataFrame, number: int, opacity: float) -> Any:
+def _draw_bounded(panel: "Axes", path: pd.DataFrame, number: int, n_bands: int) -> Any:
     """Draw the horizons whose band has ends, and return the entry for the legend."""
     style, horizons = line_style(number), path["horizon"].to_numpy()
     bounded = np.isfinite(path["ci_upper"].to_numpy())
@@ -128,11 +132,12 @@ def _draw_bounded(panel: "Axes", path: pd.DataFrame, number: int, opacity: float
     (line,) = panel.plot(
         horizons, estimate, linewidth=1.6, marker=".", markevery=marked, zorder=3, **style
     )
-    color = style["color"]
     if alone.any():
         bars = (end[alone] for end in ends)
-        panel.vlines(horizons[alone], *bars, color=color, alpha=2 * opacity, linewidth=6)
-    return panel.fill_between(horizons, *ends, color=color, alpha=opacity, linewidth=0), line
+        panel.vlines(
+            horizons[alone], *bars, color=style["color"], alpha=0.4 if n_bands == 1 else 0.24, lw=6
+        )
+    return panel.fill_between(horizons, *ends, **band_style(number, n_bands)), line
 
 
 def _draw_unbounded(

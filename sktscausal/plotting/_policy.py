@@ -6,6 +6,7 @@ import pandas as pd
 
 from sktscausal._storage import stored
 from sktscausal.plotting._display import Display, add_legend, as_text, line_style
+from sktscausal.plotting._words import level_text
 
 
 @stored("PolicyDisplay")
@@ -25,6 +26,9 @@ class PolicyDisplay(Display):
         super().__init__(table)
         self.level_labels = level_labels
 
+    def _levels(self) -> list[Any]:
+        return list(self.level_labels.values())
+
     def _draw(self, ax: Any) -> None:
         panel = self._panels(ax, 1, 1, size=(8.0, 3.2))[0, 0]
         pooled = self.table.index.nlevels == 2
@@ -32,7 +36,8 @@ class PolicyDisplay(Display):
         (actual,) = panel.plot(table.index, table["actual"], "o", color="0.3", markersize=2.5)
         (expected,) = panel.plot(table.index, table["expected"], linewidth=1, **line_style(0))
         if labels := self.level_labels:
-            panel.set_yticks(list(labels), [as_text(label) for label in labels.values()])
+            names = [level_text(one, self._levels(), self._level_names) for one in self._levels()]
+            panel.set_yticks(list(labels), [as_text(name) for name in names])
         panel.set_ylabel("Policy, mean over units" if pooled else "Policy")
         add_legend(
             panel,

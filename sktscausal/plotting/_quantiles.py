@@ -7,6 +7,7 @@ import pandas as pd
 from sktscausal._storage import stored
 from sktscausal._typing import Freq, Level
 from sktscausal.plotting._responses import GridDisplay, ResponseDisplay
+from sktscausal.plotting._words import span
 
 _MOST_TICKS = 5
 
@@ -52,7 +53,7 @@ class QuantileDisplay(GridDisplay):
                 panel.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
                 panel.set_xlim(0, 1)
             for panel in self.axes_[-1]:
-                panel.set_xlabel(f"Quantile at horizon {horizons[0]}")
+                panel.set_xlabel(f"Quantile of the outcome at {span(horizons[0], self.freq)}")
             return
         band = self.band
         if len(levels) == 1:  # a lone line is not named in the legend
@@ -60,5 +61,7 @@ class QuantileDisplay(GridDisplay):
         self._draw_lines(ax, self.table.assign(model=quantiles.map("Quantile {:g}".format)), band)
 
     def _draw_lines(self, ax: Any, table: pd.DataFrame, band: str | None) -> None:
-        drawn = ResponseDisplay(table, baseline=self.baseline, freq=self.freq, band=band).plot(ax)
+        drawn = ResponseDisplay(table, baseline=self.baseline, freq=self.freq, band=band)
+        drawn._outcome_names, drawn._level_names = self._outcome_names, self._level_names
+        drawn.plot(ax)
         self.figure_, self.axes_, self.ax_ = drawn.figure_, drawn.axes_, drawn.ax_

@@ -1,16 +1,21 @@
 """Responses in the layout of a journal table."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sktscausal._names import Names, resolve_names
 from sktscausal._report import without_formulas
 from sktscausal._storage import stored
-from sktscausal.plotting._display import groups
+from sktscausal._typing import Freq, Level
+from sktscausal.plotting._display import groups, labels_in, levels_in, levels_of
 from sktscausal.plotting._latex import as_latex
+from sktscausal.plotting._words import periods
 
 _STARS = (0.10, 0.05, 0.01)
 _NOTE = "Standard errors in brackets. * p < 0.10, ** p < 0.05, *** p < 0.01."
@@ -23,14 +28,39 @@ class ResponseTable:
     Parameters
     ----------
     table : DataFrame
-        A ``summary()`` of responses with a column ``model``.
+        A ``summary()`` of responses with a column ``model``. Models whose baselines differ have
+        them in a column ``baseline``.
     digits : int, default=3
         Decimal places.
+    baseline : scalar, default=None
+        The level that responses are measured from, for the note.
+    freq : str, default=None
+        The calendar, to name the unit of the horizons in the note.
+    outcome_names, level_names : dict, default=None
+        What to call the outcomes and the policy's levels.
     """
 
-    def __init__(self, table: pd.DataFrame, *, digits: int = 3) -> None:
+    # For a table saved by version 0.1.0
+    baseline: Level = None
+    freq: Freq = None
+    _outcome_names: Mapping[Any, str] = MappingProxyType({})
+    _level_names: Mapping[Any, str] = MappingProxyType({})
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        *,
+        digits: int = 3,
+        baseline: Level = None,
+        freq: Freq = None,
+        outcome_names: Names = None,
+        level_names: Names = None,
+    ) -> None:
         self.table = table
         self.digits = digits
+        self.baseline = baseline
+        self.freq = freq
+        name_table(self, [], outcome_names, level_names)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the cells as text.
@@ -57,7 +87,7 @@ class ResponseTable:
             for column, cell in enumerate(header)
         ]
         lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-        return "\n".join([*lines, "", _markdown(_NOTE)])
+        return "\n".join([*lines, "", _markdown(" ".join([*self._notes(), _NOTE]))])
 
     def to_latex(self) -> str:
         """Return the table in LaTeX.
@@ -71,12 +101,12 @@ class ResponseTable:
         cells = self._aligned(self._cells(_latex, _latex_number))
         header, *body, counts = [" & ".join(row) + r" \\" for row in cells]
         n_keys, n_columns = len(self._keys), len(cells[0])
-        note = _NOTE.replace("<", "$<$")
+        notes = [*map(_latex, self._notes()), _NOTE.replace("<", "$<$")]
         return "\n".join(
             [
                 rf"\begin{{tabular}}{{{'l' * n_keys}{'c' * (n_columns - n_keys)}}}",
                 *(r"\toprule", header, r"\midrule", *body, r"\midrule", counts, r"\bottomrule"),
-                rf"\multicolumn{{{n_columns}}}{{l}}{{\footnotesize {note}}} \\",
+                *(rf"\multicolumn{{{n_columns}}}{{l}}{{\footnotesize {n}}} \\" for n in notes),
                 r"\end{tabular}",
             ]
         )
@@ -90,18 +120,36 @@ class ResponseTable:
             The table and its note.
         """
         table = self.to_frame().to_html(index=False, border=0)
-        return without_formulas(f"{table}<p>{escape(_NOTE)}</p>")
+        return without_formulas(f"{table}<p>{escape(' '.join([*self._notes(), _NOTE]))}</p>")
 
     def _repr_html_(self) -> str:
         return self.to_html()
 
     def __repr__(self) -> str:
         lines = ["  ".join(row).rstrip() for row in self._aligned(self._cells(str, str))]
-        return "\n".join([*lines, _NOTE])
+        return "\n".join([*lines, *self._notes(), _NOTE])
 
     @property
     def _keys(self) -> list[str]:
         return [key for key in ("outcome", "treatment", "state", "horizon") if key in self.table]
+
+    def _notes(self) -> list[str]:
+        """Say what the responses are measured from, and in what the horizons are counted."""
+        own = [
+            f"Baseline of {model}: {self._label('treatment', level)}."
+            for model, part in groups(self.table, "model")
+            for level in labels_in(part, "baseline")
+        ]
+        common = []
+        if self.baseline is not None:
+            common.append(f"Baseline: {self._label('treatment', self.baseline)}.")
+        if self.freq is not None:
+            common.append(f"Horizons in {periods(self.freq)}.")
+        return own + [" ".join(common)] * bool(common)
+
+    def _label(self, key: str, label: Any) -> str:
+        names = {"outcome": self._outcome_names, "treatment": self._level_names}.get(key, {})
+        return " ".join(names[label].splitlines()) if label in names else str(label)
 
     def _cells(self, name: Callable[[str], str], number: Callable[[str], str]) -> list[list[str]]:
         """Return the header and the rows, with names and numbers written by these functions."""
@@ -114,8 +162,10 @@ class ResponseTable:
         previous: tuple[object, ...] = ()
         for labels in _grouped(list(dict.fromkeys(key for model in found for key in model))):
             stub = [
-                "" if labels[: depth + 1] == previous[: depth + 1] else name(str(label))
-                for depth, label in enumerate(labels)
+                ""
+                if labels[: depth + 1] == previous[: depth + 1]
+                else name(self._label(key, label))
+                for depth, (key, label) in enumerate(zip(keys, labels, strict=True))
             ]
             estimates, errors = zip(*(self._entry(m.get(labels)) for m in found), strict=True)
             rows += [[*stub, *map(number, estimates)], [""] * len(keys) + [*map(number, errors)]]
@@ -136,6 +186,17 @@ class ResponseTable:
             [pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=True)]
             for row in cells
         ]
+
+
+def name_table(
+    table: ResponseTable, fits: Iterable[Any], outcome_names: Names, level_names: Names
+) -> ResponseTable:
+    """Give a table of these fits its names, which may be of levels that it leaves out."""
+    outcomes = labels_in(table.table, "outcome")
+    levels = [*levels_of(fits), *levels_in(table.table, table.baseline)]
+    table._outcome_names = resolve_names("outcome_names", outcome_names, outcomes)
+    table._level_names = resolve_names("level_names", level_names, levels)
+    return table
 
 
 def _grouped(keys: list[tuple[object, ...]]) -> list[tuple[object, ...]]:

@@ -8,6 +8,7 @@ import pandas as pd
 from sktscausal._base import PolicyEstimator
 from sktscausal._checks import checks_table
 from sktscausal._data import read_new_covariates
+from sktscausal._names import Names
 from sktscausal._typing import Array, Data, Horizons, Panels
 from sktscausal._validation import check_flag, result_of, warns_once
 from sktscausal.covariance import EqualWeightedCosine, NeweyWest
@@ -17,6 +18,7 @@ from sktscausal.plotting import (
     ResponseDisplay,
     SensitivityDisplay,
     SurpriseWeightDisplay,
+    draw_fits,
 )
 from sktscausal.policy import OrderedPolicyScore
 from sktscausal.response._aggregate import Aggregation, aggregate_table
@@ -165,7 +167,13 @@ class ResponseEstimator(PolicyEstimator):
         return aggregate_table(result_of(self), horizons, how, common_rows, confidence_level)
 
     def plot(
-        self, ax: Panels = None, *, confidence_level: float = 0.95, simultaneous: bool = False
+        self,
+        ax: Panels = None,
+        *,
+        confidence_level: float = 0.95,
+        simultaneous: bool = False,
+        outcome_names: Names = None,
+        level_names: Names = None,
     ) -> ResponseDisplay:
         """Plot the responses, with a row of panels per outcome and a column per treatment.
 
@@ -177,6 +185,10 @@ class ResponseEstimator(PolicyEstimator):
             Level of the bands.
         simultaneous : bool, default=False
             Draw bands that cover all horizons of a response at once.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
@@ -185,9 +197,10 @@ class ResponseEstimator(PolicyEstimator):
         """
         table = self.summary(confidence_level, simultaneous)
         caveat = result_of(self).caveat()
-        return response_display(
+        display = response_display(
             table, self.baseline_, self.freq_, confidence_level, simultaneous, caveat
-        ).plot(ax)
+        )
+        return draw_fits(display, [self], ax, outcome_names, level_names)
 
     @warns_once
     def multiplier(
@@ -259,6 +272,8 @@ class ResponseEstimator(PolicyEstimator):
         *,
         cumulative: bool = True,
         confidence_level: float = 0.95,
+        outcome_names: Names = None,
+        level_names: Names = None,
     ) -> MultiplierDisplay:
         """Plot the multipliers by horizon, hatching the bands that are unbounded.
 
@@ -272,13 +287,18 @@ class ResponseEstimator(PolicyEstimator):
             Divide the responses of the totals up to each horizon, as in ``multiplier``.
         confidence_level : float, default=0.95
             Level of the bands.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         MultiplierDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        return multiplier_display(result_of(self), per, cumulative, confidence_level).plot(ax)
+        display = multiplier_display(result_of(self), per, cumulative, confidence_level)
+        return draw_fits(display, [self], ax, outcome_names, level_names)
 
     def predict(self, X: Data) -> Array:
         """Return the response to each treatment for each row of ``X``.
@@ -385,6 +405,8 @@ class ResponseEstimator(PolicyEstimator):
         periods: int = 6,
         confidence_level: float = 0.95,
         simultaneous: bool = False,
+        outcome_names: Names = None,
+        level_names: Names = None,
     ) -> ResponseDisplay:
         """Plot the responses before the decision.
 
@@ -398,6 +420,10 @@ class ResponseEstimator(PolicyEstimator):
             Level of the bands.
         simultaneous : bool, default=False
             Draw bands that cover all these horizons at once.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
@@ -406,9 +432,10 @@ class ResponseEstimator(PolicyEstimator):
         """
         table = self.placebo(periods, confidence_level, simultaneous)
         caveat = result_of(self).caveat()
-        return response_display(
+        display = response_display(
             table, self.baseline_, self.freq_, confidence_level, simultaneous, caveat
-        ).plot(ax)
+        )
+        return draw_fits(display, [self], ax, outcome_names, level_names)
 
     def influential_dates(self, n_dates: int = 5, horizon: int | None = None) -> pd.DataFrame:
         """List the decisions that move each response most.
@@ -431,7 +458,13 @@ class ResponseEstimator(PolicyEstimator):
         return influential_rows(result_of(self), n_dates, horizon)
 
     def plot_influential_dates(
-        self, ax: Panels = None, *, n_dates: int = 5, horizon: int | None = None
+        self,
+        ax: Panels = None,
+        *,
+        n_dates: int = 5,
+        horizon: int | None = None,
+        outcome_names: Names = None,
+        level_names: Names = None,
     ) -> InfluenceDisplay:
         """Plot the decisions that move each response most.
 
@@ -443,13 +476,19 @@ class ResponseEstimator(PolicyEstimator):
             Decisions to show for each outcome and treatment.
         horizon : int, default=None
             The horizon to look at; by default, the one where each decision matters most.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         InfluenceDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        return InfluenceDisplay(self.influential_dates(n_dates, horizon)).plot(ax)
+        table = self.influential_dates(n_dates, horizon)
+        display = InfluenceDisplay(table, baseline=self.baseline_, freq=self.freq_)
+        return draw_fits(display, [self], ax, outcome_names, level_names)
 
     def surprise_weights(self) -> pd.DataFrame:
         """Show which sizes of surprise a response per unit of policy rests on.
@@ -505,7 +544,12 @@ class ResponseEstimator(PolicyEstimator):
         return sensitivity_table(result_of(self), confidence_level)
 
     def plot_sensitivity(
-        self, ax: Panels = None, *, confidence_level: float = 0.95
+        self,
+        ax: Panels = None,
+        *,
+        confidence_level: float = 0.95,
+        outcome_names: Names = None,
+        level_names: Names = None,
     ) -> SensitivityDisplay:
         """Plot the robustness values by horizon.
 
@@ -515,10 +559,16 @@ class ResponseEstimator(PolicyEstimator):
             Where to draw; by default, a new figure.
         confidence_level : float, default=0.95
             Level of the band that a confounder must bring to zero.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         SensitivityDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        return SensitivityDisplay(self.sensitivity(confidence_level), freq=self.freq_).plot(ax)
+        table = self.sensitivity(confidence_level)
+        display = SensitivityDisplay(table, baseline=self.baseline_, freq=self.freq_)
+        return draw_fits(display, [self], ax, outcome_names, level_names)
