@@ -36,7 +36,7 @@ _ARMS: tuple[dict[str, Any], ...] = (
     {"color": "#0072B2", "edgecolor": "white"},
     {"color": "#E69F00", "edgecolor": "white"},
 )
-_TRIMMED: dict[str, Any] = {"color": "white", "edgecolor": "0.35", "hatch": "/////", "lw": 0.5}
+_TRIMMED: dict[str, Any] = {"color": "white", "edgecolor": "0.35", "hatch": "/////"}
 
 
 class _ByTreatment(Display):
@@ -255,7 +255,8 @@ def _draw_arm(
     bars: dict[str, Any] = {"width": np.diff(bins.edges), "align": "edge"}
     entries = {name: panel.bar(left, kept, **bars | _ARMS[number])}
     if trimmed.any():
-        entries["Trimmed"] = panel.bar(left, trimmed, bottom=kept, **bars | _TRIMMED)
+        bars |= _TRIMMED | {"linewidth": 0.5 * (trimmed != 0)}  # no outline for an empty bar
+        entries["Trimmed"] = panel.bar(left, trimmed, bottom=kept, **bars)
     return entries
 
 

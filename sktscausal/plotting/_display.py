@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sktscausal._names import Names, resolve_names
-from sktscausal._typing import Array, Level, Panels
+from sktscausal._typing import Array, Freq, Level, Panels
 from sktscausal._validation import limits
 from sktscausal.plotting._latex import as_latex
+from sktscausal.plotting._words import periods
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +21,10 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 3)))
+_YEARLY_STEPS = {"months": (6, 12, 24), "quarters": (2, 4, 8)}
 _LETTER = 0.07  # the inches that a letter of a legend takes, on average
-_HANDLE = 0.65  # and those of its sample line, with the gaps
+_LINE = 0.18  # those of a line of it
+_HANDLE = 0.65  # and those of a sample line, with the gaps
 MARKERS = "osD^v<>"
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
 
@@ -52,6 +55,7 @@ class Display:
     # A display saved by version 0.1.0 has only its table for certain.
     _outcome_names: Mapping[Any, str] = MappingProxyType({})
     _level_names: Mapping[Any, str] = MappingProxyType({})
+    _own_figure: bool = False
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.table = table
@@ -97,6 +101,7 @@ class Display:
         """Return a grid of panels; ``size`` is that of one panel in a new figure, in inches."""
         count = n_rows * n_columns
         limits.check_limit(count, limits.PANELS, "The number of panels", "Plot fewer at a time.")
+        self._own_figure = ax is None
         if ax is None:
             figure = _pyplot().figure(
                 figsize=(size[0] * n_columns, size[1] * n_rows), layout="constrained"
@@ -209,6 +214,9 @@ def legend_below(
     options: dict[str, Any] = {"title": title and wrapped(title, letters), "handlelength": 2.6}
     if fills:
         options |= {"loc": "outside lower center", "ncols": _columns(labels, inches)}
+    if fills and display._own_figure:  # a tall legend would squeeze the panels
+        columns = np.array_split([label.count("\n") + 1 for label in labels], options["ncols"])
+        figure.set_figheight(figure.get_figheight() + _LINE * (max(map(sum, columns)) - 1))
     add_legend(figure if fills else display.ax_, handles, labels, **options)
 
 
@@ -222,11 +230,14 @@ def _columns(labels: list[str], inches: float) -> int:
     return 1
 
 
-def integer_ticks(ax: "Axes") -> None:
-    """Put the ticks of the horizontal axis on whole periods."""
-    from matplotlib.ticker import MaxNLocator
+def horizon_ticks(ax: "Axes", horizons: pd.Series, freq: Freq) -> None:
+    """Put the ticks of the horizontal axis on whole periods, and over long spans on whole years."""
+    from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 3, 6, 10], min_n_ticks=1))
+    length = horizons.max() - min(horizons.min(), 0)
+    steps = [step for step in _YEARLY_STEPS.get(periods(freq), ()) if 3 <= length / step <= 7]
+    whole = MaxNLocator(7, integer=True, steps=[1, 2, 3, 6, 10], min_n_ticks=1)
+    ax.xaxis.set_major_locator(MultipleLocator(steps[0]) if steps else whole)
 
 
 def groups(table: pd.DataFrame, column: str) -> list[tuple[Any, pd.DataFrame]]:

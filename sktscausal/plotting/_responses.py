@@ -14,7 +14,7 @@ from sktscausal.plotting._display import (
     Display,
     as_text,
     groups,
-    integer_ticks,
+    horizon_ticks,
     labels_in,
     legend_below,
     line_style,
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 MOST_BANDS = 3
 _MOST_MARKERS = 8
+_LONE_WIDTH = 5.2  # inches for a single column of panels, under which the legend must fit
 TITLE_LETTERS, LABEL_LETTERS = 38, 28  # what fits across a panel, and along its side
 
 
@@ -43,7 +44,8 @@ class GridDisplay(Display):
         outcomes = groups(self.table, "outcome")
         treatments = labels_in(self.table, "treatment")
         height = size[1] + 0.7 / len(outcomes)  # titles and legend take room once
-        axes = self._panels(ax, len(outcomes), len(treatments), (size[0], height))
+        width = size[0] if len(treatments) > 1 else _LONE_WIDTH
+        axes = self._panels(ax, len(outcomes), len(treatments), (width, height))
         for panel, treatment in zip(axes[0], treatments, strict=True):
             title = policy_name(treatment, treatments, self._level_names, self.baseline)
             panel.set_title(as_text(wrapped(title, TITLE_LETTERS)), fontsize="medium")
@@ -74,7 +76,7 @@ class GridDisplay(Display):
             lows, highs = zip(*(panel.get_ylim() for panel in row), strict=True)
             for panel in row:
                 panel.set_ylim(min(lows), max(highs))
-                integer_ticks(panel)
+                horizon_ticks(panel, horizons, self.freq)
                 if horizons.nunique() > _MOST_MARKERS:
                     panel.set_xlim(min(horizons.min(), 0), horizons.max())
                 elif horizons.nunique() == 1:
@@ -182,7 +184,7 @@ class SensitivityDisplay(GridDisplay):
                 for dashes, (column, target) in zip(("-", ":"), targets.items(), strict=True):
                     label = f"To remove the {target}" + (f" ({name})" if name else "")
                     (entries[label],) = panel.plot(path["horizon"], path[column], dashes, **style)
-            panel.set_ylim(bottom=0)
+            panel.set_ylim(bottom=-0.03 * panel.get_ylim()[1])  # or the axis would hide a zero
             panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}{percent}")
         self._finish_horizons()
         title = "Share of residual variation that a confounder must explain"

@@ -25,7 +25,8 @@ class SearchDisplay(Display):
 
     def _draw(self, ax: Any) -> None:
         table, color = self.table, line_style(0)["color"]
-        panel = self._panels(ax, 1, 1, size=(6.0, 1.0 + 0.3 * len(table)))[0, 0]
+        width = 4.5 + 0.095 * max(len(str(name)) for name in table["model"])
+        panel = self._panels(ax, 1, 1, size=(width, 1.2 + 0.3 * len(table)))[0, 0]
         gaps, errors = table["difference"].to_numpy(), table["difference_std_error"].to_numpy()
         rows, best, far = np.arange(len(table)), table["best"].to_numpy(), gaps < -_WIDEST
         panel.axvline(0, **GUIDE)
@@ -40,4 +41,5 @@ class SearchDisplay(Display):
         for label, chosen in zip(panel.get_yticklabels(), best, strict=True):
             label.set_fontweight("bold" if chosen else "normal")
         panel.set_ylim(len(table) - 0.5, -0.5)
-        panel.set_xlabel("Held-out log likelihood per decision, less the highest (± 1 s.e.)")
+        panel.locator_params(axis="x", nbins=6)
+        panel.set_xlabel("Held-out log likelihood per decision,\nless the highest (± 1 s.e.)")

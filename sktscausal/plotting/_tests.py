@@ -15,7 +15,7 @@ from sktscausal.plotting._display import (
     Display,
     as_text,
     groups,
-    integer_ticks,
+    horizon_ticks,
     legend_below,
     line_style,
     wrapped,
@@ -105,7 +105,7 @@ class PValueDisplay(Display):
         panel.set_xlabel(horizon_label(self.table["horizon"], self.freq))
         panel.set(ylabel="p-value (log scale)", yscale="log", ylim=self._range())
         panel.yaxis.set_major_formatter("{x:g}")
-        integer_ticks(panel)
+        horizon_ticks(panel, self.table["horizon"], self.freq)
         return line
 
     def _by_name(self, panel: "Axes", part: pd.DataFrame, number: int) -> Any:
