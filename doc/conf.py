@@ -7,6 +7,8 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from sphinx_gallery.sorting import ExplicitOrder
+
 # Describe this checkout, whatever is installed. The notebooks' kernels inherit the environment.
 root = str(Path(__file__).resolve().parents[1])
 sys.path.insert(0, root)
@@ -45,10 +47,15 @@ runpy.run_path(startup)  # for the gallery, which runs in this process
 os.environ["PYTHONSTARTUP"] = startup  # for the notebooks' kernels
 os.environ.pop("MPLBACKEND", None)  # or the kernels would show no figures
 
+# From the main job and its reason, through the steps of a study, to other kinds of data.
+examples = (
+    "1_fomc why_a_score 2_policy_score 8_grid_search 3_tests 4_papers_test 5_methods 6_diagnostics "
+    "7_states per_point quantiles panel_events"
+)
 sphinx_gallery_conf = {
     "examples_dirs": "../examples/gallery",
     "gallery_dirs": "auto_examples",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": ExplicitOrder([*map("plot_{}.py".format, examples.split()), "*"]),
     "capture_repr": ("_repr_html_",),
     "abort_on_example_error": True,
     "download_all_examples": False,

@@ -14,25 +14,33 @@ from sktscausal.datasets import load_fomc
 fomc = load_fomc()
 X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
 y = fomc.target
+levels = {1: "Hike", -1: "Cut", 0: "Hold"}
+
+# %%
+# The first score
+# ---------------
+# The line is the expected decision: the probability of a hike, less that of a cut.
 
 score = OrderedPolicyScore().fit(X, y)
-score.plot()
+score.plot(level_names=levels)
 plt.show()
 
 # %%
-# The last move and good news about growth make a hike more likely.
+# A higher last move and good news about growth make a hike more likely.
 
 print(score.marginal_effects(1).round(3).to_string(index=False))
 
 # %%
 # Where is it wrong?
 # ------------------
-# Under a correct score, the surprises cumulated along a covariate stay near zero. Here they do not.
-# A small cut is followed by another more often than the score expects, and both paths drop at
-# zero, because a pause tends to follow a pause.
+# A surprise is a decision, counted as 0 or 1, less its probability. Under a correct score, the
+# surprises added up along a covariate stay near zero. Here they do not. A small cut is followed by
+# another more often than the score expects, and both paths drop at zero, because a pause tends to
+# follow a pause. The warning finds the same fault, and another: pauses became common over time.
 
 check = SpecificationTest(random_state=0).fit(X, y)
-check.plot_process("last_change")
+display = check.plot_process("last_change", level_names=levels)
+display.ax_.set_xlabel("Change at the last meeting, percentage points")
 plt.show()
 
 # %%
@@ -40,7 +48,7 @@ plt.show()
 # --------------
 # A single index cannot make both hikes and cuts less likely. A multinomial score can, given
 # dummies for the last move and for the years from 1983, when pauses became common. It fits far
-# better, though the test still finds some fault.
+# better, though the test still finds some fault. Most other examples of these data use it.
 
 richer = X.assign(
     last_sign=np.sign(X["last_change"]),

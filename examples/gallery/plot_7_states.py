@@ -2,58 +2,82 @@
 States and restrictions
 =======================
 
-Let responses differ between fast and slow growth, or tie them together for precision.
+Let responses differ between fast and slow growth, or restrict their shape. The policy score is the
+better one of :doc:`plot_2_policy_score`.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 
-from sktscausal import IPWImpulseResponse, plot_responses
+from sktscausal import IPWImpulseResponse, MultinomialPolicyScore, plot_responses
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-X, y, output = fomc.data, fomc.target, fomc.outcomes["industrial_production"]
-settings = {"horizons": 36, "method": "innovation"}
+X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
+last = X["last_change"]
+X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+y, output = fomc.target, fomc.outcomes["industrial_production"]
+score = MultinomialPolicyScore()
+names = {
+    "outcome_names": {"industrial_production": "Industrial production, %"},
+    "level_names": {1: "Hike", -1: "Cut", 0: "Hold"},
+}
+settings = {"policy_score": score, "horizons": 60, "method": "innovation"}
 
 # %%
 # States
 # ------
-# The state is the staff's estimate of current growth, which the FOMC had before it decided.
+# The state is the staff's estimate of current growth, which the FOMC had before it decided. The
+# bands overlap throughout, and the test finds no difference.
 
-states = np.where(X["growth_q0"] > 2.5, "fast growth", "slow growth")
+states = np.where(X["growth_q0"] > 2.5, "Fast growth", "Slow growth")
 by_state = IPWImpulseResponse(**settings).fit(X, y, outcomes=output, states=states)
-by_state.plot()
+by_state.plot(**names)
 plt.show()
 
 print(by_state.test_state_difference().round(3).to_string(index=False))
 
 # %%
-# Restrictions
-# ------------
-# Symmetry makes a cut the mirror image of a hike. A function can also impose a shape: here a hump
-# of height ``peak`` at month ``month``, with one value for each treatment and horizon.
-
-
-def hump(parameters):
-    peak, month = parameters
-    time = np.arange(1, 37) / month
-    path = peak * (time * np.exp(1 - time)) ** 4
-    return np.concatenate([-path, path])
-
+# Symmetry
+# --------
+# Making a cut the mirror image of a hike narrows the bands. The test does not reject it.
 
 fits = {
     "Free": IPWImpulseResponse(**settings),
     "Symmetric": IPWImpulseResponse(restriction="symmetric", **settings),
-    "Hump": IPWImpulseResponse(restriction=hump, restriction_start=[-1, 24], **settings),
 }
 for fit in fits.values():
     fit.fit(X, y, outcomes=output)
 
-plot_responses(fits)
+plot_responses(fits, **names)
 plt.show()
 
-# %%
-# The tests of the restrictions.
+print(fits["Symmetric"].test_restriction().round(3).to_string(index=False))
 
-for name in ["Symmetric", "Hump"]:
-    print(f"{name}: p = {fits[name].test_restriction()['pvalue'].item():.2f}")
+# %%
+# A shape of your own
+# -------------------
+# A function from a few parameters to the response at each horizon imposes a shape. Here the
+# response to a hike is a hump that reaches ``depth`` in the month ``month``, and then fades.
+
+
+def hump(parameters):
+    depth, month = parameters
+    time = np.arange(1, 61) / month
+    return depth * (time * np.exp(1 - time)) ** 4
+
+
+hikes = settings | {"treatments": [1]}
+fits = {
+    "Free": IPWImpulseResponse(**hikes),
+    "Hump": IPWImpulseResponse(restriction=hump, restriction_start=[-1, 24], **hikes),
+}
+for fit in fits.values():
+    fit.fit(X, y, outcomes=output)
+
+plot_responses(fits, **names)
+plt.show()
+
+depth, month = fits["Hump"].restriction_params_[0]
+print(f"The hump reaches {depth:.1f}% after {month:.0f} months.")
+print(fits["Hump"].test_restriction().round(3).to_string(index=False))

@@ -1,60 +1,116 @@
 """
-A Pipeline in a grid search
-===========================
+Choosing a policy score
+=======================
 
-Lags, scaling, the policy score and the responses in one Pipeline. Cross-validation chooses the
-number of lags and the score's penalty by how well they predict later decisions.
+Rank models of the FOMC's decisions by how well they predict later ones, and see whether the
+conclusions depend on the choice. The outcomes play no part in it.
 """
 
 import warnings
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sktscausal import IPWImpulseResponse, OrderedPolicyScore
+from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse, MultinomialPolicyScore
 from sktscausal.datasets import load_fomc
-from sktscausal.exceptions import DataWarning
-from sktscausal.model_selection import PurgedTimeSeriesSplit
+from sktscausal.exceptions import DataWarning, InferenceWarning
+from sktscausal.model_selection import PurgedTimeSeriesSplit, SpecificationSearch
 from sktscausal.preprocessing import LagTransformer
 
 fomc = load_fomc()
-X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
+X, last = fomc.data, fomc.data["last_change"]
+X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+y, output = fomc.target, fomc.outcomes["industrial_production"]
+names = {
+    "outcome_names": {"industrial_production": "Industrial production, %"},
+    "level_names": {1: "Hike", -1: "Cut", 0: "Hold"},
+}
+
+# %%
+# Named candidates
+# ----------------
+# A candidate is a list of columns for an ordered probit, or columns and a score. The dummies are
+# those of :doc:`plot_2_policy_score`. They were chosen with all the decisions in view, which
+# flatters them here.
+
+short = ["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]
+richer = [*short, "last_sign", "last_paused", "from_1983"]
+candidates = {
+    "Taylor rule": ["inflation_q0", "growth_q0"],
+    "Short": short,
+    "All forecasts": list(fomc.data),
+    "Dummies": richer,
+    "Dummies, multinomial": (richer, MultinomialPolicyScore()),
+}
+cv = PurgedTimeSeriesSplit(3, min_train_size=0.6)
+search = SpecificationSearch(candidates, cv=cv, random_state=0).fit(X, y)
+search.plot()
+plt.show()
+
+# %%
+# Being best is not being right, so each candidate is also tested. Only the winner passes at 5%,
+# narrowly, with a p-value that is adjusted for all the columns tried.
+
+columns = ["model", "held_out", "aic", "bic", "specification_pvalue", "worst_variable"]
+print(search.summary()[columns].round(3).to_string(index=False))
+
+# %%
+# The test under each candidate
+# -----------------------------
+# The choice matters. Under the Taylor rule or all forecasts, surprises are related to output two
+# years later; under the winner they are not. The warnings are about the candidates that fail.
+
+test = ConditionalIndependenceTest(horizons=range(3, 37, 3))
+search.fit_each(test, outcomes=output).plot(**names)
+plt.show()
+
+# %%
+# The responses under each candidate
+# ----------------------------------
+# The band is the winner's. The dummies lower the response to a cut more than they change that to
+# a hike.
+
+response = IPWImpulseResponse(horizons=36, method="innovation")
+search.fit_each(response, outcomes=output).plot(**names)
+plt.show()
+
+# sphinx_gallery_thumbnail_number = 3
+
+# %%
+# A Pipeline in a grid search
+# ---------------------------
+# scikit-learn's own search tunes a whole Pipeline: here the lags of the growth forecast and the
+# score's penalty. The outcomes are passed whole, and matched to each fold by date. The fits on the
+# folds would each warn of the first meetings, which have no lags, and some of their score. We
+# silence them, and check the winner afterwards.
 
 pipeline = Pipeline(
     [
-        ("lags", LagTransformer(by="decision", keep_current=True)),
+        ("lags", LagTransformer(by="decision", columns=["growth_q0"], keep_current=True)),
         ("scale", StandardScaler()),
-        ("response", IPWImpulseResponse(OrderedPolicyScore(), horizons=36, method="innovation")),
+        ("response", response.set_params(policy_score=MultinomialPolicyScore())),
     ]
 ).set_output(transform="pandas")
-
-search = GridSearchCV(
-    pipeline,
-    {"lags__lags": [0, 1, 2], "response__policy_score__alpha": [0, 10, 100]},
-    cv=PurgedTimeSeriesSplit(3, min_train_size=0.5),
-)
-
-# %%
-# The first meetings have no lags, and every fit would warn that it drops them. The outcomes are
-# passed whole: they are matched to each fold by date, and play no part in the choice.
+settings = {"lags__lags": [0, 1, 2], "response__policy_score__alpha": [0.1, 1]}
+grid = GridSearchCV(pipeline, settings, cv=cv)
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\d+ of \d+ rows have missing values", DataWarning)
-    search.fit(X, fomc.target, response__outcomes=fomc.outcomes)
+    warnings.filterwarnings("ignore", "The policy score misses something", InferenceWarning)
+    grid.fit(X[richer], y, response__outcomes=output)
 
 # %%
-# The held-out log likelihood per decision; higher is better.
+# The held-out log likelihood per decision; higher is better, so the lags do not help.
 
-results = pd.DataFrame(search.cv_results_["params"]).set_axis(["lags", "alpha"], axis=1)
-results["held_out"] = search.cv_results_["mean_test_score"]
+results = pd.DataFrame(grid.cv_results_["params"]).set_axis(["lags", "alpha"], axis=1)
+results["held_out"] = grid.cv_results_["mean_test_score"]
 print(results.pivot(index="lags", columns="alpha", values="held_out").round(3))
-print(search.best_params_)
 
 # %%
-# The responses under the best Pipeline, refitted to all meetings.
+# The last step of the best Pipeline holds its responses, refitted to all meetings.
 
-search.best_estimator_[-1].plot()
-plt.show()
+print(grid.best_estimator_[-1].checks().drop(columns="detail").round(3).to_string(index=False))

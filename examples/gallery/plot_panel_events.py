@@ -15,7 +15,7 @@ from sktscausal import IPWImpulseResponse, plot_responses
 # %%
 # The data
 # --------
-# A reform raises income by 3 for good, from the year in which it is made. Fiscal strain is
+# A reform raises income by 3% for good, from the year in which it is made. Fiscal strain is
 # persistent, slows growth and makes a reform more likely. So does a bad year for all regions, which
 # is not observed. ``openness`` makes a reform more likely too, and does nothing else.
 
@@ -31,7 +31,8 @@ n_wishes = wish.cumsum(axis=1)
 income = (noise - 0.5 * (strain + bad_year)).cumsum(axis=1) + 3 * (n_wishes > 0)
 
 columns = {"strain": strain, "openness": openness, "reform": wish, "income": income}
-index = pd.MultiIndex.from_product([range(n_regions), range(1980, 2020)], names=["region", "year"])
+years = pd.period_range("1980", periods=n_years, freq="Y")
+index = pd.MultiIndex.from_product([range(n_regions), years], names=["region", "year"])
 panel = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
 
 # Only a region that has not yet reformed is at risk. The outcome keeps all its years.
@@ -51,7 +52,9 @@ weighted = IPWImpulseResponse(estimand="att", **settings).fit(X, y, outcomes=pan
 short = IPWImpulseResponse(estimand="att", **settings)
 short.fit(X[["openness"]], y, outcomes=panel["income"])
 
-plot_responses({"Both covariates": weighted, "Strain left out": short})
+levels = {1: "Reform", 0: "no reform"}
+fits = {"Both covariates": weighted, "Strain left out": short}
+plot_responses(fits, outcome_names={"income": "Income, %"}, level_names=levels)
 plt.show()
 
 # %%
@@ -77,11 +80,11 @@ print(weighted.aggregate(range(7), how="mean").round(3).to_string(index=False))
 # A reform was unlikely in almost every row. The effect on the treated needs only that rows without
 # a reform can be found over the range of those with one.
 
-weighted.plot_overlap()
+weighted.plot_overlap(level_names=levels)
 plt.show()
 
 # %%
 # Regions that reformed were more strained and more open. Weighting removes both differences.
 
-weighted.plot_balance()
+weighted.plot_balance(level_names=levels)
 plt.show()

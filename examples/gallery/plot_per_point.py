@@ -21,8 +21,10 @@ change, output = meetings["DTARG"], fomc.outcomes["industrial_production"]
 # forecasts predict. The response is in percent, per percentage point of surprise.
 
 response = IPWImpulseResponse(LinearPolicyScore(), method="innovation", horizons=48)
-display = response.fit(X, change, outcomes=output).plot()
-display.ax_.set(title="One percentage point", ylabel="Industrial production, %")
+response.fit(X, change, outcomes=output).plot(
+    outcome_names={"industrial_production": "Industrial production, %"},
+    level_names={1: "A rise of one point", 0: "no change"},
+)
 plt.show()
 
 print(response.summary().query("horizon in [12, 24, 36]").round(2).to_string(index=False))
@@ -31,7 +33,9 @@ print(response.summary().query("horizon in [12, 24, 36]").round(2).to_string(ind
 # Which surprises is that an average over? Most are small, but the cut of April 1980, three points
 # deeper than expected, has a fifth of the weight.
 
-response.plot_surprise_weights()
+response.plot_surprise_weights().ax_.set_xlabel(
+    "Surprise in percentage points (a mark for each meeting)"
+)
 plt.show()
 
 dates = response.influential_dates(3, horizon=24)

@@ -25,12 +25,14 @@ growth = signal.lfilter([0, 1], [1, -decay], 0.5 * outlook + tighten * shock + r
 X, y = pd.DataFrame({"outlook": outlook}), pd.Series(tighten)
 outcome = pd.Series(growth, name="growth")
 settings = {"horizons": horizons.tolist(), "response": "level", "freq": 1}
+names = {"outcome_names": {"growth": "Growth, %"}, "level_names": {1: "Tighten", 0: "Hold"}}
 
 # %%
 # The mean does not respond
 # -------------------------
+# The truth is zero, and the band includes it at every horizon.
 
-IPWImpulseResponse(**settings).fit(X, y, outcomes=outcome).plot()
+IPWImpulseResponse(**settings).fit(X, y, outcomes=outcome).plot(**names)
 plt.show()
 
 # %%
@@ -51,15 +53,19 @@ def true_effect(quantiles, horizon, draws=200_000):
 # %%
 # The tails do
 # ------------
-# The thin black lines are the truth.
+# At first the bottom tenth of growth falls and the top tenth rises, while the median stays put. The
+# test rejects that all quantiles move alike. The bands are pointwise, so a few miss the truth.
 
 model = QuantileImpulseResponse(**settings).fit(X, y, outcomes=outcome)
-display = model.plot()
+ax = model.plot(**names).ax_
 truth = [true_effect(model.quantiles_, horizon) for horizon in horizons]
-display.ax_.plot(horizons, truth, color="black", linewidth=0.8)
+crosses = ax.plot(horizons, truth, "kx", markersize=4, zorder=4)
+ax.legend(crosses[:1], ["Truth"], frameon=False, fontsize="small")
 plt.show()
 
-model.test_equal_effects()
+print(model.test_equal_effects().round(3).to_string(index=False))
+
+# sphinx_gallery_thumbnail_number = 2
 
 # %%
 # One horizon, many quantiles
@@ -67,5 +73,7 @@ model.test_equal_effects()
 
 quantiles = np.arange(1, 20) / 20
 model.set_params(quantiles=quantiles, horizons=[1]).fit(X, y, outcomes=outcome)
-model.plot().ax_.plot(quantiles, true_effect(quantiles, 1), color="black", linewidth=0.8)
+ax = model.plot(**names).ax_
+ax.plot(quantiles, true_effect(quantiles, 1), "kx", markersize=4, zorder=4, label="Truth")
+ax.legend(frameon=False, fontsize="small")
 plt.show()
