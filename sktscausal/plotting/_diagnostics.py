@@ -223,7 +223,8 @@ class InfluenceDisplay(GridDisplay):
         most = self.table.groupby(["outcome", "treatment"], sort=False).size().max()
         reach = 1.1 * self.table["in_std_errors"].abs().max()
         common = self.table["horizon"].nunique() == 1
-        for panel, part in self._grid(ax, size=(4.4, 1.2 + 0.22 * most)):
+        longest = max(len(self._describe(row, common)) for row in self.table.to_dict("records"))
+        for panel, part in self._grid(ax, size=(3.6 + 0.06 * longest, 1.2 + 0.22 * most)):
             panel.barh(range(len(part)), part["in_std_errors"], color=line_style(0)["color"])
             panel.axvline(0, **GUIDE)
             panel.set_xlim(-reach, reach)

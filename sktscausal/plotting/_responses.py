@@ -44,7 +44,7 @@ class GridDisplay(Display):
         outcomes = groups(self.table, "outcome")
         treatments = labels_in(self.table, "treatment")
         height = size[1] + 0.7 / len(outcomes)  # titles and legend take room once
-        width = size[0] if len(treatments) > 1 else _LONE_WIDTH
+        width = size[0] if len(treatments) > 1 else max(size[0], _LONE_WIDTH)
         axes = self._panels(ax, len(outcomes), len(treatments), (width, height))
         for panel, treatment in zip(axes[0], treatments, strict=True):
             title = policy_name(treatment, treatments, self._level_names, self.baseline)
