@@ -13,7 +13,7 @@ from sktscausal._validation import result_of, warns_once
 from sktscausal.critical_values import PolicyRedraw
 from sktscausal.independence._describe import report_test
 from sktscausal.independence._result import TestResult
-from sktscausal.plotting import PValueDisplay
+from sktscausal.plotting import PValueDisplay, draw_fits, settings_of_test
 from sktscausal.policy import OrderedPolicyScore
 
 
@@ -83,17 +83,24 @@ class HypothesisTest(PolicyEstimator):
         """
         return checks_table(result_of(self).checks())
 
-    def plot(self, ax: Panels = None) -> PValueDisplay:
+    def plot(
+        self, ax: Panels = None, *, outcome_names: Names = None, level_names: Names = None
+    ) -> PValueDisplay:
         """Plot the p-values, by horizon or by name.
 
         Parameters
         ----------
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         PValueDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        return PValueDisplay(self.summary()).plot(ax)
+        display = PValueDisplay(self.summary(), **settings_of_test(self))
+        return draw_fits(display, [self], ax, outcome_names, level_names)

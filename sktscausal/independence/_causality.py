@@ -15,6 +15,7 @@ from sktscausal._data import (
     prepare_with_outcomes,
     warn_of_short_horizons,
 )
+from sktscausal._names import Names
 from sktscausal._process import FunctionChoice, NormName, Subject
 from sktscausal._storage import stored
 from sktscausal._typing import (
@@ -45,7 +46,7 @@ from sktscausal.independence._run_processes import (
     check_process_settings,
     run_process_tests,
 )
-from sktscausal.plotting import ProcessDisplay
+from sktscausal.plotting import ProcessDisplay, draw_fits
 from sktscausal.policy import (
     AnyScored,
     OrderedPolicyScore,
@@ -299,6 +300,9 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         outcome: Hashable = None,
         horizon: Integer | Literal["joint"] | None = None,
         ax: Panels = None,
+        *,
+        outcome_names: Names = None,
+        level_names: Names = None,
     ) -> ProcessDisplay:
         """Plot :meth:`process`, to show where in the outcome's distribution policy matters.
 
@@ -308,13 +312,18 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
             The row of ``summary()``; where left open, the most significant.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         ProcessDisplay
             The numbers drawn, with ``figure_`` and ``ax_``.
         """
-        return result_of(self).display(outcome=outcome, horizon=horizon).plot(ax)
+        display = result_of(self).display(self, outcome=outcome, horizon=horizon)
+        return draw_fits(display, [self], ax, outcome_names, level_names)
 
 
 def _test_leads(

@@ -12,7 +12,7 @@ from sktscausal._typing import Array
 from sktscausal._validation import check_confidence
 from sktscausal.critical_values import NullDistribution
 from sktscausal.independence._result import TestResult
-from sktscausal.plotting import ProcessDisplay
+from sktscausal.plotting import ProcessDisplay, settings_of_test
 
 
 @record("fitted process")
@@ -108,10 +108,16 @@ class ProcessResult(TestResult):
         """Return the marks of one row."""
         return self._find(labels)[0].residuals(self.index, self.treatments)
 
-    def display(self, **labels: Any) -> ProcessDisplay:
-        """Return ``path`` ready to be drawn."""
-        process, caption = self._find(labels)
-        return ProcessDisplay(process.path(self.treatments), caption)
+    def display(self, test: Any, **labels: Any) -> ProcessDisplay:
+        """Return ``path`` ready to be drawn, with the baseline and the calendar of ``test``."""
+        (process, row), settings = self._find(labels), settings_of_test(test)
+        return ProcessDisplay(
+            process.path(self.treatments),
+            self.captions[row],
+            outcome=self.summary()["outcome"][row] if "outcome" in self.table else None,
+            baseline=settings.get("baseline"),
+            freq=settings["freq"],
+        )
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {
@@ -120,7 +126,7 @@ class ProcessResult(TestResult):
             "fallback_reason_": self.fallback_reason,
         }
 
-    def _find(self, labels: dict[str, Any]) -> tuple[FittedProcess, str]:
+    def _find(self, labels: dict[str, Any]) -> tuple[FittedProcess, int]:
         """Pick a row of the summary: among those with these labels, the most significant."""
         table = self.summary()
         for column, label in labels.items():
@@ -132,4 +138,4 @@ class ProcessResult(TestResult):
         row = table.sort_values(["pvalue", "statistic"], ascending=[True, False]).index[0]
         if (process := self.processes[row]) is None:
             raise ValueError("Nothing was tested there: the variable is constant or has few rows.")
-        return process, self.captions[row]
+        return process, row

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from sktscausal._data import Moves, Study, Table, prepare
+from sktscausal._names import Names
 from sktscausal._process import ROUNDING, FunctionChoice, NormName, Subject
 from sktscausal._storage import stored
 from sktscausal._typing import (
@@ -35,7 +36,7 @@ from sktscausal.independence._run_processes import (
     run_process_tests,
 )
 from sktscausal.independence._variables import read_variables, warn_of_short_variables
-from sktscausal.plotting import ProcessDisplay
+from sktscausal.plotting import ProcessDisplay, draw_fits
 from sktscausal.policy import AnyScored, fit_policy, score_template
 from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 
@@ -237,7 +238,9 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         """
         return result_of(self).residuals(variable=variable)
 
-    def plot_process(self, variable: Hashable = None, ax: Panels = None) -> ProcessDisplay:
+    def plot_process(
+        self, variable: Hashable = None, ax: Panels = None, *, level_names: Names = None
+    ) -> ProcessDisplay:
         """Plot :meth:`process`, to show over which values the score is wrong.
 
         Parameters
@@ -246,13 +249,16 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
             By default, the most significant.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         ProcessDisplay
             The numbers drawn, with ``figure_`` and ``ax_``.
         """
-        return result_of(self).display(variable=variable).plot(ax)
+        display = result_of(self).display(self, variable=variable)
+        return draw_fits(display, [self], ax, level_names=level_names)
 
 
 def _test_variables(

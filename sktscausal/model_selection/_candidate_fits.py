@@ -10,11 +10,18 @@ import pandas as pd
 from sklearn.base import clone
 
 from sktscausal._data import Decisions, Table
+from sktscausal._names import Names
 from sktscausal._report import notebook_table, stack_models
 from sktscausal._storage import stored
 from sktscausal._typing import Array, Panels
 from sktscausal.model_selection._candidates import ResolvedCandidate, speaking_of
-from sktscausal.plotting import PValueDisplay, ResponseDisplay
+from sktscausal.plotting import (
+    MOST_BANDS,
+    PValueDisplay,
+    ResponseDisplay,
+    draw_fits,
+    settings_of_test,
+)
 from sktscausal.response import plot_responses
 
 
@@ -27,10 +34,15 @@ class CandidateFits:
     estimators : dict
         The fitted estimators by name, kept as ``estimators``. If they are responses,
         :func:`~sktscausal.response_table` lays them out as journals do.
+    best_name : hashable, default=None
+        The candidate that the search chose.
     """
 
-    def __init__(self, estimators: dict[Hashable, Any]) -> None:
+    best_name: Hashable = None  # for fits saved by version 0.1.0
+
+    def __init__(self, estimators: dict[Hashable, Any], best_name: Hashable = None) -> None:
         self.estimators = estimators
+        self.best_name = best_name
 
     def summary(self, **options: Any) -> pd.DataFrame:
         """Stack the estimators' tables.
@@ -47,24 +59,43 @@ class CandidateFits:
         """
         return stack_models({name: fit.summary(**options) for name, fit in self.estimators.items()})
 
-    def plot(self, ax: Panels = None, **options: Any) -> PValueDisplay | ResponseDisplay:
+    def plot(
+        self,
+        ax: Panels = None,
+        *,
+        outcome_names: Names = None,
+        level_names: Names = None,
+        **options: Any,
+    ) -> PValueDisplay | ResponseDisplay:
         """Plot the p-values or the responses, with a line per candidate.
 
         Parameters
         ----------
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
         **options
-            For responses, ``confidence_level`` and ``simultaneous``.
+            For responses, ``confidence_level``, ``simultaneous`` and ``shaded``, as in
+            :func:`~sktscausal.plot_responses`. With more than three lines, the chosen candidate
+            has the band.
 
         Returns
         -------
         PValueDisplay or ResponseDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        if hasattr(next(iter(self.estimators.values())), "test_no_effect"):
+        fits = list(self.estimators.values())
+        if hasattr(fits[0], "test_no_effect"):
+            n_lines = sum(1 if fit.states_ is None else len(fit.states_) for fit in fits)
+            if n_lines > MOST_BANDS and self.best_name in self.estimators:
+                options.setdefault("shaded", self.best_name)
+            options |= {"outcome_names": outcome_names, "level_names": level_names}
             return plot_responses(self.estimators, ax, **options)
-        return PValueDisplay(self.summary(**options)).plot(ax)
+        display = PValueDisplay(self.summary(**options), **settings_of_test(fits[0]))
+        return draw_fits(display, fits, ax, outcome_names, level_names)
 
     def __repr__(self) -> str:
         return self.summary().to_string(index=False, max_rows=60)

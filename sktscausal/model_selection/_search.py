@@ -249,7 +249,8 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         task = partial(fit_under, estimator, result.decisions, result.common, params)
         fits = run_tasks(task, result.candidates, self.n_jobs, "Fitting under each candidate")
         return CandidateFits(
-            {one.name: fit for one, fit in zip(result.candidates, fits, strict=True)}
+            {one.name: fit for one, fit in zip(result.candidates, fits, strict=True)},
+            result.candidates[result.best].name,
         )
 
     def _declared_levels(self) -> Any:

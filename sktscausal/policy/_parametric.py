@@ -194,13 +194,15 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         """
         return wald_of_score(result_of(self), terms, value)
 
-    def plot(self, ax: Panels = None) -> PolicyDisplay:
+    def plot(self, ax: Panels = None, *, level_names: Names = None) -> PolicyDisplay:
         """Plot the actual against the expected decision over time.
 
         Parameters
         ----------
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
@@ -216,4 +218,5 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
             },
             index=readable_times(training.labels),
         )
-        return PolicyDisplay(table, dict(zip(sizes, training.levels.labels, strict=True))).plot(ax)
+        display = PolicyDisplay(table, dict(zip(sizes, training.levels.labels, strict=True)))
+        return display.plot(ax, level_names=level_names)

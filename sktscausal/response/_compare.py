@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from sktscausal._names import Names
 from sktscausal._report import stack_models
 from sktscausal._typing import Estimator, Horizons, Panels
 from sktscausal._validation import as_list, check_integer, check_methods, last_fitted_step, listing
-from sktscausal.plotting import ResponseDisplay, ResponseTable
+from sktscausal.plotting import ResponseDisplay, ResponseTable, draw_fits, name_table
 from sktscausal.response._result import response_display
 
 
@@ -18,6 +19,9 @@ def plot_responses(
     *,
     confidence_level: float = 0.95,
     simultaneous: bool = False,
+    shaded: Hashable = None,
+    outcome_names: Names = None,
+    level_names: Names = None,
 ) -> ResponseDisplay:
     """Overlay the responses of several fitted estimators.
 
@@ -32,6 +36,12 @@ def plot_responses(
         Level of the bands. With more than three lines, only the first has one.
     simultaneous : bool, default=False
         Draw bands that cover all horizons of a response at once.
+    shaded : hashable, default=None
+        The name of one fit, to draw its band alone.
+    outcome_names : dict, default=None
+        What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+    level_names : dict, default=None
+        What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
     Returns
     -------
@@ -52,14 +62,19 @@ def plot_responses(
     """
     estimators = _estimators(fits)
     table = _stack(estimators, confidence_level, simultaneous)
-    first, *others = estimators.values()
-    baseline = first.baseline_ if all(one.baseline_ == first.baseline_ for one in others) else None
-    freq = first.freq_ if all(one.freq_ == first.freq_ for one in others) else None
-    return response_display(table, baseline, freq, confidence_level, simultaneous).plot(ax)
+    baseline, freq = _shared(estimators, "baseline_"), _shared(estimators, "freq_")
+    display = response_display(table, baseline, freq, confidence_level, simultaneous)
+    display.shaded = shaded
+    return draw_fits(display, estimators.values(), ax, outcome_names, level_names)
 
 
 def response_table(
-    fits: Mapping[Any, Estimator], *, horizons: Horizons | None = None, digits: int = 3
+    fits: Mapping[Any, Estimator],
+    *,
+    horizons: Horizons | None = None,
+    digits: int = 3,
+    outcome_names: Names = None,
+    level_names: Names = None,
 ) -> ResponseTable:
     """Lay out several fits as journals do, with errors in brackets and stars.
 
@@ -72,6 +87,10 @@ def response_table(
         The horizons to show; by default all.
     digits : int, default=3
         Decimal places.
+    outcome_names : dict, default=None
+        What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+    level_names : dict, default=None
+        What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
     Returns
     -------
@@ -88,13 +107,21 @@ def response_table(
     | Outcome | Treatment | Horizon | OLS |...
     """
     check_integer("digits", digits, 0)
-    table = _stack(_estimators(fits), 0.95, False)
+    estimators = _estimators(fits)
+    table = _stack(estimators, 0.95, False)
     if horizons is not None:
         wanted, estimated = as_list(horizons), table["horizon"].unique().tolist()
         if not wanted or any(horizon not in estimated for horizon in wanted):
             raise ValueError(f"horizons must be among {listing(estimated)}; got {horizons!r}.")
         table = table[table["horizon"].isin(wanted)].reset_index(drop=True)
-    return ResponseTable(table, digits=digits)
+    baseline, freq = _shared(estimators, "baseline_"), _shared(estimators, "freq_")
+    laid_out = ResponseTable(table, digits=digits, baseline=baseline, freq=freq)
+    return name_table(laid_out, estimators.values(), outcome_names, level_names)
+
+
+def _shared(estimators: dict[Hashable, Any], attribute: str) -> Any:
+    first, *others = (getattr(estimator, attribute) for estimator in estimators.values())
+    return first if all(other == first for other in others) else None
 
 
 def _estimators(fits: Any) -> dict[Hashable, Any]:
@@ -116,4 +143,7 @@ def _stack(estimators: dict[Hashable, Any], level: float, simultaneous: bool) ->
     if any("state" in table for table in tables):
         tables = [table if "state" in table else table.assign(state="all") for table in tables]
         tables = [table.astype({"state": object}) for table in tables]
+    if _shared(estimators, "baseline_") is None:
+        pairs = zip(tables, estimators.values(), strict=True)
+        tables = [table.assign(baseline=estimator.baseline_) for table, estimator in pairs]
     return stack_models(dict(zip(estimators, tables, strict=True)))

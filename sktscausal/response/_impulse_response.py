@@ -7,6 +7,7 @@ import pandas as pd
 from joblib import parallel_config
 
 from sktscausal._data import prepare_with_outcomes
+from sktscausal._names import Names
 from sktscausal._parallel import count_workers
 from sktscausal._storage import stored
 from sktscausal._typing import (
@@ -26,7 +27,7 @@ from sktscausal._typing import (
 )
 from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.covariance import Covariance
-from sktscausal.plotting import BalanceDisplay, OverlapDisplay
+from sktscausal.plotting import BalanceDisplay, OverlapDisplay, draw_fits
 from sktscausal.policy import Reacted, fit_policy, score_template
 from sktscausal.response._base import ResponseEstimator
 from sktscausal.response._continuous import ContinuousResult, estimate_from_surprises
@@ -325,20 +326,23 @@ class IPWImpulseResponse(ResponseEstimator):
         check_flag("by_date", by_date)
         return weights_by_date(result, trimmed_only=False) if by_date else overlap_table(result)
 
-    def plot_overlap(self, ax: Panels = None) -> OverlapDisplay:
+    def plot_overlap(self, ax: Panels = None, *, level_names: Names = None) -> OverlapDisplay:
         """Plot the treatment's probability among the treated rows and among the baseline's.
 
         Parameters
         ----------
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         OverlapDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        return OverlapDisplay(self.overlap(by_date=True), baseline=self.baseline_).plot(ax)
+        display = OverlapDisplay(self.overlap(by_date=True), baseline=self.baseline_)
+        return draw_fits(display, [self], ax, level_names=level_names)
 
     def balance(self, effects: bool = False) -> pd.DataFrame:
         """Compare the covariates of each treatment's rows with the baseline's.
@@ -359,7 +363,12 @@ class IPWImpulseResponse(ResponseEstimator):
         return balance_table(_with_levels(self, "balance"), effects)
 
     def plot_balance(
-        self, ax: Panels = None, *, effects: bool = False, max_covariates: int = 40
+        self,
+        ax: Panels = None,
+        *,
+        effects: bool = False,
+        max_covariates: int = 40,
+        level_names: Names = None,
     ) -> BalanceDisplay:
         """Plot the standardised differences before and after weighting.
 
@@ -371,13 +380,17 @@ class IPWImpulseResponse(ResponseEstimator):
             Also show the dummy of each unit and period that has an effect.
         max_covariates : int, default=40
             How many covariates to name, the least balanced first. The others share one band.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         BalanceDisplay
             The numbers drawn, with ``figure_`` and ``axes_``.
         """
-        return BalanceDisplay(self.balance(effects), max_covariates=max_covariates).plot(ax)
+        table = self.balance(effects)
+        display = BalanceDisplay(table, baseline=self.baseline_, max_covariates=max_covariates)
+        return draw_fits(display, [self], ax, level_names=level_names)
 
 
 def _with_levels(

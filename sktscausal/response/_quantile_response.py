@@ -33,7 +33,7 @@ from sktscausal._validation import (
     warns_once,
 )
 from sktscausal.covariance import Covariance, EqualWeightedCosine, NeweyWest
-from sktscausal.plotting import QuantileDisplay
+from sktscausal.plotting import QuantileDisplay, draw_fits
 from sktscausal.policy import OrderedPolicyScore, fit_propensity, score_template
 from sktscausal.response._describe import response_report
 from sktscausal.response._diagnostics import placebo_table
@@ -294,6 +294,8 @@ class QuantileImpulseResponse(PolicyEstimator):
         horizon: int | None = None,
         confidence_level: float = 0.95,
         simultaneous: bool = False,
+        outcome_names: Names = None,
+        level_names: Names = None,
     ) -> QuantileDisplay:
         """Plot the effects, with a row of panels per outcome and a column per treatment.
 
@@ -308,6 +310,10 @@ class QuantileImpulseResponse(PolicyEstimator):
             Level of the bands.
         simultaneous : bool, default=False
             Draw bands that cover all horizons of a quantile's response at once.
+        outcome_names : dict, default=None
+            What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
+        level_names : dict, default=None
+            What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
@@ -323,7 +329,8 @@ class QuantileImpulseResponse(PolicyEstimator):
             table = table[table["horizon"] == horizon].reset_index(drop=True)
         caveat = result_of(self).means.caveat()
         band = response_display(table, None, None, confidence_level, simultaneous, caveat).band
-        return QuantileDisplay(table, baseline=self.baseline_, freq=self.freq_, band=band).plot(ax)
+        display = QuantileDisplay(table, baseline=self.baseline_, freq=self.freq_, band=band)
+        return draw_fits(display, [self], ax, outcome_names, level_names)
 
     def test_equal_effects(self) -> pd.DataFrame:
         """Test that a move shifts all the fitted quantiles alike, at every horizon.

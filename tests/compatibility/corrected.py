@@ -40,6 +40,7 @@ RESULTS = {
     | _each("aipw-all_learned-panel", "policy_score_", "It adds the dummies to X by itself.")
     | _each("default-independence", "*", "The default strategy is TimeShift().")
     | _each("independence-khmaladze-descending", "process", _DESCENDING)
+    | _each("*-method_options", "latex", "The note names the baseline and the horizons' unit.")
     | _each("sims-sum", "*", "A penalty no longer biases the coefficient of the lead.")
     | _each("*ipw-att-*", _TRIMMING, _ATT)
     | _each("*ipw-att-linear", "sensitivity placebo", _ATT)

@@ -164,7 +164,7 @@ def test_plots(data):
     assert [ax.get_title() for ax in display.axes_.flat] == ["output", r"\$x\$"]
     assert_allclose(display.ax_.lines[0].get_ydata(), test.summary()["pvalue"][:3])
     process = test.plot_process("output", 2)
-    assert process.ax_.get_xlabel() == "output, change at horizon 2"
+    assert process.ax_.get_xlabel() == "output (change at 2 months)"
     specification = SpecificationTest(random_state=0).fit(data.data, data.target)
     assert [t.get_text() for t in specification.plot().ax_.get_yticklabels()] == ["x0", "x1", "x2"]
     for drawn in (display, process, specification.plot_process(), fit(data, joint=True).plot()):

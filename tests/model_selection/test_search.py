@@ -227,7 +227,8 @@ def test_fit_each_is_a_fit_per_candidate_on_the_common_rows(estimator):
         assert_frame_equal(part, estimator.fit(X[columns][5:], y[5:], outcomes=OUTCOMES).summary())
     display = fits.plot()
     legend = (display.figure_.legends or [display.axes_.flat[-1].get_legend()])[0]
-    assert [text.get_text() for text in legend.get_texts()] == list(COLUMNS)
+    guide = ["p = 0.05"] * hasattr(estimator, "pvalue_")
+    assert [text.get_text() for text in legend.get_texts()] == [*COLUMNS, *guide]
 
 
 @pytest.mark.parametrize("features", [X, pl.from_pandas(X)], ids=["pandas", "polars"])
