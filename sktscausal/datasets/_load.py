@@ -21,6 +21,7 @@ _FORECASTS = {
     for code, series in _SERIES.items()
     for suffix, quarter in _QUARTERS.items()
 }
+_MORE_HOLDS_FROM = "1975-05-20"  # the break that the drift check finds in the decisions
 _LAST_YEAR_CLASSIFIED = "1991"  # Romer and Romer (1994) read the record up to here
 
 
@@ -46,6 +47,8 @@ def load_fomc(*, dropna: bool = True) -> Dataset:
             100 times the log of ``industrial_production`` and ``cpi``, monthly, 1947-2004.
         frame : DataFrame
             The covariates, the target and the columns of Romer and Romer (2004) as published.
+            Also the dummies ``last_cut``, ``last_hike`` and ``since_1975``, which a policy score
+            needs beside ``data`` to pass its checks.
         feature_names : list of str
             The columns of ``data``.
         DESCR : str
@@ -67,7 +70,10 @@ def load_fomc(*, dropna: bool = True) -> Dataset:
     # The unscheduled meeting of 6 October 1979 had no forecasts, so the next one looks past it.
     data["unemployment_change"] = meetings["GRAU0"].dropna().diff().round(6)
     target = np.sign(meetings["DTARG"]).astype(np.int64).rename("policy")
-    frame = pd.concat([data, target, meetings], axis=1, sort=False)
+    last = target.shift()
+    history = pd.DataFrame({"last_cut": last < 0, "last_hike": last > 0}, dtype=float)
+    history = history.where(last.notna()).assign(since_1975=1.0 * (last.index >= _MORE_HOLDS_FROM))
+    frame = pd.concat([data, target, meetings, history], axis=1, sort=False)
     if dropna:
         data = data.dropna()
     return Bunch(
