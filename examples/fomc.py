@@ -1,28 +1,24 @@
 """Does monetary policy affect output and prices, and by how much? The FOMC, 1969-96."""
 
-from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse, OrderedPolicyScore
+from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse, MultinomialPolicyScore
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-X, y, outcomes = fomc.data, fomc.target, fomc.outcomes
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])  # what the FOMC knew
+y = fomc.target  # what it decided at each meeting: -1, 0 or 1
+outcomes = fomc.outcomes  # 100 × log of production and prices, by month
+names = {
+    "outcome_names": {"industrial_production": "Industrial production, %", "cpi": "Prices, %"},
+    "level_names": {-1: "Cut", 0: "Hold", 1: "Hike"},
+}
 
+responses = IPWImpulseResponse(MultinomialPolicyScore(), horizons=36, method="aipw")
+responses.fit(X, y, outcomes=outcomes)
+print(responses.report(**names), end="\n\n")
 
-def show(title, table):
-    print(f"\n{title}\n{table.to_string(index=False, float_format='{:.3f}'.format)}")
+test = ConditionalIndependenceTest(MultinomialPolicyScore(), horizons=range(3, 37, 3))
+test.fit(X, y, outcomes=outcomes)
+print(test.report(**names), end="\n\n")
 
-
-score = OrderedPolicyScore().fit(X, y)
-show("What makes a hike more likely", score.marginal_effects(1))
-
-test = ConditionalIndependenceTest(horizons=range(3, 37, 3))
-show("Do policy surprises affect later outcomes?", test.fit(X, y, outcomes=outcomes).summary())
-
-responses = IPWImpulseResponse(horizons=36).fit(X, y, outcomes=outcomes)
-show(
-    "Responses to a cut (-1) and a hike (1), percent",
-    responses.summary().query("horizon % 12 == 0"),
-)
-show("Can the responses be believed?", responses.checks().drop(columns="detail"))
-
-responses.plot().figure_.savefig("fomc_responses.png", dpi=150)
-print("\nThe figure is in fomc_responses.png")
+responses.plot(**names).figure_.savefig("fomc_responses.png", dpi=150)
+print("The figure is in fomc_responses.png")

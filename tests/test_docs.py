@@ -4,10 +4,10 @@ import importlib
 import json
 import pkgutil
 import re
+import runpy
 import subprocess
 import sys
-import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,6 @@ import sktscausal
 from sktscausal import exceptions
 from sktscausal.critical_values import PolicyRedraw
 from sktscausal.datasets import make_policy_economy
-from tests.marks import wrong_score
 
 ROOT = Path(__file__).parents[1]
 DOC = ROOT / "doc"
@@ -64,12 +63,7 @@ def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-# The home page's block is plain Markdown, which has no tags.
-@pytest.mark.parametrize(
-    "page",
-    [pytest.param(page, marks=[wrong_score] * (page == DOC / "index.md")) for page in PAGES],
-    ids=lambda page: page.stem,
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_page_runs_and_warns_only_where_it_says(page):
     run(page)  # an error, a missing warning or any other warning fails
 
@@ -99,11 +93,46 @@ def test_no_cell_escapes_the_pattern():
         assert len(re.findall(r"```\W*(code-cell|i?py)", read(page))) == len(blocks(page)), page
 
 
-@wrong_score
-def test_readme_runs():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", exceptions.OverlapWarning)
-        run(ROOT / "README.md")
+TELLINGS = [ROOT / "README.md", DOC / "index.md", DOC / "guide" / "getting_started.md"]
+
+
+@pytest.fixture(scope="module")
+def lead_study(tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("lead")):
+        return runpy.run_path(str(ROOT / "examples" / "fomc.py"))
+
+
+def test_the_lead_study_passes_its_checks_and_silences_nothing(lead_study):
+    assert lead_study["responses"].checks()["passed"].tolist() == [True] * 6
+    cells = [code + str(tags) for page in TELLINGS for code, tags in blocks(page)]
+    assert "warning" not in "".join([*cells, read(ROOT / "examples" / "fomc.py")]).lower()
+
+
+@pytest.mark.parametrize("page", TELLINGS, ids=lambda page: page.stem)
+def test_the_lead_study_is_told_the_same_way_everywhere(page, lead_study):
+    table = lead_study["responses"].summary()
+    assert run(page)["responses"].summary().equals(table)
+    rows = table.set_index(["outcome", "treatment", "horizon"])
+    hike, cut = rows.loc["industrial_production", 1, 24], rows.loc["cpi", -1, 24]
+    production, prices = lead_study["responses"].test_no_effect()["pvalue"]
+    phrases = [
+        f"These {len(lead_study['y'])} meetings",
+        f"production (p = {production:.2f}) or of prices (p = {prices:.2f})",
+        f"after a hike, production is {-hike.estimate:.1f}% lower",
+        f"after a cut, prices are {-cut.estimate:.1f}% *lower*",
+        *(f"band from {row.ci_lower:.1f} to {row.ci_upper:.1f}" for row in (hike, cut)),
+    ]
+    if page.stem == "getting_started":
+        phrases.append(f"either (p = {lead_study['test'].pvalue_:.2f})")
+    assert [phrase for phrase in phrases if phrase not in " ".join(read(page).split())] == []
+
+
+def test_the_gallery_draws_the_lead_study(lead_study, monkeypatch):
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+    names = runpy.run_path(str(ROOT / "examples" / "gallery" / "plot_1_fomc.py"))
+    table = names["responses"].summary()
+    assert table.equals(lead_study["responses"].summary())
+    assert ((table["ci_lower"] < 0) & (table["ci_upper"] > 0)).all()
 
 
 def test_own_strategy_agrees_with_redraws_in_an_experiment():

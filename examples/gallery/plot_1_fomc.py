@@ -2,41 +2,40 @@
 Does monetary policy matter?
 ============================
 
-A causality test and impulse responses for the FOMC's decisions of 1969-96.
+The study of :doc:`/guide/getting_started`, as one script: the FOMC's decisions of 1969-96.
 """
 
 import matplotlib.pyplot as plt
 
-from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse
+from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse, MultinomialPolicyScore
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-X, y, outcomes = fomc.data, fomc.target, fomc.outcomes
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])  # what the FOMC knew
+y = fomc.target  # what it decided at each meeting: -1, 0 or 1
+outcomes = fomc.outcomes  # 100 × log of production and prices, by month
+names = {
+    "outcome_names": {"industrial_production": "Industrial production, %", "cpi": "Prices, %"},
+    "level_names": {-1: "Cut", 0: "Hold", 1: "Hike"},
+}
 
 # %%
-# Is there an effect?
-# -------------------
-# Policy surprises are related to output about two years later. For prices there is no such
-# evidence. The dotted line marks 5%. The warning says that the score is not quite right, which
-# this test allows for.
+# How large is the effect?
+# ------------------------
+# Every band includes zero, and all are wide. Prices tend to fall after a cut, the wrong way. That
+# may be chance, or the FOMC may have known more about inflation than ``X`` holds.
 
-test = ConditionalIndependenceTest(horizons=range(3, 37, 3))
-test.fit(X, y, outcomes=outcomes).plot()
+responses = IPWImpulseResponse(MultinomialPolicyScore(), horizons=36, method="aipw")
+responses.fit(X, y, outcomes=outcomes)
+responses.plot(**names)
 plt.show()
 
 # %%
-# How large is it?
-# ----------------
-# Some moves were all but ruled out beforehand, so we use the method whose weights cannot explode.
-# Responses are in percent. Output falls after a hike, but the bands include zero. Prices tend to
-# fall after a cut, the wrong way: that may be chance, or the FOMC may have known more about
-# inflation than ``X`` holds.
+# Is there any effect?
+# --------------------
+# This test looks for any relation between the policy surprises and later outcomes, not only a
+# shift of their mean. A few horizons stand out for prices, but with 24 tests that can be chance.
 
-responses = IPWImpulseResponse(horizons=36, method="innovation").fit(X, y, outcomes=outcomes)
-responses.plot()
-plt.show()
-
-# sphinx_gallery_thumbnail_number = 2
-
-# %%
-print(responses.summary().query("horizon == 24").round(3).to_string(index=False))
+test = ConditionalIndependenceTest(MultinomialPolicyScore(), horizons=range(3, 37, 3))
+test.fit(X, y, outcomes=outcomes)
+test.report(**names)

@@ -30,6 +30,13 @@ def test_fomc_covariates_are_known_at_the_meeting():
     assert fomc.data.loc["1979-11-20", "last_change"] == 3
 
 
+def test_fomc_dummies_look_only_backward():
+    frame = load_fomc().frame
+    direction = (frame["last_hike"] - frame["last_cut"]).rename("last_change")
+    pd.testing.assert_series_equal(direction, np.sign(frame["last_change"]))
+    assert frame.loc["1975-04":"1975-06", "since_1975"].tolist() == [0, 1, 1]
+
+
 def test_fomc_can_keep_incomplete_meetings():
     fomc = load_fomc(dropna=False)
     assert len(fomc.data) == len(fomc.target) == len(load_fomc().frame) == 272
