@@ -10,9 +10,11 @@ from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pandas as pd
 
 TABLES = Path(__file__).parents[2] / "doc" / "tables"
+FIGURES = Path(__file__).parent / "figures"
 SOURCES = {
     "RomerandRomerDataAppendix.xls": (
         "It is the data appendix of Romer and Romer (2004), posted with the article at "
@@ -82,11 +84,28 @@ def rejections(table, by):
     return counts.join(gaps.abs().groupby(by, sort=False).median().round(3).add_prefix("median "))
 
 
+def _figures_option():
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument(
+        "--figures", type=Path, default=FIGURES, metavar="FOLDER", help="where to save the figures"
+    )
+    return parser
+
+
+def save_figure(figure, name):
+    """Write ``name``.png to the folder that ``--figures`` names, and close the figure."""
+    folder = _figures_option().parse_known_args()[0].figures
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / f"{name}.png", dpi=110)
+    plt.close(figure)
+    print(f"Saved {folder / name}.png", flush=True)
+
+
 class Report:
     """Prints tables and notes, and with ``--save`` writes the named tables for the manual."""
 
     def __init__(self, paper, description, parts, samples=None):
-        parser = argparse.ArgumentParser(description=description)
+        parser = argparse.ArgumentParser(description=description, parents=[_figures_option()])
         parser.add_argument("--save", action="store_true", help="rewrite the tables in doc/tables")
         parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
         if samples:
