@@ -4,6 +4,12 @@ from sktscausal._data import Timeline
 from sktscausal.covariance._base import Clustered, Covariance, Robust
 from sktscausal.covariance._cosine import EqualWeightedCosine
 from sktscausal.covariance._newey_west import DriscollKraay, NeweyWest
+from sktscausal.covariance._vector import VectorNeweyWest
+
+# isort: split
+# For the other packages only: what __all__ does not list may change in any release.
+from sktscausal.covariance._span import ROWS_PER_ESTIMATE as ROWS_PER_ESTIMATE
+from sktscausal.covariance._span import span as span
 
 __all__ = [
     "Clustered",
@@ -13,4 +19,5 @@ __all__ = [
     "NeweyWest",
     "Robust",
     "Timeline",
+    "VectorNeweyWest",
 ]

@@ -31,10 +31,15 @@ class Covariance(BaseEstimator, ABC):
         most of its noise. If so, responses add less for small samples, and below 9 degrees of
         freedom joint bands and tests do not rely on its correlations. False unless a subclass
         sets it.
+    joint : bool
+        Whether each estimate's variance depends on the other estimates. If so, responses call
+        ``root`` once, on all of a fit's estimates, and derive from it the errors of their sums,
+        differences and restrictions. False unless a subclass sets it.
     """
 
     independent_units: ClassVar[bool] = False
     fixed_smoothing: ClassVar[bool] = False
+    joint: ClassVar[bool] = False
 
     @abstractmethod
     def root(self, influence: Array, timeline: Timeline) -> Array:
@@ -54,7 +59,7 @@ class Covariance(BaseEstimator, ABC):
         """
 
     def variances(self, influence: Array, timeline: Timeline) -> Array:
-        """Return the variance of each estimate, which depends on its own column alone.
+        """Return the variance of each estimate, which unless ``joint`` is its column's alone.
 
         Parameters
         ----------

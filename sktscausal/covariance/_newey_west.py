@@ -1,6 +1,6 @@
 """Long-run variances with the Bartlett kernel."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from sktscausal._typing import Array
 from sktscausal._validation import check_flag, is_integer, limits
 from sktscausal.covariance._base import Covariance, sum_rows
 
-_LARGEST_ROOT = 0.97
+LARGEST_ROOT = 0.97
 
 
 @stored("NeweyWest")
@@ -49,10 +49,8 @@ class NeweyWest(Covariance):
 
     def root(self, influence: Array, timeline: Timeline) -> Array:
         variances, series, lags = self._estimate(influence, timeline)
-        # Sums over moving windows have Bartlett's weights in their cross products.
-        width = 1 + int(np.median(lags[variances > 0])) if (variances > 0).any() else 1
-        totals = np.cumsum(np.pad(series, ((width, width - 1), (0, 0))), axis=0)
-        windows = totals[width:] - totals[:-width]
+        shared = int(np.median(lags[variances > 0])) if (variances > 0).any() else 0
+        windows = bartlett_windows(series, shared)
         return windows * np.sqrt(ratio(variances, column_dots(windows, windows)))
 
     def _estimate(self, influence: Array, timeline: Timeline) -> tuple[Array, Array, Array]:
@@ -61,9 +59,9 @@ class NeweyWest(Covariance):
         n_periods, most, slots = self._layout(timeline)
         series = sum_rows(influence, slots)
         series, roots = _prewhiten(series) if self.prewhiten else (series, np.zeros(1))
-        products = _autocovariances(series, most)
+        products = autocovariances(series, most)
         lags = (
-            _plug_in(products, n_periods)
+            np.minimum(plug_in(products, n_periods), most)
             if self.lags == "auto"
             else np.full(products.shape[1], most)
         )
@@ -73,10 +71,7 @@ class NeweyWest(Covariance):
 
     def variance_noise(self, timeline: Timeline) -> float:
         n_periods, most, _ = self._layout(timeline)
-        weights = 1 - np.arange(1, max(most, 1) + 1) / (most + 1)
-        if self.prewhiten:  # the filter gives the first autocovariance its full weight
-            weights[0] = 1.0
-        return float(2 * weights @ weights / n_periods)
+        return bartlett_noise(most, n_periods, self.prewhiten)
 
     def _layout(self, timeline: Timeline) -> tuple[int, int, Array]:
         """Return the number of periods with rows, the most lags, and each row's place in line."""
@@ -87,12 +82,8 @@ class NeweyWest(Covariance):
         return n_periods, most, packed if unbroken else timeline.slots(most + 2)
 
     def _most_lags(self, n_periods: float) -> int:
-        if isinstance(self.lags, str) and self.lags == "auto":
-            return int(4 * (n_periods / 100) ** (2 / 9))
-        if isinstance(self.lags, str) or not is_integer(self.lags) or self.lags < 0:
-            raise ValueError(f"lags must be 'auto' or a non-negative integer; got {self.lags!r}.")
-        limits.check_limit(self.lags, limits.HORIZON, "lags", "Use lags='auto'.")
-        return self.lags
+        check_lags(self.lags)
+        return int(4 * (n_periods / 100) ** (2 / 9)) if self.lags == "auto" else self.lags
 
 
 @stored("DriscollKraay")
@@ -121,7 +112,31 @@ class DriscollKraay(NeweyWest):
         return max(len(np.unique(timeline.periods)) - 1.0, 1.0)
 
 
-def _autocovariances(series: Array, most: int) -> Array:
+def check_lags(lags: Any) -> None:
+    """Refuse a setting that is no number of lags."""
+    if isinstance(lags, str) and lags == "auto":
+        return
+    if not is_integer(lags) or lags < 0:
+        raise ValueError(f"lags must be 'auto' or a non-negative integer; got {lags!r}.")
+    limits.check_limit(lags, limits.HORIZON, "lags", "Use lags='auto'.")
+
+
+def bartlett_windows(series: Array, lags: int) -> Array:
+    """Return moving sums, whose cross products have Bartlett's weights times ``lags`` + 1."""
+    totals = np.cumsum(np.pad(series, ((lags + 1, lags), (0, 0))), axis=0)
+    return totals[lags + 1 :] - totals[: -lags - 1]
+
+
+def bartlett_noise(lags: int, n_periods: int, prewhitened: bool) -> float:
+    """Return half the squared relative error that the autocovariances bring to a variance."""
+    weights = 1 - np.arange(1, max(lags, 1) + 1) / (lags + 1)
+    if prewhitened:  # the filter gives the first autocovariance its full weight
+        weights[0] = 1.0
+    return float(2 * weights @ weights / n_periods)
+
+
+def autocovariances(series: Array, most: int) -> Array:
+    """Return each column's sums of products at lags 0 to ``most``."""
     length = len(series)
     products = np.zeros((most + 1, series.shape[1]))
     for lag in range(min(most + 1, length)):
@@ -131,17 +146,18 @@ def _autocovariances(series: Array, most: int) -> Array:
 
 def _prewhiten(series: Array) -> tuple[Array, Array]:
     """Filter each column, keeping both ends so that no row's influence is lost."""
-    own, lagged = _autocovariances(series, 1)
-    roots = np.clip(ratio(lagged, own), -_LARGEST_ROOT, _LARGEST_ROOT)
+    own, lagged = autocovariances(series, 1)
+    roots = np.clip(ratio(lagged, own), -LARGEST_ROOT, LARGEST_ROOT)
     filtered = np.zeros_like(series, shape=(len(series) + 1, series.shape[1]))
     np.multiply(series, -roots, out=filtered[1:])
     filtered[:-1] += series
     return filtered, roots
 
 
-def _plug_in(products: Array, n_periods: int) -> Array:
+def plug_in(products: Array, n_periods: int) -> Array:
+    """Return the bandwidths of Newey and West (1994), given the autocovariances."""
     most = len(products) - 1
     level = products[0] + 2 * products[1:].sum(axis=0)
     slope = 2 * np.arange(1, most + 1) @ products[1:]
     bandwidth = 1.1447 * (n_periods * ratio(slope, level) ** 2) ** (1 / 3)
-    return np.minimum(np.floor(bandwidth), most)
+    return np.floor(bandwidth)

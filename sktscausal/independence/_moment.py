@@ -1,6 +1,6 @@
 """The moment specification test."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from scipy import special
@@ -15,6 +15,7 @@ from sktscausal._storage import stored
 from sktscausal._typing import Array, ColumnChoice, Data, Level, Missing, PolicyScore, Treatments
 from sktscausal._validation import (
     check_choice,
+    check_flag,
     check_integer,
     forget_fit,
     keep,
@@ -22,6 +23,7 @@ from sktscausal._validation import (
     warn,
     warns_once,
 )
+from sktscausal.covariance import ROWS_PER_ESTIMATE
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.independence._base import HypothesisTest
 from sktscausal.independence._result import TestResult, levels_to_test, nothing_tested
@@ -30,21 +32,31 @@ from sktscausal.independence._variables import (
     read_variables,
     warn_of_short_variables,
 )
-from sktscausal.policy import CommonShocks, Propensity, Scored, fit_propensity, score_template
+from sktscausal.policy import (
+    CommonShocks,
+    Influence,
+    Propensity,
+    Scored,
+    fit_propensity,
+    outer_product_influence,
+    score_template,
+)
 
 # Share of a moment's variance below which the score's own equations are taken to impose it.
 _IMPOSED = 1e-8
 _SHORT = 1000
+Variance: TypeAlias = Literal["expected", "outer", "opg"]
 
 
 @stored("MomentSpecificationTest")
 class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test that policy surprises are uncorrelated with a variable, by a chi-squared statistic.
 
-    This is equation 19 of Angrist, Jordà and Kuersteiner (2013), for each variable in turn.
-    ``summary()`` has the columns ``variable statistic df pvalue n_obs``. The degrees of freedom
-    count the moments that fitting the score has not already set to zero; with none left, the
-    statistic is 0 and the p-value 1.
+    This is equation 19 of Angrist, Jordà and Kuersteiner (2013), for each variable in turn or all
+    at once. Unlike there, variables are demeaned, so that the result does not depend on their
+    origin. ``summary()`` has the columns ``variable statistic df pvalue n_obs``. The degrees of
+    freedom count the moments that fitting the score has not already set to zero; with none left,
+    the statistic is 0 and the p-value 1.
 
     Parameters
     ----------
@@ -56,9 +68,15 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         The level that means no change; by default 0, or the middle one of text levels.
     degree : int, default=1
         Use the standardised variable's powers up to this one.
-    information : {"expected", "outer"}, default="expected"
-        The moments' variance: that which the score implies, or the paper's outer product, which
-        rejects too rarely in short samples.
+    joint : bool, default=False
+        Test all variables in one statistic, labelled ``"joint"``, on the rows that have them all.
+        Fewer than five rows per degree of freedom are refused.
+    information : {"expected", "outer", "opg"}, default="expected"
+        The moments' variance. ``"expected"`` is the one that the score implies. The others are the
+        outer product of the moments, less their part in the score's estimate. ``"outer"`` finds
+        that part from the score's Hessian, and ``"opg"`` from the outer product of its gradients,
+        as the paper's appendix B.3 does; that needs a score without a penalty. Both reject too
+        rarely in short samples.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score.
         See :ref:`panels`.
@@ -93,6 +111,7 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     policy_score_: Any
     baseline_: Any
     treatments_: Array
+    joint: bool = False  # for a subclass whose constructor sets only the other arguments
 
     def __init__(
         self,
@@ -101,7 +120,8 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         treatments: Treatments = None,
         baseline: Level = None,
         degree: int = 1,
-        information: Literal["expected", "outer"] = "expected",
+        joint: bool = False,
+        information: Variance = "expected",
         unit_effects: bool = False,
         time_effects: bool = False,
         missing: Missing = "drop",
@@ -110,6 +130,7 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         self.treatments = treatments
         self.baseline = baseline
         self.degree = degree
+        self.joint = joint
         self.information = information
         self.unit_effects = unit_effects
         self.time_effects = time_effects
@@ -117,7 +138,7 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
 
     @warns_once
     def fit(self, X: Data, y: Data, variables: Data | ColumnChoice = None) -> Self:
-        """Fit the score and test each variable.
+        """Fit the score and test the variables.
 
         Parameters
         ----------
@@ -137,19 +158,20 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         forget_fit(self)
         check_integer("degree", self.degree, 1)
         limits.check_limit(self.degree, limits.POWER, "degree", "Use SpecificationTest.")
-        check_choice("information", self.information, ("expected", "outer"))
+        check_flag("joint", self.joint)
+        check_choice("information", self.information, get_args(Variance))
         study = prepare(self, X, y, self._declared_levels())
         table = read_variables(variables, study.given)
         scored = fit_propensity(score_template(self.policy_score), study)
         moves = choose_moves(scored.sample.decisions, self.baseline, self.treatments)
-        columns = _test_moments(scored, moves, table, self.degree, self.information == "outer")
+        columns = _test_moments(scored, moves, table, self.degree, self.joint, self.information)
         evidence = ScoreEvidence.screened(scored.propensity, scored.sample, study, MAY_BE_A_PROXY)
         result = TestResult(scored.forecaster(study), columns, evidence=evidence)
         return keep(self, result, scored, moves)
 
 
 def _test_moments(
-    scored: Scored, moves: Moves, variables: Table, degree: int, outer: bool
+    scored: Scored, moves: Moves, variables: Table, degree: int, joint: bool, information: str
 ) -> dict[str, Any]:
     """Return the columns of the summary."""
     _, propensity, sample = scored
@@ -160,30 +182,36 @@ def _test_moments(
         )
     treatments = levels_to_test(moves, sample.decisions, propensity)
     CommonShocks.estimate(propensity, sample).warn_if_clear("MomentSpecificationTest")
-    if outer and len(sample) < _SHORT:
+    if information != "expected" and len(sample) < _SHORT:
         warn(
-            "In short samples information='outer' rejects too rarely, above all for variables "
-            "that are in the score. Use information='expected'.",
+            f"In short samples information={information!r} rejects too rarely, above all for "
+            "variables that are in the score. Use information='expected'.",
             InferenceWarning,
         )
-    values = variables.values[sample.rows]
-    n_obs = np.count_nonzero(~np.isnan(values), axis=0)
+    # As (rows, tests, variables in each).
+    values = np.expand_dims(variables.values[sample.rows], 1 if joint else 2)
+    names: list[Any] = ["joint"] if joint else variables.names
+    n_obs = np.count_nonzero(~np.isnan(values).any(axis=2), axis=0)
     statistics, df = nothing_tested(len(n_obs)), np.zeros(len(n_obs), dtype=int)
     if treatments:
         check_gradients(propensity, copies=1.5)
-        size = propensity.probabilities.size * len(treatments) * degree
+        size = propensity.probabilities.size * len(treatments) * degree * values.shape[2]
         limits.check_memory(size, "Rows × levels × moments", "Merge levels, or lower degree.", 6)
-        moments, columns = (
-            _Moments(propensity, treatments, outer),
-            np.flatnonzero(n_obs >= FEWEST_ROWS),
-        )
+        moments = _Moments(propensity, treatments, _influence(propensity, information))
+        columns = np.flatnonzero(n_obs >= FEWEST_ROWS)
         with progress("Variables", len(columns)) as advance:
             for column in columns:
                 statistics[column], df[column] = moments.test(_powers(values[:, column], degree))
                 advance(1)
-        warn_of_short_variables(variables.names, n_obs < FEWEST_ROWS)
+        warn_of_short_variables(names, n_obs < FEWEST_ROWS)
+    if joint and n_obs[0] < ROWS_PER_ESTIMATE * df[0]:
+        raise ValueError(
+            f"joint=True tests {df[0]} moments at once, but the {n_obs[0]} rows that have every "
+            f"variable allow at most {n_obs[0] // ROWS_PER_ESTIMATE}. Test fewer variables or "
+            "treatments, or each variable alone with joint=False."
+        )
     return {
-        "variable": variables.names,
+        "variable": names,
         "statistic": statistics,
         "df": df,
         "pvalue": special.chdtrc(np.maximum(df, 1), statistics),
@@ -191,11 +219,20 @@ def _test_moments(
     }
 
 
+def _influence(propensity: Propensity, information: str) -> Influence | None:
+    """Return the rows' influence on the score, if the variance is an outer product."""
+    if information == "expected":
+        return None
+    return outer_product_influence(propensity) if information == "opg" else propensity.influence()
+
+
 class _Moments:
     """The sums Σ innovation ⊗ functions, allowing for the estimated score."""
 
-    def __init__(self, propensity: Propensity, treatments: list[int], outer: bool) -> None:
-        self.propensity, self.treatments, self.outer = propensity, treatments, outer
+    def __init__(
+        self, propensity: Propensity, treatments: list[int], influence: Influence | None
+    ) -> None:
+        self.propensity, self.treatments, self.influence = propensity, treatments, influence
         self.information = propensity.information()
 
     def test(self, functions: Array) -> tuple[float, int]:
@@ -210,17 +247,17 @@ class _Moments:
         corrected = moments - explained.transpose(2, 0, 1)
         free = whitener(_expected_products(corrected, corrected, p), _IMPOSED)
         total = corrected[np.arange(n_rows), codes].sum(axis=0) @ free
-        if self.outer and len(total):
-            terms = self._outer_terms(moments @ free)
+        if self.influence is not None and len(total):
+            terms = self._outer_terms(moments @ free, self.influence)
             total = total @ whitener(terms.T @ terms, 1e-12)
         return float(total @ total), len(total)
 
-    def _outer_terms(self, moments: Array) -> Array:
+    def _outer_terms(self, moments: Array, influence: Influence) -> Array:
         """Return the paper's ϑ: each row's moments less their part in the score's estimate."""
         propensity = self.propensity
         slope = self.information.sums(_by_level(moments, propensity.probabilities))
         chosen = moments[np.arange(len(propensity)), propensity.codes]
-        return chosen - propensity.influence().on(slope).T
+        return chosen - influence.on(slope).T
 
 
 def _by_level(moments: Array, probabilities: Array) -> Array:
@@ -233,10 +270,11 @@ def _expected_products(left: Array, right: Array, probabilities: Array) -> Array
     return np.tensordot(left * probabilities[..., None], right, axes=([0, 1], [0, 1]))
 
 
-def _powers(variable: Array, degree: int) -> Array:
-    """Return standardised powers 1..degree, which are zero where the variable is missing."""
-    present = ~np.isnan(variable)
-    powers = np.zeros((len(variable), degree))
-    raw = standardize(variable[present, None]) ** np.arange(1, degree + 1)
+def _powers(variables: Array, degree: int) -> Array:
+    """Return each column's standardised powers 1..degree, which are zero where any is missing."""
+    present = ~np.isnan(variables).any(axis=1)
+    powers = np.zeros((len(variables), variables.shape[1] * degree))
+    raw = standardize(variables[present])[..., None] ** np.arange(1, degree + 1)
+    raw = raw.reshape(len(raw), -1)
     powers[present] = standardize(np.round(raw, 12))  # an even power of ±1 is constant
     return powers

@@ -6,6 +6,7 @@ from sktscausal.response._local_projection import LocalProjection
 from sktscausal.response._methods.aipw import AIPW
 from sktscausal.response._methods.innovation import Innovation
 from sktscausal.response._methods.ipw import IPW
+from sktscausal.response._minimum_distance import MinimumDistance
 from sktscausal.response._quantile_response import QuantileImpulseResponse
 
 # isort: split
@@ -18,6 +19,7 @@ __all__ = [
     "IPWImpulseResponse",
     "Innovation",
     "LocalProjection",
+    "MinimumDistance",
     "QuantileImpulseResponse",
     "plot_responses",
     "response_table",

@@ -32,7 +32,7 @@ def aggregate_table(
     check_confidence(confidence_level)
     setup, window = result.setup, _read_window(result, horizons)
     sums = _on_common_rows(result, window) if common_rows else _add_up(result.responses, window)
-    errors = setup.errors(sums)
+    errors = (setup.fixed_on(sums) if common_rows else setup).errors(sums)
     if how == "mean":
         sums, errors = replace(sums, estimate=sums.estimate / len(window)), errors / len(window)
     return summary_table(setup, sums, errors, confidence_level, False).drop(columns="horizon")

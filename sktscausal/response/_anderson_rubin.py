@@ -38,6 +38,7 @@ def estimate_ratio(values: Array, influence: Array, inference: Inference, critic
     """Divide the first of two estimates by the second; ``critical`` is the largest |t| to keep."""
     if np.isnan(values).any():
         return Ratio()
+    inference = inference.fixed_on(influence)
     errors = inference.errors(influence)
     t = np.abs(t_statistic(values, errors))
     if errors[1] <= _ROUNDING * abs(values[1]) and values[1]:

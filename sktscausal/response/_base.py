@@ -27,7 +27,12 @@ from sktscausal.response._diagnostics import (
     placebo_table,
     sensitivity_table,
 )
-from sktscausal.response._joint_tests import no_effect_test, state_difference_test, symmetry_test
+from sktscausal.response._joint_tests import (
+    JointStatistic,
+    no_effect_test,
+    state_difference_test,
+    symmetry_test,
+)
 from sktscausal.response._multiplier import multiplier_display, multiplier_table
 from sktscausal.response._result import (
     ResponseResult,
@@ -319,38 +324,58 @@ class ResponseEstimator(PolicyEstimator):
         result = result_of(self)
         return checks_table([*result.checks(), placebo_check(result)])
 
-    def test_no_effect(self) -> pd.DataFrame:
+    @warns_once
+    def test_no_effect(self, statistic: JointStatistic = "max_t") -> pd.DataFrame:
         """Test that an outcome responds to no treatment at any horizon.
 
+        Parameters
+        ----------
+        statistic : {"max_t", "wald"}, default="max_t"
+            The largest absolute t, whose p-value allows for their number and correlation; or the
+            Wald statistic. That inverts the responses' covariance, so it is for few horizons:
+            fewer than five rows per response are refused. It is compared with chi-squared, or
+            with an F distribution under ``small_sample`` or a covariance that has Student's t.
+
         Returns
         -------
         DataFrame
-            Columns ``outcome statistic pvalue``, and ``state`` if there are states. The statistic
-            is the largest absolute t, and its p-value allows for their number and correlation.
+            Columns ``outcome statistic pvalue``, and ``state`` if there are states. A Wald test
+            also has ``df``, the number of responses that the others do not imply.
         """
-        return no_effect_test(result_of(self))
+        return no_effect_test(result_of(self), statistic)
 
-    def test_symmetry(self) -> pd.DataFrame:
+    @warns_once
+    def test_symmetry(self, statistic: JointStatistic = "max_t") -> pd.DataFrame:
         """Test that equal and opposite moves have equal and opposite responses.
 
+        Parameters
+        ----------
+        statistic : {"max_t", "wald"}, default="max_t"
+            As in ``test_no_effect``.
+
         Returns
         -------
         DataFrame
-            Columns ``outcome statistic pvalue``, and ``state`` if there are states. The statistic
-            is the largest absolute t among the sums of the unrestricted responses.
+            The columns of ``test_no_effect``, for the sums of the unrestricted responses.
         """
-        return symmetry_test(result_of(self))
+        return symmetry_test(result_of(self), statistic)
 
-    def test_state_difference(self) -> pd.DataFrame:
+    @warns_once
+    def test_state_difference(self, statistic: JointStatistic = "max_t") -> pd.DataFrame:
         """Test that an outcome's responses are the same in all states.
 
+        Parameters
+        ----------
+        statistic : {"max_t", "wald"}, default="max_t"
+            As in ``test_no_effect``.
+
         Returns
         -------
         DataFrame
-            Columns ``outcome statistic pvalue``. The statistic is the largest absolute t among the
-            differences between any two states.
+            The columns of ``test_no_effect`` less ``state``, for the differences between any two
+            states.
         """
-        return state_difference_test(result_of(self))
+        return state_difference_test(result_of(self), statistic)
 
     @warns_once
     def placebo(

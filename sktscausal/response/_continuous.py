@@ -10,6 +10,7 @@ from sktscausal._typing import Array
 from sktscausal.policy import Reacted, Reaction, warn_if_errors_ignore_them
 from sktscausal.response._contrasts import Contrasts
 from sktscausal.response._methods.protocol import ResponseMethod
+from sktscausal.response._minimum_distance import as_minimum_distance
 from sktscausal.response._options import Options
 from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import Setup, set_up
@@ -80,6 +81,7 @@ def estimate_from_surprises(
     if settings.covariance is not None:  # the default has allowed for them
         warn_if_errors_ignore_them(settings.covariance, setup.sample, reaction)
     unrestricted = setup.estimate(contrasts, study.horizons)
+    setup = setup.fixed_on(unrestricted)
     responses, alpha = with_restriction(settings, setup, unrestricted)
     forecaster, errors = scored.forecaster(study), setup.errors(responses)
     warn_of_short_panel(setup, responses, errors)
@@ -87,9 +89,9 @@ def estimate_from_surprises(
 
 
 def _refuse_what_needs_levels(settings: ScoreResponseSettings) -> None:
-    if isinstance(settings.restriction, str):
+    if isinstance(form := as_minimum_distance(settings.restriction).form, str):
         raise ValueError(
-            f"restriction={settings.restriction!r} ties the responses to different levels. Those "
+            f"restriction={form!r} ties the responses to different levels. Those "
             "to a continuous policy are proportional to the move already, so leave it out."
         )
     if settings.refit_by_horizon:

@@ -11,6 +11,7 @@ from sktscausal._linalg import ratio
 from sktscausal._report import two_sided_quantile
 from sktscausal._typing import Array
 from sktscausal._validation import check_integer, holding_warnings, is_integer, listing
+from sktscausal.response._inference import choose_inference
 from sktscausal.response._responses import Responses
 from sktscausal.response._result import ResponseResult, summary_table
 from sktscausal.response._setup import Setup
@@ -24,6 +25,7 @@ def placebo_table(
     """Estimate the responses before the decision."""
     check_integer("periods", periods, 1)
     setup, responses = _before(result, periods)
+    setup = setup.fixed_on(responses)
     return summary_table(setup, responses, setup.errors(responses), confidence_level, simultaneous)
 
 
@@ -31,9 +33,12 @@ def placebo_check(result: ResponseResult) -> Check | None:
     """Test all the responses before the decision at once; ``None`` if there are none."""
     with holding_warnings():  # the fit has warned of the same rows
         setup, responses = _before(result, _PLACEBO_PERIODS)
+        inference = setup.inference
+        if inference.strategy.joint:  # it may refuse so many responses, and a check must answer
+            inference = choose_inference(None, setup.sample, inference.small_sample)
     # Outcome by outcome, so that many of them stay within the size of a joint test.
     paths = responses.positions.swapaxes(0, 1).reshape(responses.shape[1], -1)
-    tests = [setup.inference.joint_test(responses.estimates.take(path)) for path in paths]
+    tests = [inference.joint_test(responses.estimates.take(path)) for path in paths]
     statistics, pvalues = np.transpose(tests)
     tested = np.count_nonzero(statistics > 0)
     if not tested:

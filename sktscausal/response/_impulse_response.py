@@ -30,10 +30,10 @@ from sktscausal.plotting import BalanceDisplay, OverlapDisplay
 from sktscausal.policy import Reacted, fit_policy, score_template
 from sktscausal.response._base import ResponseEstimator
 from sktscausal.response._continuous import ContinuousResult, estimate_from_surprises
-from sktscausal.response._joint_tests import restriction_test
+from sktscausal.response._joint_tests import JointStatistic, restriction_test
 from sktscausal.response._methods import MethodChoice, read_method
+from sktscausal.response._minimum_distance import RestrictionChoice, as_minimum_distance
 from sktscausal.response._options import Estimand, TrimRule
-from sktscausal.response._restrictions import RestrictionChoice
 from sktscausal.response._weighted import WeightedResult, estimate_from_score
 from sktscausal.response._weighting_diagnostics import balance_table, overlap_table, weights_by_date
 
@@ -95,11 +95,12 @@ class IPWImpulseResponse(ResponseEstimator):
     small_sample : bool, default=True
         Enlarge each row's influence by its leverage: in the score for ``"ipw"``, and otherwise in
         the outcome regression.
-    restriction : {"symmetric", "linear"}, array-like or callable, default=None
+    restriction : {"symmetric", "linear"}, array-like, callable or MinimumDistance, default=None
         Impose by minimum distance that opposite moves have opposite responses, that responses are
         proportional to the move, or that they equal ``restriction @ α`` or ``restriction(α)``.
         The last two give one value per treatment (imposed at each outcome and horizon), per
         treatment and horizon (at each outcome), or per row of ``summary``.
+        :class:`~sktscausal.response.MinimumDistance` also chooses the weights.
     restriction_start : array-like, default=None
         Starting value of α for a callable. By default α is the shortest vector that it accepts.
     refit_by_horizon : bool, default=False
@@ -265,7 +266,7 @@ class IPWImpulseResponse(ResponseEstimator):
             By name, or as ``argument__name``. An argument that is ``None`` is first given its
             default, such as ``OrderedPolicyScore()``, and ``covariance__lags`` selects
             ``NeweyWest``. For ``method__weighted`` and the like, a method's name is first replaced
-            by its object.
+            by its object, and so is a restriction for ``restriction__weights``.
 
         Returns
         -------
@@ -275,22 +276,32 @@ class IPWImpulseResponse(ResponseEstimator):
         if any(key.startswith("method__") for key in params):
             method = params.get("method", self.method)
             params["method"] = read_method(method) if isinstance(method, str) else method
+        restriction = params.get("restriction", self.restriction)
+        if restriction is not None and any(key.startswith("restriction__") for key in params):
+            params["restriction"] = as_minimum_distance(restriction)
         return super().set_params(**params)
 
-    def test_restriction(self) -> pd.DataFrame:
+    @warns_once
+    def test_restriction(self, statistic: JointStatistic = "max_t") -> pd.DataFrame:
         """Test the over-identifying restrictions.
+
+        Parameters
+        ----------
+        statistic : {"max_t", "wald"}, default="max_t"
+            As in ``test_no_effect``.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome statistic pvalue``, and ``state`` if there are states. The statistic
-            is the largest absolute t among the gaps between the unrestricted and the restricted
-            responses.
+            Columns ``outcome statistic pvalue``, and ``state`` if there are states. They test the
+            gaps between the unrestricted and the restricted responses. A Wald test has one row for
+            the whole fit, with the columns ``statistic df pvalue``; under full weights it is
+            Hansen's J, the minimised distance.
         """
         result = result_of(self)
         if result.restriction_params is None:
             raise ValueError("No restriction was imposed. Set restriction= and fit again.")
-        return restriction_test(result)
+        return restriction_test(result, statistic)
 
     @property
     def trimmed_(self) -> pd.DataFrame:

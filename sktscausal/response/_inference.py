@@ -20,7 +20,7 @@ from sktscausal._report import t_statistic, two_sided_pvalue, two_sided_quantile
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import limits, warn
-from sktscausal.covariance import Covariance
+from sktscausal.covariance import Covariance, span
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.policy import AnyPropensity
 from sktscausal.response._default_covariance import FEWEST_DEGREES, default_covariance
@@ -59,15 +59,45 @@ class JointEstimates:
 @record("inference")
 @dataclass(frozen=True)
 class Inference:
-    """A covariance strategy on the rows of a fit. Influence comes as one row per estimate."""
+    """A covariance strategy on the rows of a fit. Influence comes as one row per estimate.
+
+    A joint strategy is ``fixed`` on some estimates: an orthonormal basis of their influences, and
+    its root. Every combination of them then has the error that their one covariance implies.
+    """
 
     strategy: Covariance
     timeline: Timeline
     df: float
     small_sample: bool
+    fixed: tuple[Array, Array] | None = None
+
+    def fixed_on(self, influence: Array) -> "Inference":
+        """Return the inference for these estimates and their combinations."""
+        if not self.strategy.joint:
+            return self
+        check_joint_size(len(influence))
+        check_joint_memory(*influence.shape)
+        root, (kept, basis) = self.strategy.root(influence.T, self.timeline), span(influence.T)
+        of_basis = np.linalg.solve(influence[kept] @ basis, root[:, kept].T).T
+        return replace(self, fixed=(basis, of_basis))
+
+    def root(self, influence: Array) -> Array:
+        """Return a matrix F whose product F'F is the joint covariance."""
+        if self.fixed is None:
+            return self.strategy.root(influence.T, self.timeline)
+        basis, of_basis = self.fixed
+        return of_basis @ (influence @ basis).T
+
+    def wald_root(self, influence: Array) -> tuple[Array, float]:
+        """Return the root for an F test, and the degrees of freedom of its denominator."""
+        if self.fixed is None:
+            return self.strategy.wald_root(influence.T, self.timeline)
+        return self.root(influence), self.df
 
     def errors(self, influence: Array) -> Array:
         """Return standard errors, a few at a time to keep memory small."""
+        if self.fixed is not None:
+            return np.linalg.norm(self.root(influence), axis=0)
         width = max(_BATCH_CELLS // len(self.timeline), _FEWEST_COLUMNS)
         variances = []
         with progress("Standard errors", len(influence)) as advance:
@@ -80,12 +110,16 @@ class Inference:
         """Return the joint covariance."""
         check_joint_size(len(influence))
         check_joint_memory(*influence.shape)
-        root = self.strategy.root(influence.T, self.timeline)
+        root = self.root(influence)
         return root.T @ root
 
-    def weighting_covariance(self, influence: Array) -> Array:
-        """Return the joint covariance whose inverse weights restricted responses."""
-        return replace(self, strategy=self.strategy.weighting(self.timeline)).covariance(influence)
+    def weighting(self) -> "Inference":
+        """Return the inference whose inverse covariance weights restricted responses."""
+        strategy = self.strategy.weighting(self.timeline)
+        if strategy is self.strategy:
+            return self
+        df = strategy.degrees_of_freedom(self.timeline)
+        return Inference(strategy, self.timeline, df, self.small_sample)
 
     def joint_quantile(self, estimates: JointEstimates, confidence_level: float) -> float:
         """Return the half-width, in standard errors, of a band that covers all estimates."""
@@ -123,11 +157,11 @@ class Inference:
         check_joint_memory(*influence.shape)
         long = max(influence.size, count**2) > _LONG_CELLS
         with long_step("Joint distribution") if long else nullcontext():
-            root = self.strategy.root(influence.T, self.timeline)
+            root = self.root(influence)
             errors = np.sqrt(column_dots(root, root))
             # So few terms make any estimates look alike; independent ones are the worst case.
             if self.strategy.fixed_smoothing and self.df < FEWEST_DEGREES:
-                draws = _normals(np.count_nonzero(errors)).copy()
+                draws = _normals(int(np.count_nonzero(errors))).copy()
             else:
                 draws = _correlated_normals(root[:, errors > 0] / errors[errors > 0])
         return errors, np.abs(draws, out=draws).max(axis=0, initial=0.0)

@@ -280,6 +280,7 @@ def _project(projection: Projection, study: OutcomeStudy, setup: Setup) -> Respo
     used = setup.sample.decisions
     check_controls(used)
     responses = setup.estimate(projection.contrasts(setup), study.horizons)
+    setup = setup.fixed_on(responses)
     errors = setup.errors(responses)
     warn_of_short_panel(setup, responses, errors)
     forecaster = default_forecaster(study.given, used)

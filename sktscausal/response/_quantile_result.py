@@ -136,6 +136,11 @@ def estimate_quantiles(
             "if the policy is not linear in X."
         )
     setup = set_up(settings, study, scored.sample, states, propensity)
+    if setup.inference.strategy.joint:
+        raise ValueError(
+            f"QuantileImpulseResponse takes the error at each quantile alone, which covariance="
+            f"{settings.covariance!r} cannot give. Use NeweyWest(), or leave out covariance."
+        )
     baseline, treatments = setup.moves.baseline, setup.moves.treatments
     propensity.check_surprises([baseline, *treatments])
     warn_if_surprises_are_predictable(propensity, setup.sample, _WRONG_SCORE)

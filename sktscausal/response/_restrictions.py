@@ -1,30 +1,31 @@
 """Minimum distance: the responses nearest to the estimates among those of the form θ(α).
 
-The distance is weighted by the covariance across treatments at each outcome and horizon. The full
-covariance cannot be inverted in short samples, so errors come from the sandwich formula, which is
-valid for any weights.
+By default the distance is weighted by the covariance across treatments at each outcome and horizon,
+as the full covariance cannot be inverted in short samples. Errors come from the sandwich formula,
+which is valid for any weights.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from sktscausal._linalg import pseudo_inverse, ratio
-from sktscausal._typing import Array, Matrix
+from sktscausal._typing import Array
 from sktscausal._validation import check_choice, warn
 from sktscausal.exceptions import InferenceWarning
 from sktscausal.response._inference import Inference, check_joint_size
+from sktscausal.response._minimum_distance import as_minimum_distance
 from sktscausal.response._responses import Responses
+from sktscausal.response._wald import check_enough_rows, full_whitener
 
 _SMALLEST_EIGENVALUE = 0.01  # of a correlation matrix that is inverted
 _REDUNDANT = 1e-8  # singular value of a direction of α that moves no response
 _STEP = 1e-6
-RestrictionChoice: TypeAlias = (
-    Literal["symmetric", "linear"] | Matrix | Callable[[Array], Any] | None
-)
+_FULL = "MinimumDistance(weights='full')"
+_REMEDY = "Fit fewer outcomes or horizons at a time, or use weights='blocks'."
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Restriction:
     form: Array | Callable[[Array], Any]
     blocks: Array
     starts: tuple[Array, ...] = ()
+    full: bool = False
 
 
 def mirrored_pairs(sizes: Array) -> list[tuple[int, int]]:
@@ -48,8 +50,11 @@ def mirrored_pairs(sizes: Array) -> list[tuple[int, int]]:
     return pairs
 
 
-def read_restriction(restriction: Any, start: Any, sizes: Array, positions: Array) -> Restriction:
+def read_restriction(choice: Any, start: Any, sizes: Array, positions: Array) -> Restriction:
     """Check ``restriction`` and find the blocks that its length stands for."""
+    distance = as_minimum_distance(choice)
+    check_choice("weights", distance.weights, ("blocks", "full"))
+    restriction: Any = distance.form
     n_states, n_outcomes, n_treatments, _ = positions.shape
     layouts = [
         positions.reshape(1, -1),
@@ -73,22 +78,31 @@ def read_restriction(restriction: Any, start: Any, sizes: Array, positions: Arra
             f"summary() ({positions.size}), in that table's order."
         )
     check_joint_size(length)
-    return Restriction(form, by_length[length], starts)
+    return Restriction(form, by_length[length], starts, distance.weights == "full")
 
 
 def restrict(
     responses: Responses, restriction: Restriction, inference: Inference
 ) -> tuple[Responses, Array]:
     """Return the restricted responses, and α for each block."""
+    weighting = inference.weighting()
+    blockwise = _block_whiteners(responses, restriction.blocks, weighting)
+    if not restriction.full:
+        return _impose(responses, restriction, blockwise)
+    whitener = _full_whitener(responses.influence[restriction.blocks.ravel()], weighting)
+    whole = _as_one_block(restriction, _impose(responses, restriction, blockwise)[1])
+    restricted, alpha = _impose(responses, whole, [whitener])
+    alpha = alpha.reshape(len(restriction.blocks), -1)
+    alpha[np.isnan(responses.estimate[restriction.blocks]).all(axis=1)] = np.nan
+    return restricted, alpha
+
+
+def _impose(
+    responses: Responses, restriction: Restriction, whiteners: Iterable[Array]
+) -> tuple[Responses, Array]:
     estimate, influence = responses.estimate.copy(), np.zeros_like(responses.influence)
-    cells = responses.positions.swapaxes(2, 3).reshape(-1, responses.shape[2])
-    covariances = (inference.weighting_covariance(responses.influence[c]) for c in cells)
-    whiteners = np.stack([_whitener(covariance) for covariance in covariances])
-    cell, within = np.divmod(np.argsort(cells.ravel()), cells.shape[1])
     parameters = []
-    for block in restriction.blocks:
-        same_cell = cell[block, None] == cell[block]
-        whitener = same_cell * whiteners[cell[block, None], within[block, None], within[block]]
+    for block, whitener in zip(restriction.blocks, whiteners, strict=True):
         alpha, fitted, jacobian = _minimize(restriction, np.nan_to_num(estimate[block]), whitener)
         # Missing responses stay missing, and those known without error stay as they are.
         free = whitener.any(axis=0)
@@ -98,6 +112,41 @@ def restrict(
         parameters.append(alpha if not np.isnan(estimate[block]).all() else alpha * np.nan)
     restricted = replace(responses, estimate=estimate, influence=influence, effects={})
     return restricted, np.array(parameters)
+
+
+def _block_whiteners(responses: Responses, blocks: Array, weighting: Inference) -> Iterator[Array]:
+    """Yield each block's root of the weights, which tie only the treatments of one cell."""
+    cells = responses.positions.swapaxes(2, 3).reshape(-1, responses.shape[2])
+    whiteners = np.stack([_whitener(weighting.covariance(responses.influence[c])) for c in cells])
+    cell, within = np.divmod(np.argsort(cells.ravel()), cells.shape[1])
+    for block in blocks:
+        same_cell = cell[block, None] == cell[block]
+        yield same_cell * whiteners[cell[block, None], within[block, None], within[block]]
+
+
+def _full_whitener(influence: Array, weighting: Inference) -> Array:
+    """Return the root of the inverse of the whole covariance of the responses that vary."""
+    varies = np.flatnonzero(influence.any(axis=1))
+    check_joint_size(len(influence))
+    check_enough_rows(influence[varies], weighting, _FULL, _REMEDY)
+    whitener = np.zeros((len(influence), len(influence)))
+    if len(varies):
+        covariance = weighting.covariance(influence[varies])
+        whitener[np.ix_(varies, varies)] = full_whitener(covariance, _FULL, _REMEDY)
+    return whitener
+
+
+def _as_one_block(restriction: Restriction, alpha: Array) -> Restriction:
+    """Stack the blocks. A search starts from ``alpha``, the solution of each on its own."""
+    form, count, block = restriction.form, len(alpha), restriction.blocks.reshape(1, -1)
+    if not callable(form):
+        return Restriction(linalg.block_diag(*[form] * count), block)
+
+    def stacked(parameters: Array) -> Array:
+        return np.concatenate([_evaluate(form, own) for own in parameters.reshape(count, -1)])
+
+    start = np.where(np.isnan(alpha), restriction.starts[0], alpha)
+    return Restriction(stacked, block, (start.ravel(),))
 
 
 def _named(name: str, sizes: Array) -> Array:

@@ -1,6 +1,6 @@
 """What is estimated on which rows, and how the results are labelled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -33,6 +33,10 @@ class Setup:
         """Run the contrasts over all outcomes and these horizons."""
         timeline = self.sample.timeline
         return estimate_responses(contrasts, self.outcomes, timeline, horizons, self.response)
+
+    def fixed_on(self, responses: Responses) -> "Setup":
+        """Return the setup for newly estimated responses, as a joint covariance needs."""
+        return replace(self, inference=self.inference.fixed_on(responses.influence))
 
     def errors(self, responses: Responses) -> Array:
         """Return the standard errors, NaN where there is no estimate."""

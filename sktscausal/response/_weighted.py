@@ -20,10 +20,11 @@ from sktscausal.policy import (
 from sktscausal.response._by_horizon import HorizonRefit, refitting
 from sktscausal.response._contrasts import Contrasts, recovered_share
 from sktscausal.response._methods.protocol import ResponseMethod
+from sktscausal.response._minimum_distance import RestrictionChoice
 from sktscausal.response._options import Options
 from sktscausal.response._overlap import overlap_check, overlap_figures, warn_of_weak_overlap
 from sktscausal.response._responses import Responses
-from sktscausal.response._restrictions import RestrictionChoice, read_restriction, restrict
+from sktscausal.response._restrictions import read_restriction, restrict
 from sktscausal.response._result import ResponseResult
 from sktscausal.response._setup import ResponseSettings, Setup, set_up
 from sktscausal.response._short_panels import warn_of_short_panel
@@ -173,6 +174,7 @@ def estimate_from_score(
     procedure = ScoreProcedure(method, options, columns, comparisons, refit)
     contrasts, overlap = with_overlap(procedure, setup)
     unrestricted = setup.estimate(contrasts, study.horizons)
+    setup = setup.fixed_on(unrestricted)
     responses, alpha = with_restriction(settings, setup, unrestricted)
     forecaster, errors = scored.forecaster(study), setup.errors(responses)
     warn_of_short_panel(setup, responses, errors)

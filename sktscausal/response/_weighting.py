@@ -8,7 +8,7 @@ import numpy as np
 
 from sktscausal._linalg import dot, inflation, ratio, total
 from sktscausal._typing import Array
-from sktscausal.policy import Influence, Propensity
+from sktscausal.policy import Influence, Propensity, outer_product_influence
 from sktscausal.response._adjustments import Adjustment, OutcomeFit
 from sktscausal.response._contrasts import ContrastEstimate
 from sktscausal.response._options import Options
@@ -26,11 +26,11 @@ class ScoreInfluence:
     inflation: Array
 
     @classmethod
-    def of(cls, propensity: Propensity) -> Self:
+    def of(cls, propensity: Propensity, outer_product: bool = False) -> Self:
         """Work it out once, for all treatments."""
         if not propensity.has_gradient:
             return cls(None, np.ones(1))
-        rows = propensity.influence()
+        rows = outer_product_influence(propensity) if outer_product else propensity.influence()
         return cls(rows, inflation(rows.leverage()))
 
 

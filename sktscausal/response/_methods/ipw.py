@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -11,7 +11,7 @@ from sktscausal._data import Sample
 from sktscausal._linalg import Regressors, dot
 from sktscausal._storage import stored
 from sktscausal._typing import Array
-from sktscausal._validation import final_step
+from sktscausal._validation import check_choice, final_step
 from sktscausal.policy import Propensity, Reaction
 from sktscausal.response._adjustments import pooled_adjustment
 from sktscausal.response._contrasts import Contrast, variance_excess
@@ -36,6 +36,13 @@ class IPW(BaseEstimator):
     for the estimation of the score, so it must be parametric. Where a move was often all but ruled
     out, responses shrink toward zero. ``method="ipw"`` is short for this.
 
+    Parameters
+    ----------
+    information : {"hessian", "opg"}, default="hessian"
+        What the errors take the score's information to be: its observed Hessian, or the outer
+        product of its gradients, as the paper's appendix B.2 does. ``"opg"`` needs plain maximum
+        likelihood, without a penalty or sample weights. The estimates are the same.
+
     Examples
     --------
     >>> from sktscausal import IPWImpulseResponse
@@ -44,7 +51,11 @@ class IPW(BaseEstimator):
     IPWImpulseResponse(method=IPW())
     """
 
+    def __init__(self, information: Literal["hessian", "opg"] = "hessian") -> None:
+        self.information = information
+
     def _options(self, settings: WeightingSettings) -> Options:
+        check_choice("information", self.information, ("hessian", "opg"))
         return read_options(settings, estimand="ate", normalize=False)
 
     def _needing_gradient(self, options: Options) -> str | None:
@@ -57,7 +68,7 @@ class IPW(BaseEstimator):
         # A flexible model would fit and hide each row's own response; a linear one hardly can.
         if isinstance(model, LearnedModel) and _is_linear(model.regressor):
             model = replace(model, blocks=None)
-        score = ScoreInfluence.of(propensity)
+        score = ScoreInfluence.of(propensity, self.information == "opg")
 
         def contrast(comparison: Comparison, label: str) -> Contrast:
             adjustment = pooled_adjustment(model, comparison.arms, label, propensity.weights)
