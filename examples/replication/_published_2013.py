@@ -30,15 +30,15 @@ change_GS10         0.423  0.985  0.890  0.864  0.674  0.908  0.815  0.773
 
 # Table 3: marginal effects on the chance of no change. Its inflation is that of the CPI.
 CRISIS = printed("""
-figure          taylor  futures   both
-futures            NaN     1.39   1.93
-futures_se         NaN     0.41   0.60
-PCEH              0.07      NaN  -0.37
-PCEH_se           0.16      NaN   0.20
-UNRATE            0.25      NaN  -0.42
-UNRATE_se         0.58      NaN   0.54
-log_likelihood  -15.99   -10.71  -8.73
-n                   28       28     28
+figure          taylor  futures_only   both
+futures            NaN          1.39   1.93
+futures_se         NaN          0.41   0.60
+PCEH              0.07           NaN  -0.37
+PCEH_se           0.16           NaN   0.20
+UNRATE            0.25           NaN  -0.42
+UNRATE_se         0.58           NaN   0.54
+log_likelihood  -15.99        -10.71  -8.73
+n                   28            28     28
 """)
 
 # Sections 4 and 5: the round numbers by which the text describes Figures 2-7.
@@ -49,7 +49,7 @@ to_2005     ffed       0.25       12      1.00
 to_2005     ffed       0.25       24      0.50
 to_2005     ffed      -0.25       12     -0.50
 to_2005     ffed      -0.25       24     -0.50
-to_2005     pceh       0.25       24     -0.25
+to_2005      cpi       0.25       24     -0.25
 to_2005       ip       0.25       24     -1.50
 to_2005   unrate       0.25       24      0.25
 to_2008     ffed       0.25       18      1.00
@@ -59,3 +59,37 @@ to_2008       ip       0.25       24     -1.00
 """,
     index=[0, 1, 2, 3],
 )
+
+# Table 1: marginal effects on the chance of a quarter-point hike, in the models without futures.
+EFFECTS = printed(
+    """
+term          stat     m1     m2     m5     m6
+PCEH           ame   0.00   0.02   0.02   0.01
+PCEH            se   0.06   0.06   0.04   0.04
+PCEH1          ame    NaN   0.09    NaN   0.12
+PCEH1           se    NaN   0.06    NaN   0.05
+UNRATE         ame  -0.31  -0.19  -0.30  -0.17
+UNRATE          se   0.10   0.09   0.09   0.09
+UNRATE1        ame    NaN  -0.25    NaN  -0.29
+UNRATE1         se    NaN   0.09    NaN   0.09
+r              ame    NaN  -0.01    NaN  -0.02
+r               se    NaN   0.01    NaN   0.01
+LastChange     ame    NaN   0.11    NaN   0.11
+LastChange      se    NaN   0.08    NaN   0.09
+LastCFOMC      ame    NaN   0.21    NaN   0.29
+LastCFOMC       se    NaN   0.10    NaN   0.11
+FOMCMeetings   ame    NaN  -0.02    NaN  -0.03
+FOMCMeetings    se    NaN   0.03    NaN   0.03
+Crisis         ame    NaN    NaN  -0.07  -0.06
+Crisis          se    NaN    NaN   0.04   0.03
+""",
+    index=[0, 1],
+)
+
+# Section 5: the "F-statistics" for dropping terms from the last model of Table 3. The text gives
+# the second p-value as nearly 0.
+JOINT_TESTS = printed("""
+kept              F  pvalue
+futures_only   1.98    0.14
+taylor        14.52    0.00
+""")
