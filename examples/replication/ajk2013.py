@@ -202,7 +202,8 @@ def specification_tests(report):
         ["Futures", "Lagged outcomes"],
         "Other covariates",
     )
-    counts = rejections(exact, pd.Index(groups, name="variables"))
+    unrounded = exact.assign(**{method: pd.Series(ours[method]) for method in ours})
+    counts = rejections(unrounded, pd.Index(groups, name="variables"))
     counts = counts.rename(columns=lambda name: name if "gap" in name else f"rejections, {name}")
     counts.insert(0, "tests", pd.Series(groups).value_counts())
     show(report, "Their rejections at 5%, and gaps in the p-values", counts, "specification")
