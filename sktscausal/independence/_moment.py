@@ -45,6 +45,7 @@ from sktscausal.policy import (
 # Share of a moment's variance below which the score's own equations are taken to impose it.
 _IMPOSED = 1e-8
 _SHORT = 1000
+_AMPLE_ROWS = 10  # per moment of a joint test
 Variance: TypeAlias = Literal["expected", "outer", "opg"]
 
 
@@ -70,7 +71,7 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         Use the standardised variable's powers up to this one.
     joint : bool, default=False
         Test all variables in one statistic, labelled ``"joint"``, on the rows that have them all.
-        Fewer than five rows per degree of freedom are refused.
+        Fewer than five rows per degree of freedom are refused, and fewer than ten warn.
     information : {"expected", "outer", "opg"}, default="expected"
         The moments' variance. ``"expected"`` is the one that the score implies. The others are the
         outer product of the moments, less their part in the score's estimate. ``"outer"`` finds
@@ -204,12 +205,8 @@ def _test_moments(
                 statistics[column], df[column] = moments.test(_powers(values[:, column], degree))
                 advance(1)
         warn_of_short_variables(names, n_obs < FEWEST_ROWS)
-    if joint and n_obs[0] < ROWS_PER_ESTIMATE * df[0]:
-        raise ValueError(
-            f"joint=True tests {df[0]} moments at once, but the {n_obs[0]} rows that have every "
-            f"variable allow at most {n_obs[0] // ROWS_PER_ESTIMATE}. Test fewer variables or "
-            "treatments, or each variable alone with joint=False."
-        )
+    if joint:
+        _check_enough_rows(int(n_obs[0]), int(df[0]))
     return {
         "variable": names,
         "statistic": statistics,
@@ -217,6 +214,16 @@ def _test_moments(
         "pvalue": special.chdtrc(np.maximum(df, 1), statistics),
         "n_obs": n_obs,
     }
+
+
+def _check_enough_rows(n_rows: int, df: int) -> None:
+    """Refuse too many moments at once for the rows, or warn of them."""
+    found = f"joint=True tests {df} moments at once, but the {n_rows} rows that have every variable"
+    remedy = "Test fewer variables or treatments, or each variable alone with joint=False."
+    if n_rows < ROWS_PER_ESTIMATE * df:
+        raise ValueError(f"{found} allow at most {n_rows // ROWS_PER_ESTIMATE}. {remedy}")
+    if n_rows < _AMPLE_ROWS * df:
+        warn(f"{found} are too few for an accurate p-value. {remedy}", InferenceWarning)
 
 
 def _influence(propensity: Propensity, information: str) -> Influence | None:

@@ -71,6 +71,11 @@ def test_the_outer_product_takes_effects_as_dummies():
     assert_allclose(test.statistic_, expected, rtol=1e-5)
 
 
+def test_many_moments_warn():
+    with pytest.warns(InferenceWarning, match=r"12 moments at once.* too few for an accurate"):
+        joint(np.random.default_rng(0).normal(size=(100, 6)))
+
+
 @pytest.mark.filterwarnings("ignore::sktscausal.exceptions.InferenceWarning")
 def test_refusals():
     with pytest.raises(ValueError, match=r"22 moments at once, but the 100 rows .* at most 20"):
