@@ -26,6 +26,7 @@ from sktscausal.policy._incidental import (
 )
 from sktscausal.policy._influence import Influence as Influence
 from sktscausal.policy._influence import Information as Information
+from sktscausal.policy._outer_product import outer_product_influence as outer_product_influence
 from sktscausal.policy._parametric import ParametricScore as ParametricScore
 from sktscausal.policy._propensity import Propensity as Propensity
 from sktscausal.policy._propensity import Scored as Scored

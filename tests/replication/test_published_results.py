@@ -97,7 +97,7 @@ def test_a_script_prints_and_saves_its_table(paper, monkeypatch, tmp_path, capsy
     common.Report("2013", "", paper("ajk2013").PARTS).run()
     assert "OverlapWarning" in capsys.readouterr().out
     saved = (tmp_path / "replication_2013_crisis.csv").read_text()
-    assert saved.startswith("model,figure,published,ours,gap\n")
+    assert saved.startswith("Model,Marginal effect or statistic,Published,Ours,Gap\n")
 
 
 @pytest.mark.filterwarnings("ignore::sktscausal.exceptions.OverlapWarning")

@@ -142,7 +142,7 @@ def _weighted(old: Plain) -> Plain:
     dummies = range(old["n_features_in_"], len(old["_sample"]["decisions"]["X"]["names"]))
     procedure = plain(
         "score procedure",
-        method=instance(name, **({"weighted": False, "slopes": "auto"} if name == "AIPW" else {})),
+        method=instance(name, **_LATER_ARGUMENTS.get(name, {})),
         options=options,
         outcome_columns=[*old["_chosen_columns"], *dummies],
         comparisons=old["_comparisons"],
@@ -258,10 +258,12 @@ _LATER_ARGUMENTS: dict[str, Plain] = {
     "SpecificationSearch": _BOTH_EFFECTS,
     "ConditionalIndependenceTest": _TIME_EFFECTS,
     "SpecificationTest": _TIME_EFFECTS,
-    "MomentSpecificationTest": _TIME_EFFECTS,
+    "MomentSpecificationTest": _TIME_EFFECTS | {"joint": False},
     "SimsTest": _TIME_EFFECTS,
     "GrangerTest": {"current_policy": False},
     "LocalProjection": _TIME_EFFECTS,
+    "IPW": {"information": "hessian"},
+    "AIPW": {"weighted": False, "slopes": "auto"},
     "IPWImpulseResponse": _TIME_EFFECTS | {"refit_by_horizon": False, "n_jobs": None},
     "OrderedPolicyScore": {
         **_BOTH_EFFECTS,
