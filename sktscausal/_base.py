@@ -62,7 +62,8 @@ class PolicyEstimator(BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Covariates. A row with a missing value gets the training frequencies.
+            The covariates, with the same columns as in ``fit``. A row with a missing value gets
+            each level's share of the decisions in ``fit``.
 
         Returns
         -------
@@ -74,12 +75,12 @@ class PolicyEstimator(BaseEstimator):
         return forecaster.predict_proba(read_new_covariates(self, forecaster.columns, X))
 
     def predict(self, X: Data) -> Array:
-        """Return the most probable decision or, of a continuous policy, the expected one.
+        """Return the most probable decision or, for a continuous policy, the expected move.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Covariates.
+            The covariates, with the same columns as in ``fit``.
 
         Returns
         -------
@@ -96,23 +97,25 @@ class PolicyEstimator(BaseEstimator):
     def score(self, X: Data, y: Data, sample_weight: Data | None = None) -> float:
         """Return the mean log likelihood of ``y`` under the policy score.
 
-        A row with missing covariates is scored at the training frequencies, and a level that
-        training never saw at 1 / (2 n). Rows with missing ``y`` are left out. A continuous policy's
-        surprises are taken as normal, with the variance that they had in training.
+        It measures how well the decisions are predicted, and never looks at an outcome. A row with
+        missing covariates is predicted by each level's share of the decisions in ``fit``. A level
+        that ``fit`` never saw gets the probability 1 / (2 n), for n rows in ``fit``. Rows with
+        missing ``y`` are left out. A continuous policy's surprises are taken to be normal, with the
+        variance that they had in ``fit``.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Covariates.
+            The covariates, with the same columns as in ``fit``.
         y : array-like of shape (n_samples,)
-            Decisions.
+            The decisions that were made.
         sample_weight : array-like of shape (n_samples,), default=None
-            Weights of the mean.
+            How much each row counts in the mean; by default all count alike.
 
         Returns
         -------
         float
-            Higher is better. With levels it is at most 0.
+            The mean log likelihood. Higher is better, and for a policy with levels it is at most 0.
         """
         forecaster = result_of(self).forecaster
         table = read_new_covariates(self, forecaster.columns, X)
@@ -124,9 +127,10 @@ class PolicyEstimator(BaseEstimator):
         Parameters
         ----------
         **params
-            By name, or as ``argument__name``. An argument that is ``None`` is first given its
-            default, such as ``OrderedPolicyScore()``. ``critical_values__refit`` selects
-            ``PolicyRedraw``, and ``covariance__lags`` selects ``NeweyWest``.
+            New values, by the argument's name, or as ``argument__name`` for a setting of a nested
+            object. If the argument is ``None``, it first becomes its default object, such as
+            ``OrderedPolicyScore()``. If the default lacks the setting, ``critical_values__refit``
+            makes it ``PolicyRedraw()``, and ``covariance__lags`` makes it ``NeweyWest()``.
 
         Returns
         -------

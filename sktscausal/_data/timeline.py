@@ -19,9 +19,10 @@ class Timeline:
     Parameters
     ----------
     units : ndarray of shape (n_rows,)
-        The same number for rows of the same unit; all 0 for a single time series.
+        The unit of each row, as a number. All are 0 for a single time series.
     periods : ndarray of shape (n_rows,)
-        Consecutive periods have consecutive numbers. Rows may share a period.
+        The period of each row. Consecutive periods have consecutive numbers, and rows may share a
+        period.
     """
 
     units: Array

@@ -21,8 +21,8 @@ class Report:
     """A fitted estimator's result at a glance, as its ``report()`` returns it.
 
     A notebook shows it formatted, and ``print`` as text of at most 100 columns. If the console
-    cannot write a letter of your names, ``print`` writes its code. The wording and the layout are
-    for reading and may change: take numbers from ``summary()``.
+    cannot show a character in your names, ``print`` writes an escape code for it. The wording and
+    the layout are for reading and may change: take numbers from ``summary()``.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ class Report:
         self._html = html
 
     def to_text(self) -> str:
-        """Return the report as text, whatever the console can write.
+        """Return the report as text, with every character kept even if the console cannot show it.
 
         Returns
         -------

@@ -18,8 +18,9 @@ _SPARSE = 4  # integers per row, beyond which sorting labels is cheaper than cou
 class Covariance(BaseEstimator, ABC):
     """Base of the covariance strategies. A subclass needs only ``root``.
 
-    In every method, ``influence`` has one row per decision and one column per estimate, and its
-    column sums are the estimates' errors. ``timeline`` gives each row's unit and period.
+    A strategy turns each decision's part in the estimation error into standard errors. In every
+    method, ``influence`` holds those parts, with one row per decision and one column per estimate;
+    a column adds up to that estimate's error. ``timeline`` gives each row's unit and period.
 
     Attributes
     ----------
@@ -27,10 +28,11 @@ class Covariance(BaseEstimator, ABC):
         Whether the units of a panel are taken as independent. If so, estimators warn when the
         units clearly share their policy surprises. False unless a subclass sets it.
     fixed_smoothing : bool
-        Whether the covariance is a mean of a few squares, so that Student's t already allows for
-        most of its noise. If so, responses add less for small samples, and below 9 degrees of
-        freedom joint bands and tests do not rely on its correlations. False unless a subclass
-        sets it.
+        Whether the variance is an average of only a few squared terms, as in
+        ``EqualWeightedCosine``, so that Student's t already allows for most of its noise. If so,
+        responses make a smaller correction for short samples, and with fewer than 9 degrees of
+        freedom their joint bands and tests do not rely on the estimated correlations. False unless
+        a subclass sets it.
     joint : bool
         Whether each estimate's variance depends on the other estimates. If so, responses call
         ``root`` once, on all of a fit's estimates, and derive from it the errors of their sums,
@@ -55,11 +57,14 @@ class Covariance(BaseEstimator, ABC):
         Returns
         -------
         ndarray of shape (any, n_estimates)
-            Working with a root keeps every covariance positive semi-definite.
+            The matrix F, with any number of rows. A covariance built as F'F can never give a
+            negative variance.
         """
 
     def variances(self, influence: Array, timeline: Timeline) -> Array:
-        """Return the variance of each estimate, which unless ``joint`` is its column's alone.
+        """Return the variance of each estimate.
+
+        Unless ``joint`` is set, each variance depends only on its own column of ``influence``.
 
         Parameters
         ----------
@@ -71,7 +76,7 @@ class Covariance(BaseEstimator, ABC):
         Returns
         -------
         ndarray of shape (n_estimates,)
-            The diagonal of F'F.
+            The diagonal of F'F, where F is the matrix that ``root`` returns.
         """
         root = self.root(influence, timeline)
         return column_dots(root, root)
@@ -87,7 +92,8 @@ class Covariance(BaseEstimator, ABC):
         Returns
         -------
         float
-            Infinite, for normal critical values, unless overridden.
+            The degrees of freedom of Student's t for bands and p-values. The base class returns
+            infinity, which gives normal critical values.
         """
         return np.inf
 
@@ -104,8 +110,8 @@ class Covariance(BaseEstimator, ABC):
         Returns
         -------
         float
-            Half the squared relative error that estimating autocovariances brings; 0 unless
-            overridden.
+            Half the squared relative error of a variance that comes from estimating its
+            autocovariances. The base class returns 0.
         """
         return 0.0
 
@@ -122,15 +128,15 @@ class Covariance(BaseEstimator, ABC):
         Returns
         -------
         root : ndarray of shape (any, n_estimates)
-            Scaled so that the Wald statistic over ``n_estimates`` has an F distribution. It is
-            ``root`` unless overridden.
+            A matrix F as from ``root``, scaled so that the Wald statistic divided by
+            ``n_estimates`` has an F distribution. The base class returns ``root`` unscaled.
         df : float
             The degrees of freedom of that distribution's denominator.
         """
         return self.root(influence, timeline), self.degrees_of_freedom(timeline)
 
     def weighting(self, timeline: Timeline) -> "Covariance":
-        """Return the strategy whose inverse covariance weights restricted responses.
+        """Return the strategy whose covariance sets the weights when a restriction is imposed.
 
         Parameters
         ----------
@@ -140,7 +146,8 @@ class Covariance(BaseEstimator, ABC):
         Returns
         -------
         Covariance
-            This one, unless overridden. The errors are valid for any weights.
+            The base class returns this strategy itself. The choice affects how precise the
+            restricted responses are, and not whether their standard errors are valid.
         """
         return self
 

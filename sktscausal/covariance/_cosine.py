@@ -22,22 +22,26 @@ _FEW_TERMS = 32  # so few cosines, if many series share them, cost less than a w
 
 @stored("EqualWeightedCosine")
 class EqualWeightedCosine(Covariance):
-    """Errors robust to persistent influences (Lazarus, Lewis, Stock and Watson, 2018).
+    """Errors robust to heteroskedasticity and to persistent autocorrelation.
 
-    The variance is the mean square of the influences' projections on the slowest cosines, and
-    bands use Student's t with one degree of freedom per cosine. Rows of one period are added up,
-    over all units of a panel, so the units may share shocks. Periods without a row are skipped.
+    This is the estimator of Lazarus, Lewis, Stock and Watson (2018), and the default for one time
+    series. It measures the slow swings in each estimate's error with a few cosine waves, and
+    averages their squares. Bands use Student's t with one degree of freedom per cosine. Rows of one
+    period are added up, over all units of a panel, so the units may share shocks. Periods without a
+    row are skipped.
 
-    Unlike in the paper, a stretch of time in which an estimate has little or no influence, such as
-    the years outside its state, is shortened first; cosines spent there would overstate the
-    degrees of freedom. So each error depends on its own estimate alone.
+    Unlike in the paper, a stretch of time that contributes little or nothing to an estimate, such
+    as the years outside its state, is shortened first. Cosines spent there would overstate the
+    degrees of freedom. This is done for each estimate separately, so its standard error does not
+    depend on what else was estimated.
 
     Parameters
     ----------
     n_terms : int or "auto", default="auto"
         The number of cosines. Fewer allow for more persistence, and widen the bands. For T periods
-        ``"auto"`` is 0.4 T^(2/3), rounded down, but at least the lesser of 9 and T / 2. An F test
-        of q coefficients adds q - 1 to that, since it loses as many degrees of freedom.
+        ``"auto"`` takes 0.4 T^(2/3), rounded down, but no fewer than 9, or than T / 2 if that is
+        less. For an F test of q coefficients, ``"auto"`` adds q - 1 cosines to make up for the
+        degrees of freedom that the test uses.
 
     Examples
     --------

@@ -18,18 +18,22 @@ LARGEST_ROOT = 0.97
 class NeweyWest(Covariance):
     """Errors robust to heteroskedasticity and autocorrelation (Newey and West, 1994).
 
-    Distances are counted in periods of the outcomes' calendar. Rows of one period are added up,
-    an empty period counts as zero, and no autocovariance crosses the units of a panel. Each
-    estimate has its own bandwidth and filter, so its error does not depend on what else was
-    estimated. Correlations between estimates use their median bandwidth.
+    Lags are counted in periods of the outcomes' calendar. Rows of one period are added up, and a
+    period without a row counts as zero. The units of a panel are taken as independent. Each
+    estimate gets its own number of lags and its own prewhitening, so its standard error does not
+    depend on what else was estimated. Correlations between estimates use the median of their
+    numbers of lags.
 
     Parameters
     ----------
     lags : int or "auto", default="auto"
-        Lags in the Bartlett kernel. ``"auto"`` is the plug-in rule of Newey and West, at most
-        floor(4 (T / 100)^(2/9)) for T periods per unit.
+        How many lags of autocorrelation to allow for, with weights that fall linearly (the Bartlett
+        kernel). ``"auto"`` chooses from the data by the rule of Newey and West, up to 4 (T /
+        100)^(2/9), rounded down, for T periods per unit.
     prewhiten : bool, default=True
-        Filter each series by its own AR(1) first. The root is kept within ±0.97.
+        Whether to remove first-order autocorrelation before applying the kernel, and scale the
+        variance back afterwards. This helps when errors are persistent. The AR(1) coefficient is
+        kept within ±0.97.
 
     Examples
     --------
@@ -90,14 +94,16 @@ class NeweyWest(Covariance):
 class DriscollKraay(NeweyWest):
     """Errors for panels whose units share shocks (Driscoll and Kraay, 1998).
 
-    This is :class:`NeweyWest` on the sums over units in each period, so it needs many periods.
+    This is :class:`NeweyWest` on the sums over units in each period, so it needs many periods. With
+    T periods, bands use Student's t with T - 1 degrees of freedom.
 
     Parameters
     ----------
     lags : int or "auto", default="auto"
-        Lags in the Bartlett kernel.
+        How many lags of autocorrelation to allow for. ``"auto"`` chooses from the data, as in
+        :class:`NeweyWest`.
     prewhiten : bool, default=False
-        Filter each series by its own AR(1) first.
+        Whether to remove first-order autocorrelation first, as in :class:`NeweyWest`.
     """
 
     independent_units = False

@@ -24,19 +24,20 @@ _NEGLIGIBLE = 1e-8  # singular value of a lagged series whose whole has length 1
 
 @stored("VectorNeweyWest")
 class VectorNeweyWest(Covariance):
-    """Newey and West's errors after one VAR(1) in all the estimates, for a few of them.
+    """Newey and West's errors, prewhitened by one VAR(1) for all the estimates together.
 
-    This is appendix B.2 of Angrist, Jordà and Kuersteiner (2013). Unlike under
-    :class:`NeweyWest`, each error depends on what else the fit estimates. The VAR has a coefficient
-    for every pair of estimates, so fewer than five periods per estimate are refused.
+    This is appendix B.2 of Angrist, Jordà and Kuersteiner (2013). Unlike under :class:`NeweyWest`,
+    each error depends on what else the fit estimates. The VAR has a coefficient for every pair of
+    estimates, so it suits few estimates, and is refused with fewer than five periods for each.
 
     Rows of one period are added up, over all units of a panel. An empty period counts as zero.
 
     Parameters
     ----------
     lags : int or "auto", default="auto"
-        Lags in the Bartlett kernel. ``"auto"`` is the plug-in rule of Newey and West (1994) for
-        the sum of the filtered series, so it depends on the outcomes' units.
+        How many lags of autocorrelation to allow for after the VAR, with weights that fall linearly
+        (the Bartlett kernel). ``"auto"`` applies the rule of Newey and West (1994) to the sum of
+        the VAR's residuals, so its choice depends on the outcomes' units.
 
     Examples
     --------

@@ -59,10 +59,11 @@ def make_policy_economy(
     n_features : int, default=3
         The number of AR(1) covariates.
     n_levels : int, default=3
-        The levels are consecutive integers around the baseline, 0: (0, 1), (-1, 0, 1),
-        (-1, 0, 1, 2) and so on.
+        The number of levels of the policy. They are consecutive integers around the baseline, 0:
+        (0, 1) for two, (-1, 0, 1) for three, (-1, 0, 1, 2) for four, and so on.
     baseline_share : float, default=0.5
-        How often the baseline is chosen without inertia. The other levels share the rest equally.
+        The share of decisions that are the baseline, when ``inertia`` is 0. The other levels share
+        the rest equally.
     policy_strength : float, default=0.5
         How predictable policy is. 0 is a randomised experiment and 0.5 gives good overlap. At 2
         overlap is weak: nearly half of the months give a hike a probability below 0.025.
@@ -70,27 +71,31 @@ def make_policy_economy(
         The weight of the last decision in the next. Unless it is 0, ``data`` has the further
         column ``last_policy``, and responses include the later moves that a move brings on.
     effect : float, default=1.0
-        The impact of one step of policy; 0 is the null hypothesis.
+        The effect of one step of policy on next month's outcome. At 0 the policy has no effect.
     asymmetry : float, default=0.0
-        At 1, hikes have twice the impact and cuts have none.
+        How much stronger hikes are than cuts. At 0 they mirror each other; at 1, hikes have twice
+        the impact and cuts have none.
     state_dependence : float, default=0.0
-        At 1, policy has twice the impact in booms and none in slumps.
+        How much stronger policy is in booms than in slumps. At 0 it is the same; at 1, it has twice
+        the impact in booms and none in slumps.
     confounding : float, default=0.5
-        The signal's own effect on the outcome.
+        The signal's own effect on the outcome. It biases any comparison of hikes with holds that
+        ignores the covariates.
     persistence : float, default=0.8
-        The outcome's autoregressive root. At 1 effects are permanent.
+        The outcome's AR(1) coefficient, which sets how slowly effects fade. At 1 they are
+        permanent.
     feature_persistence : float, default=0.7
-        The covariates' autoregressive root.
+        The AR(1) coefficient of each covariate.
     n_units : int, default=1
-        More than one gives a panel indexed by (unit, date).
+        The number of economies. More than one gives a panel indexed by (unit, date).
     common_share : float, default=0.0
-        The share of the variances of η and e that all units have in common.
+        In a panel, the share of the variances of the shocks η and e that all units have in common.
     n_future : int, default=36
         How many months the outcome runs past the last decision.
     horizons : int or None, default=12
         The last horizon of the true responses; ``None`` leaves them out.
     random_state : int, Generator, RandomState or None, default=None
-        The source of the shocks.
+        The seed of the random shocks. Give an integer to get the same data each time.
 
     Returns
     -------
@@ -108,12 +113,14 @@ def make_policy_economy(
         coef, thresholds : ndarray
             The true parameters of the ordered probit.
         responses : DataFrame
-            ``outcome treatment horizon response``: the population's average response to each
-            level against the baseline, for ``response="change"``.
+            The true responses that an estimator with ``response="change"`` aims at. For each
+            ``outcome``, ``treatment`` and ``horizon``, the column ``response`` is the average
+            effect in the population, relative to the baseline.
         conditional_responses : DataFrame
-            Each row's expected response given its covariates, with columns (treatment,
-            horizon). Weighted averages give the other estimands: weight by p_j for the effect on
-            the treated, p_j p_0 / (p_j + p_0) for overlap, or by a mask for trimming or a state.
+            Each row's expected response given its covariates, with columns (treatment, horizon).
+            Their weighted averages are the truth for other estimands. With p the probability of the
+            treatment and q that of the baseline, weight by p for ``"att"`` and by p q / (p + q) for
+            ``"overlap"``. For a state, or after trimming, average over the rows that are kept.
         frame : DataFrame
             The covariates, decision and outcome of each month with a decision.
         feature_names : list of str

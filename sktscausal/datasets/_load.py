@@ -28,19 +28,22 @@ _LAST_YEAR_CLASSIFIED = "1991"  # Romer and Romer (1994) read the record up to h
 def load_fomc(*, dropna: bool = True) -> Dataset:
     """Load the FOMC's decisions of 1969-96, the forecasts it had, and US output and prices.
 
+    The Federal Open Market Committee (FOMC) sets US monetary policy. Before each meeting, its staff
+    prepared the forecasts known as the Greenbook.
+
     Parameters
     ----------
     dropna : bool, default=True
-        Keep in ``data`` and ``target`` only the 263 meetings that have every forecast.
-        ``frame`` always has all 272.
+        If True, ``data`` and ``target`` keep only the 263 meetings that have every covariate. If
+        False they have all 272, as ``frame`` always does.
 
     Returns
     -------
     Bunch
         data : DataFrame of shape (263, 18)
-            By meeting date: the previous meeting's intended rate change, the Greenbook
-            forecasts of inflation and growth with their revisions, and the change in the
-            unemployment nowcast.
+            By meeting date: the previous meeting's intended rate change, the Greenbook forecasts of
+            inflation and growth with their revisions, and the change in the staff's estimate of
+            current unemployment.
         target : Series
             The intended move of the federal funds rate: -1 (cut), 0 or 1 (hike).
         outcomes : DataFrame of shape (696, 2)
@@ -89,7 +92,9 @@ def load_fomc(*, dropna: bool = True) -> Dataset:
 def load_romer_dates() -> RomerDates:
     """Load the quarters in which the Federal Reserve turned against inflation, 1959-91.
 
-    Only five of the seven Romer dates fall in this sample, so keep the policy score small.
+    These "Romer dates" are those on which, by the reading of its records in Romer and Romer (1994),
+    it chose to accept lower output to bring inflation down. Only five of the seven fall in this
+    sample, so give the policy score few covariates.
 
     Returns
     -------

@@ -28,49 +28,73 @@ class GrangerTest(HypothesisTest):
     """Test whether past policy predicts an outcome, given its own past and that of ``X``.
 
     Each outcome, as given, is regressed on a constant and on lags of itself, of ``X`` and of the
-    policy; so pass a trending series as its growth rate, or set ``trend``. The units of a panel
+    policy. So pass a trending series as its growth rate, or set ``trend``. The units of a panel
     share all coefficients. This is the usual F test (Granger, 1969), kept for contrast: lags of
     ``X`` that respond to policy can make it find an effect where there is none, or hide one.
-    ``summary()`` has the columns ``outcome statistic df df_resid pvalue n_obs``. ``score`` and
-    ``predict_proba`` use an ordered probit.
+
+    ``summary()`` has one row per ``outcome``, with these columns:
+
+    - ``statistic``, ``pvalue``: the F test that all the policy's coefficients are zero.
+    - ``df``, ``df_resid``: the degrees of freedom of its numerator and of its denominator.
+    - ``n_obs``: the number of rows in the regression.
+
+    The methods ``score`` and ``predict_proba`` describe the decision, by an ordered probit, and
+    play no part in the test.
 
     Parameters
     ----------
     policy_lags : int, default=12
-        Lags 1..``policy_lags`` of the policy, whose coefficients are tested. The policy enters as
-        a number; text levels are one step apart.
+        How many lags of the policy enter the regression and are tested. The policy enters as a
+        number; text levels count as one step apart.
     current_policy : bool, default=False
         Also enter and test the policy of the outcome's own period, as lag 0; ``policy_lags`` may
         then be 0. ``X`` still enters only with lags, so the test also rejects if the policy reacts
         to the outcome, or to anything that moves it, within the period.
     lags : int, default=8
-        Lags 1..``lags`` of the outcome and of every column of ``X``.
+        How many lags of the outcome, and of every column of ``X``, enter as controls.
     trend : bool, default=False
-        Add a linear trend to the regression, so that one in the outcome changes nothing.
+        Whether to add a linear time trend to the regression, so that a linear trend in the outcome
+        does not affect the test.
     covariance : None, "classical", "robust" or Covariance, default=None
-        By default the classical F. ``"robust"`` uses White's errors, and an object from
-        :mod:`sktscausal.covariance` its own; both are scaled by n / (n - k). Robust F tests of many
-        lags reject too often in short samples; ``EqualWeightedCosine()`` does so least, and also
-        suits units that share shocks.
+        Which standard errors the F test uses:
+
+        - ``None`` or ``"classical"``: those for errors that are uncorrelated and of equal variance.
+        - ``"robust"``: White's, which allow for heteroskedasticity.
+        - An object from :mod:`sktscausal.covariance`: its own.
+
+        The last two scale the covariance by n / (n - k), for n rows and k coefficients. They reject
+        too often when many lags are tested in a short sample. ``EqualWeightedCosine()`` does so
+        least, and also suits units that share shocks.
     idle_periods : {"missing", "hold"}, default="missing"
-        A period without a decision is unknown; or, between a unit's first and last decisions, it
-        keeps the baseline policy and the last ``X``. Several decisions in one period are added up,
-        and their ``X`` averaged.
+        How to treat a period without a decision, such as a month without a meeting:
+
+        - ``"missing"``: its policy and ``X`` are unknown, so the rows that need them as lags are
+          left out.
+        - ``"hold"``: between a unit's first and last decisions, it gets the baseline policy and the
+          latest ``X``.
+
+        Either way, several decisions in one period are added up, and their ``X`` is averaged.
     baseline : level, default=None
-        The level that means no change, if periods are idle or shared; by default 0.
+        The level of ``y`` that means no change; by default 0. It matters only for periods with no
+        decision, or with several.
     levels : sequence, default=None
-        The levels in policy order. Needed for text that is not an ordered Categorical.
+        The values of ``y`` from lowest to highest, such as ``["cut", "hold", "hike"]``. Needed only
+        for text that is not an ordered Categorical.
     freq : str or int, default=None
-        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+        The length of a period, in which horizons are counted. By default it is inferred from the
+        index of the outcomes. Give a calendar such as ``"M"`` or ``"Q"``, the step of an integer
+        index, or ``"observation"`` to count each row as one period.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
     statistic_ : float
-        The largest F.
+        The largest F statistic of any outcome.
     pvalue_ : float
-        The p-value of all outcomes together, by Bonferroni's bound.
+        The p-value for all outcomes together: the smallest one times the number of tests
+        (Bonferroni's bound).
     r2_ : Series
         By outcome, the unadjusted R² of its whole regression. It is NaN if the outcome is constant
         or the regression cannot be run.
@@ -124,7 +148,8 @@ class GrangerTest(HypothesisTest):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features), or None
-            Other series, not yet lagged, with the rows of ``y``.
+            Other series whose lags are controls, not yet lagged, with the rows of ``y``. With
+            ``None``, only the outcome's own lags are.
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         outcomes : Series, DataFrame or array
@@ -155,13 +180,13 @@ class GrangerTest(HypothesisTest):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the intervals.
+            The confidence level of the intervals.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome lag estimate std_error statistic pvalue ci_lower ci_upper``. Lag 0 is
-            the current policy.
+            One row per ``outcome`` and ``lag`` of the policy, where lag 0 is the current policy.
+            The other columns are those of :meth:`OrderedPolicyScore.summary`, from ``estimate`` on.
         """
         return result_of(self).coefficient_table(confidence_level)
 

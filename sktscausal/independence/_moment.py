@@ -54,49 +54,67 @@ Variance: TypeAlias = Literal["expected", "outer", "opg"]
 class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test that policy surprises are uncorrelated with a variable, by a chi-squared statistic.
 
-    This is equation 19 of Angrist, Jordà and Kuersteiner (2013), for each variable in turn or all
-    at once. Unlike there, variables are demeaned, so that the result does not depend on their
-    origin. ``summary()`` has the columns ``variable statistic df pvalue n_obs``. The degrees of
-    freedom count the moments that fitting the score has not already set to zero; with none left,
-    the statistic is 0 and the p-value 1.
+    Under a right policy score, nothing known before a decision is correlated with its surprise. So
+    a small p-value says that the score lacks the variable, or uses it in the wrong form. This is
+    equation 19 of Angrist, Jordà and Kuersteiner (2013), for each variable in turn or all at once.
+    Unlike there, each variable's mean is subtracted, so that adding a constant to it changes
+    nothing.
+
+    ``summary()`` has one row per ``variable``, with these columns:
+
+    - ``statistic``, ``pvalue``: the chi-squared statistic and its p-value.
+    - ``df``: the degrees of freedom. There is one for each treatment and power of the variable,
+      less those correlations that fitting the score has already set to zero. With none left, the
+      statistic is 0 and the p-value 1.
+    - ``n_obs``: the number of rows that have the variable.
 
     Parameters
     ----------
     policy_score : estimator, default=None
-        A parametric policy score, which is cloned and fitted; by default an ordered probit.
+        The model of the decision that is tested; by default an ordered probit. A copy of it is
+        fitted. It must be parametric, like this package's scores for a policy with levels.
     treatments : level or list of levels, default=None
         The levels whose surprises are tested together; by default, all but the baseline.
     baseline : level, default=None
-        The level that means no change; by default 0, or the middle one of text levels.
+        The level of ``y`` that means no change. By default it is 0, or else the first of two
+        levels, or the middle one of text levels.
     degree : int, default=1
-        Use the standardised variable's powers up to this one.
+        The highest power of each standardised variable to test: 1 tests the variable alone, and 2
+        adds its square.
     joint : bool, default=False
-        Test all variables in one statistic, labelled ``"joint"``, on the rows that have them all.
-        Fewer than five rows per degree of freedom are refused, and fewer than ten warn.
+        If True, test all variables in one statistic, labelled ``"joint"``, on the rows that have
+        them all. This is refused with fewer than five rows per degree of freedom, and warns with
+        fewer than ten.
     information : {"expected", "outer", "opg"}, default="expected"
-        The moments' variance. ``"expected"`` is the one that the score implies. The others are the
-        outer product of the moments, less their part in the score's estimate. ``"outer"`` finds
-        that part from the score's Hessian, and ``"opg"`` from the outer product of its gradients,
-        as the paper's appendix B.3 does; that needs a score without a penalty. Both reject too
-        rarely in short samples.
+        How to estimate the variance of the moments, which are the products of surprise and
+        variable. Each choice allows for the estimation of the score.
+
+        - ``"expected"``: the variance that the score's own probabilities imply.
+        - ``"outer"``: the moments' sample variance, corrected by way of the score's Hessian.
+        - ``"opg"``: the same, but corrected by way of the outer product of the score's gradients,
+          as in the paper's appendix B.3. The score must have no penalty.
+
+        The last two reject too rarely in short samples, and warn below 1,000 rows.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score.
         See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
     statistic_ : float
-        The largest statistic.
+        The largest of the statistics in ``summary()``.
     pvalue_ : float
-        The p-value of all variables together, by Bonferroni's bound.
+        The p-value for all variables together: the smallest one times the number of tests
+        (Bonferroni's bound).
     policy_score_ : estimator
         The fitted score.
     baseline_, treatments_
-        The settings as resolved.
+        The values that these settings took in the fit, with any default filled in.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     Examples
     --------
@@ -145,12 +163,13 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            What the score sees.
+            What the policy maker knew: the covariates of the score.
         y : array-like of shape (n_samples,)
             The decisions.
         variables : array-like or list of names, default=None
-            What was known before each decision, inside the score or not, with the rows of ``y``;
-            or columns of ``X``, by default all. Each is tested on the rows that have it.
+            The variables to test, which must have been known before each decision. Give names of
+            columns of ``X``, or a table with the rows of ``y`` whose columns need not be in the
+            score. By default, every column of ``X``. Each is tested on the rows that have it.
 
         Returns
         -------

@@ -32,10 +32,10 @@ class CandidateFits:
     Parameters
     ----------
     estimators : dict
-        The fitted estimators by name, kept as ``estimators``. If they are responses,
-        :func:`~sktscausal.response_table` lays them out as journals do.
+        The fitted estimators by the candidates' names. If they are responses, pass the attribute
+        ``estimators`` to :func:`~sktscausal.response_table` for a table as journals print it.
     best_name : hashable, default=None
-        The candidate that the search chose.
+        The name of the candidate that the search chose.
     """
 
     best_name: Hashable = None  # for fits saved by version 0.1.0
@@ -50,12 +50,13 @@ class CandidateFits:
         Parameters
         ----------
         **options
-            Passed to each ``summary``, such as ``confidence_level``.
+            Arguments for each estimator's ``summary``, such as ``confidence_level``.
 
         Returns
         -------
         DataFrame
-            The column ``model``, followed by the estimators' own.
+            The candidate's name in ``model``, followed by the columns of the estimators' own
+            ``summary``.
         """
         return stack_models({name: fit.summary(**options) for name, fit in self.estimators.items()})
 
@@ -85,7 +86,7 @@ class CandidateFits:
         Returns
         -------
         PValueDisplay or ResponseDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         fits = list(self.estimators.values())
         if hasattr(fits[0], "test_no_effect"):

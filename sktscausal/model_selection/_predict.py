@@ -37,33 +37,36 @@ def cross_val_predict_proba(
 ) -> pd.DataFrame:
     """Predict each decision's probabilities from a fit that did not see it.
 
-    Unlike ``cross_val_predict``, it keeps the dates and the order of levels, takes fractional
-    levels with any classifier, and takes folds that leave the first rows untested.
+    Unlike scikit-learn's ``cross_val_predict``, it keeps the dates and the order of levels. It also
+    accepts levels such as 0.25 with any classifier, and folds that leave the first rows untested.
 
     Parameters
     ----------
     estimator : estimator
-        Anything with ``fit`` and ``predict_proba``. It is cloned for each fold.
+        The model of the policy: anything with ``fit`` and ``predict_proba``. Each fold fits a copy.
     X : array-like of shape (n_samples, n_features)
-        Covariates.
+        What the policy maker knew.
     y : array-like of shape (n_samples,)
-        Decisions, indexed by date or by (unit, date).
+        The decisions, indexed by date or by (unit, date).
     cv : splitter, list of (train, test) or int, default=None
-        No row may be tested twice. By default ``PurgedTimeSeriesSplit(min_train_size=0.5)``; an
-        integer is its ``n_splits``.
+        How the rows are split into training and test sets; no row may be tested twice. The default,
+        ``PurgedTimeSeriesSplit(min_train_size=0.5)``, tests five blocks in the second half of the
+        sample. An integer sets the number of blocks.
     groups : array-like of shape (n_samples,), default=None
-        Passed to the splitter.
+        A group label for each row, for a ``cv`` that needs one, such as ``GroupKFold``.
     n_jobs : int, default=None
-        The number of folds to fit at once, through joblib.
+        How many folds to fit in parallel. As in scikit-learn, ``None`` is one and -1 is all
+        processors.
     params : dict, default=None
-        Passed to ``fit``. A value with one entry per row is cut to the training rows, unless it
-        has an index other than that of ``y``.
+        Further arguments for the estimator's ``fit``. One with an entry per row, such as
+        ``sample_weight``, is cut to the training rows. One with an index other than that of ``y``,
+        such as monthly ``outcomes``, is passed whole.
 
     Returns
     -------
     DataFrame of shape (n_samples, n_levels)
-        Indexed like ``y``, with the levels in policy order. A row that no fold tests is NaN, and
-        a level that a fold's training rows lack has probability 0.
+        The probabilities, indexed like ``y``, with a column for each level in policy order. A row
+        that no fold tests is NaN. A level that a fold's training rows lack has probability 0.
 
     Examples
     --------

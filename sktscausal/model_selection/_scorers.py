@@ -31,25 +31,26 @@ def log_likelihood_scorer(
 ) -> float:
     """Return the mean log likelihood of the decisions.
 
-    For the estimators of this package it equals ``score``. Unlike ``"neg_log_loss"``, it takes
-    fractional levels and folds that lack a level. A level unseen in training gets probability
-    1 / (2 n), n being the training rows, or the scored rows if the estimator does not record them.
+    Pass it as ``scoring=`` to a scikit-learn search. For the estimators of this package it equals
+    ``score``. Unlike ``"neg_log_loss"``, it accepts levels such as 0.25, and folds that lack a
+    level. A level that training never saw gets the probability 1 / (2 n). Here n is the number of
+    training rows or, if the estimator does not record that, of the rows scored.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Anything with ``predict_proba`` and ``classes_``.
+        The model of the policy to judge: anything with ``predict_proba`` and ``classes_``.
     X : array-like of shape (n_samples, n_features)
-        Covariates.
+        What the policy maker knew.
     y : array-like of shape (n_samples,)
-        Decisions. Missing ones are left out.
+        The decisions that were made. Missing ones are left out.
     sample_weight : array-like of shape (n_samples,), default=None
-        Weights of the rows.
+        How much each row counts; by default all count alike.
 
     Returns
     -------
     float
-        At most 0.
+        The mean log likelihood. Higher is better, and for a policy with levels it is at most 0.
 
     Examples
     --------
@@ -74,25 +75,27 @@ def ranked_probability_scorer(
 ) -> float:
     """Return minus the mean ranked probability score.
 
-    A row's score is the sum over levels k of (P(y <= k) - 1{y <= k})², in policy order. So
-    forecasting a cut is worse when a hike follows than when a hold does. It is bounded, so that
-    one confident miss cannot decide a search.
+    This is a squared forecast error that respects the order of levels: forecasting a cut is worse
+    when a hike follows than when a hold does. For each level k, take the forecast probability of k
+    or lower, subtract 1 if the decision was k or lower, and square. A row's score is the sum over
+    levels. It is bounded, so one confident miss cannot decide a search.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Anything with ``predict_proba`` and ``classes_``.
+        The model of the policy to judge: anything with ``predict_proba`` and ``classes_``.
     X : array-like of shape (n_samples, n_features)
-        Covariates.
+        What the policy maker knew.
     y : array-like of shape (n_samples,)
-        Decisions. Text needs an order, from the estimator or as an ordered Categorical.
+        The decisions that were made. Text needs an order, from the estimator's ``levels`` or as an
+        ordered Categorical.
     sample_weight : array-like of shape (n_samples,), default=None
-        Weights of the rows.
+        How much each row counts; by default all count alike.
 
     Returns
     -------
     float
-        Between 1 - n_levels and 0.
+        Higher is better: 0 for perfect forecasts, and at worst 1 - n_levels.
 
     Examples
     --------
@@ -112,25 +115,27 @@ def balance_scorer(
 ) -> float:
     """Return minus the imbalance of the covariates that is left after weighting.
 
-    The rows of each level are weighted by 1 / max(P(level), 0.025). The imbalance is the distance
-    of their mean from the mean of all rows, in standard deviations, averaged over the columns of
-    ``X`` and the levels that occur. It is noisy in small folds, and is not a proper scoring rule.
+    The rows of each level are weighted by one over that level's probability, taken to be at least
+    0.025. Under a good score their covariates then have the same means as all rows. The imbalance
+    is the absolute gap between those means, in standard deviations, averaged over the columns of
+    ``X`` and the levels that occur. It is noisy in small folds, and the true probabilities need not
+    do best on it.
 
     Parameters
     ----------
     estimator : fitted estimator
-        Anything with ``predict_proba`` and ``classes_``.
+        The model of the policy to judge: anything with ``predict_proba`` and ``classes_``.
     X : array-like of shape (n_samples, n_features)
         Numeric covariates. A missing value is left out of its own column's means.
     y : array-like of shape (n_samples,)
-        Decisions. Missing ones are left out.
+        The decisions that were made. Missing ones are left out.
     sample_weight : array-like of shape (n_samples,), default=None
-        Weights of the rows.
+        How much each row counts; by default all count alike.
 
     Returns
     -------
     float
-        At most 0.
+        Higher is better, and 0 is perfect balance.
 
     Examples
     --------

@@ -42,51 +42,71 @@ from sktscausal.policy import LinearPolicyScore, OrderedPolicyScore, score_templ
 class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
     """Compare named models of the policy on the same rows, and refit the best.
 
-    The choice never sees an outcome. A fitted search predicts with the best candidate, and an
-    unfitted one can be passed as ``policy_score=``. Inference then treats the choice as given.
+    The choice never sees an outcome, so it cannot be steered toward a result. A fitted search
+    predicts with the best candidate. An unfitted one can be passed as ``policy_score=`` to a test
+    or a response, whose p-values and bands then take the chosen model as given.
 
     Parameters
     ----------
     candidates : dict
-        By name: a list of columns of ``X``; an estimator, which gets all columns and may be a
-        Pipeline, a search or any classifier; or a pair ``(columns, estimator)``.
+        The models to compare, each under a name of your choice. A model is one of:
+
+        - A list of columns of ``X``, to which ``policy_score`` is fitted.
+        - An estimator, which gets all columns. It may be a Pipeline, a search or any classifier.
+        - A pair ``(columns, estimator)``, in which the estimator gets only those columns.
     policy_score : estimator, default=None
-        The model for the lists of columns; by default ``OrderedPolicyScore()``. For a continuous
-        policy, every candidate must end in :class:`~sktscausal.LinearPolicyScore`.
+        The model fitted to each candidate that is a list of columns; by default
+        ``OrderedPolicyScore()``. For a continuous policy, every candidate must be, or end in, a
+        :class:`~sktscausal.LinearPolicyScore`.
     cv : splitter, list of (train, test) or int, default=None
-        By default ``PurgedTimeSeriesSplit(min_train_size=0.5)``; an integer is its ``n_splits``.
+        How the rows are split into training and test sets. The default,
+        ``PurgedTimeSeriesSplit(min_train_size=0.5)``, tests five blocks in the second half of the
+        sample, each with a fit to the rows before it. An integer sets the number of blocks.
     criterion : {"held_out", "one_std_error", "aic", "bic"}, default="held_out"
-        Choose the highest held-out log likelihood; the fewest parameters within one standard
-        error of it; or the lowest AIC or BIC. All but the first need parametric scores. An omitted
-        covariate makes a later test reject too often; in short samples ``"aic"`` omits least, and
-        ``"one_std_error"`` most.
+        How the best candidate is chosen:
+
+        - ``"held_out"``: the highest mean log likelihood on the test rows.
+        - ``"one_std_error"``: the fewest parameters, among the candidates within one standard error
+          of that highest value.
+        - ``"aic"``: the lowest Akaike information criterion.
+        - ``"bic"``: the lowest Schwarz criterion, which charges more for each parameter.
+
+        All but the first need parametric scores. Leaving out a covariate that matters makes a later
+        causality test reject too often. In short samples ``"aic"`` does that least often, and
+        ``"one_std_error"`` most often.
     specification_test : estimator, default=None
-        Gives the table's p-values; by default ``SpecificationTest()``. Every candidate is tested
-        against the covariates of all candidates. This runs when ``summary`` is first called.
+        The test behind ``specification_pvalue`` in ``summary``; by default ``SpecificationTest()``.
+        It asks whether any covariate, of any candidate, predicts a candidate's surprises. It runs
+        when ``summary`` is first called, and does not affect the choice.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in every candidate. A
         later period's effect cannot be learned from earlier ones, so with ``time_effects`` the
         default folds hold out another block of time in each unit. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that lack ``y`` or a column that any candidate is given.
+        What to do with a row that lacks ``y``, or a column that any candidate uses: ``"drop"``
+        leaves it out of the comparison, and ``"raise"`` stops with an error.
     n_jobs : int, default=None
-        The number of candidates to work on at once, through joblib.
+        How many candidates to fit in parallel. As in scikit-learn, ``None`` is one and -1 is all
+        processors.
     random_state : int, Generator, RandomState or None, default=None
-        Seeds the default specification test. The choice does not depend on it.
+        The seed of the default specification test's random draws. The choice of the best candidate
+        does not depend on it.
 
     Attributes
     ----------
     best_name_ : hashable
         The name of the chosen candidate.
     best_estimator_ : Pipeline
-        A step that takes its columns from ``X``, then the candidate, refitted to all the rows
-        that it can use. ``best_estimator_[-1].summary()`` shows a score's coefficients.
+        The chosen candidate, refitted to all the rows that it can use, after a step that selects
+        its columns from ``X``. ``best_estimator_[-1].summary()`` shows a score's coefficients.
     best_score_ : float
-        Its mean held-out log likelihood.
-    levels_, classes_ : ndarray
-        The levels in policy order, and sorted as the columns of ``predict_proba``.
+        The chosen candidate's mean log likelihood on the test rows.
+    levels_ : ndarray
+        The values of ``y`` in policy order, from lowest to highest.
+    classes_ : ndarray
+        The same values in sorted order, which is that of the columns of ``predict_proba``.
     n_samples_, n_dropped_ : int
-        The rows on which the candidates were compared, and the others.
+        The numbers of rows on which the candidates were compared, and of rows left out.
 
     Examples
     --------
@@ -145,7 +165,7 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         groups : array-like of shape (n_samples,), default=None
-            Passed to the splitter.
+            A group label for each row, for a ``cv`` that needs one, such as ``GroupKFold``.
 
         Returns
         -------
@@ -173,27 +193,30 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         Returns
         -------
         DataFrame
-            ``model``, ``best``
-                The name, and whether it was chosen.
-            ``held_out``, ``std_error``
-                The mean log likelihood of the test rows, and its Driscoll-Kraay error.
-            ``difference``, ``difference_std_error``
-                The shortfall from the highest ``held_out``, and the error of that paired gap.
-            ``ranked_probability_score``
-                Its mean on the test rows; lower is better. Of a continuous policy, the continuous
-                ranked probability score under normal surprises.
-            ``n_parameters``, ``log_likelihood``, ``aic``, ``bic``
-                From a fit to the common rows. Under a penalty, all nonzero parameters count.
-            ``specification_pvalue``, ``worst_variable``
-                The specification test over all variables, and the one with the lowest p-value.
-            ``poor_overlap_share``
-                The share of rows that give a level a probability of at most 0.025, for the level
-                where that share is largest.
-            ``n_obs``, ``n_held_out``
-                The common rows, and those tested.
+            With these columns:
 
-            A classifier from elsewhere has no likelihood figures or test, and its overlap is that
-            of the test rows.
+            - ``model``, ``best``: the candidate's name, and whether it was chosen.
+            - ``held_out``: its mean log likelihood on the test rows; higher is better.
+            - ``std_error``: the standard error of that mean, which allows for correlation over time
+              and between units (Driscoll-Kraay).
+            - ``difference``: ``held_out`` less the highest ``held_out``, so 0 or negative.
+            - ``difference_std_error``: the standard error of that difference, from the two
+              candidates' results on the same rows.
+            - ``ranked_probability_score``: the mean forecast error on the test rows, as defined in
+              :func:`ranked_probability_scorer`; lower is better. For a continuous policy it is the
+              continuous version, with normal surprises.
+            - ``n_parameters``, ``log_likelihood``, ``aic``, ``bic``: measures of a fit to the rows
+              that all candidates share. Under a penalty, every nonzero parameter counts in full.
+            - ``specification_pvalue``: the p-value of ``specification_test`` for all variables
+              together. A small one says that the candidate misses something.
+            - ``worst_variable``: the variable with the lowest p-value in that test.
+            - ``poor_overlap_share``: the share of rows that give a level a probability of at most
+              0.025, for the level where that share is largest.
+            - ``n_obs``, ``n_held_out``: the number of rows that all candidates share, and how many
+              of them were test rows.
+
+            A classifier from outside this package has NaN for the measures of fit and the test, and
+            its overlap is measured on the test rows.
         """
         return result_of(self).summary(self.n_jobs)
 
@@ -220,7 +243,7 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
         Returns
         -------
         SearchDisplay
-            The numbers drawn, with ``figure_`` and ``ax_``.
+            The plot: its matplotlib ``figure_`` and ``ax_``, and the numbers drawn.
         """
         return SearchDisplay(result_of(self).table.copy()).plot(ax)
 
@@ -228,21 +251,23 @@ class SpecificationSearch(PolicyEstimator, ClassifierMixin, BaseEstimator):
     def fit_each(self, estimator: Estimator, **params: Any) -> CandidateFits:
         """Fit a test or a response under every candidate, on the rows that they share.
 
-        Each fit gets the candidate as ``policy_score`` and its covariates as ``X``; for a Pipeline
-        that ends in one of our scores, these are the last step and the columns that reach it. It
-        also gets the search's fixed effects.
+        Use it to see whether a result depends on the choice of the score. Each fit gets the
+        candidate as ``policy_score``, the candidate's covariates as ``X``, and the search's fixed
+        effects. If the candidate is a Pipeline that ends in one of this package's scores, the fit
+        gets that last step and the columns that reach it.
 
         Parameters
         ----------
         estimator : estimator
-            Such as ``ConditionalIndependenceTest()`` or ``IPWImpulseResponse()``. It is cloned.
+            The test or response to fit, such as ``ConditionalIndependenceTest()`` or
+            ``IPWImpulseResponse(method="aipw")``. Each candidate gets a copy.
         **params
-            Passed to its ``fit``: ``outcomes``, and perhaps ``states``.
+            Further arguments for the estimator's ``fit``: ``outcomes``, and perhaps ``states``.
 
         Returns
         -------
         CandidateFits
-            With ``summary()``, ``plot()`` and the fitted ``estimators``.
+            The fitted ``estimators`` by name, with ``summary()`` and ``plot()`` to compare them.
         """
         result = result_of(self)
         check_methods("estimator", estimator, ("fit", "summary"), "IPWImpulseResponse()")

@@ -33,17 +33,21 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
     n_splits : int, default=5
         The number of test blocks. The last one ends with the data.
     gap : int, default=0
-        The periods left out before each test block. Periods without rows count.
+        How many periods to leave out between the training rows and each test block. Periods without
+        rows count too.
     test_size : int, default=None
-        The periods with rows in each test block. By default the blocks fill what
-        ``min_train_size`` leaves, or are each 1 / (``n_splits`` + 1) of the periods.
+        The length of each test block, counting only periods that have rows. By default the blocks
+        share what ``min_train_size`` leaves. If that is not given either, each is 1 / (``n_splits``
+        + 1) of the periods.
     min_train_size : int or float, default=None
-        The least number, or share, of the periods with rows that come before the first test block.
+        How many periods with rows must come before the first test block, including the gap. An
+        integer is a number of periods, and a float a share of all of them.
     max_train_size : int, default=None
         Train on only this many of the latest periods with rows, for a rolling window.
     freq : str or int, default=None
-        What a period is, such as ``"M"``. By default the calendar of the dates; if they follow
-        none, as with irregular meetings, each distinct date is one period.
+        The length of a period, such as ``"M"`` or ``"Q"``. By default it is inferred from the
+        dates. If they follow no calendar, as with irregular meetings, each distinct date is one
+        period.
 
     Examples
     --------
@@ -99,16 +103,16 @@ class PurgedTimeSeriesSplit(BaseCrossValidator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Covariates.
+            The covariates. Their index gives the dates if ``y`` has none.
         y : array-like of shape (n_samples,), default=None
-            indexed by date or by (unit, date).
+            The decisions, indexed by date or by (unit, date).
         groups : object, default=None
             Ignored.
 
         Yields
         ------
         train, test : ndarray
-            Positions of rows.
+            The positions of the fold's training rows, and of its test rows.
         """
         self._check_settings()
         dates = dates_of(X, y)

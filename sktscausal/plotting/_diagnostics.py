@@ -71,7 +71,7 @@ class OverlapDisplay(_ByTreatment):
     table : DataFrame
         The result of ``overlap(by_date=True)``.
     baseline : scalar
-        The level that responses are measured from.
+        The level that the treatments are compared with.
     """
 
     def __init__(self, table: pd.DataFrame, *, baseline: Level) -> None:
@@ -128,7 +128,9 @@ class OverlapDisplay(_ByTreatment):
 
 @stored("BalanceDisplay")
 class BalanceDisplay(_ByTreatment):
-    """Standardised differences before and after weighting, with guides at ±0.1.
+    """How far each covariate differs between treated and baseline rows, before and after weighting.
+
+    Differences are in standard deviations. Guides at ±0.1 mark those too small to matter.
 
     Parameters
     ----------
@@ -207,9 +209,12 @@ class InfluenceDisplay(GridDisplay):
     table : DataFrame
         The result of ``influential_dates()``.
     baseline : scalar, default=None
-        The level that responses are measured from, for the titles.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     freq : str, default=None
-        The calendar, to name the unit of the horizons.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     """
 
     def __init__(self, table: pd.DataFrame, *, baseline: Level = None, freq: Freq = None) -> None:

@@ -77,7 +77,8 @@ class Display:
         Returns
         -------
         self
-            With ``figure_``, ``axes_`` and ``ax_``. It keeps the names, for when it is drawn again.
+            The display, now with ``figure_``, ``axes_`` and ``ax_``. It remembers the names if it
+            is drawn again.
         """
         return draw_fits(self, [], ax, outcome_names, level_names)
 

@@ -24,23 +24,27 @@ _OFF_SCALE: dict[str, Any] = {"linestyle": "none", "markersize": 5, "clip_on": F
 class MultiplierDisplay(GridDisplay):
     """Multipliers with shaded bands, hatched from edge to edge where they are unbounded.
 
-    The hatching leaves out the values that an unbounded band rejects, and its estimate is a hollow
-    point. The scale ignores a few very wide bands; a triangle marks whatever finite runs off it.
+    An unbounded band may still exclude some values, and the hatching leaves those out. Its estimate
+    is drawn as a hollow point. The vertical axis is not stretched to fit a few very wide bands: a
+    triangle marks a finite value that lies beyond it.
 
     Parameters
     ----------
     table : DataFrame
         The result of ``multiplier()``. With a column ``model`` or ``state``, each is one line.
     per : hashable, default=None
-        The outcome in the denominator, for the labels.
+        The name of the outcome that the responses were divided by, which the labels show.
     cumulative : bool, default=True
-        Whether the responses were added up, for the legend.
+        Whether the responses were added up over horizons before dividing, which the legend says.
     baseline : scalar, default=None
-        The level that responses are measured from, for the titles.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     freq : str, default=None
-        The calendar, to name the unit of the horizons.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     band : str, default=None
-        What the bands are, for the legend.
+        The legend's words for the bands, such as ``"95% pointwise band"``.
     """
 
     def __init__(

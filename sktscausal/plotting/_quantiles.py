@@ -19,15 +19,18 @@ class QuantileDisplay(GridDisplay):
     Parameters
     ----------
     table : DataFrame
-        A ``summary()`` of effects on quantiles. With one horizon they are drawn against the
-        quantile, and otherwise each quantile is a line. So is each state; with more than three
-        lines, only the first has a band.
+        The ``summary()`` of a ``QuantileImpulseResponse``. With one horizon, the effects are drawn
+        against the quantile. With several, each quantile is a line over the horizons. Each state
+        has lines of its own. With more than three lines, only the first has a band.
     baseline : scalar, default=None
-        The level that responses are measured from, for the titles.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     freq : str, default=None
-        The calendar, to name the unit of the horizons.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     band : str, default=None
-        What the bands are, for the legend.
+        The legend's words for the bands, such as ``"95% pointwise band"``.
     """
 
     def __init__(

@@ -96,13 +96,16 @@ class ResponseDisplay(GridDisplay):
         more than three lines, only the first has a band. Models whose baselines differ have them
         in a column ``baseline``.
     baseline : scalar, default=None
-        The level that responses are measured from, for the titles.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     freq : str, default=None
-        The calendar, to name the unit of the horizons.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     band : str, default=None
-        What the bands are, for the legend.
+        The legend's words for the bands, such as ``"95% pointwise band"``.
     shaded : hashable, default=None
-        The one model whose band is drawn.
+        The name of the one model whose band is drawn. The others then have only their lines.
     """
 
     shaded: Hashable = None
@@ -152,16 +155,19 @@ class ResponseDisplay(GridDisplay):
 
 @stored("SensitivityDisplay")
 class SensitivityDisplay(GridDisplay):
-    """Robustness values by horizon.
+    """How strong a confounder must be to remove each response (its robustness value), by horizon.
 
     Parameters
     ----------
     table : DataFrame
         The result of ``sensitivity()``.
     baseline : scalar, default=None
-        The level that responses are measured from, for the titles.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     freq : str, default=None
-        The calendar, to name the unit of the horizons.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     """
 
     def __init__(self, table: pd.DataFrame, *, baseline: Level = None, freq: Freq = None) -> None:

@@ -20,7 +20,8 @@ class SearchDisplay(Display):
     Parameters
     ----------
     table : DataFrame
-        Columns ``model``, ``best``, ``difference`` and ``difference_std_error``.
+        The columns ``model``, ``best``, ``difference`` and ``difference_std_error`` of a search's
+        ``summary()``.
     """
 
     def _draw(self, ax: Any) -> None:

@@ -15,7 +15,7 @@ class SurpriseWeightDisplay(Display):
     Parameters
     ----------
     table : DataFrame
-        From ``surprise_weights()``: ``surprise weight share_below``, and perhaps ``state``.
+        The result of ``surprise_weights()``.
     """
 
     def _draw(self, ax: Any) -> None:

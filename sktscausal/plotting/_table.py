@@ -31,11 +31,14 @@ class ResponseTable:
         A ``summary()`` of responses with a column ``model``. Models whose baselines differ have
         them in a column ``baseline``.
     digits : int, default=3
-        Decimal places.
+        The number of decimal places to show.
     baseline : scalar, default=None
-        The level that responses are measured from, for the note.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     freq : str, default=None
-        The calendar, to name the unit of the horizons in the note.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     outcome_names, level_names : dict, default=None
         What to call the outcomes and the policy's levels.
     """
@@ -68,7 +71,8 @@ class ResponseTable:
         Returns
         -------
         DataFrame
-            Two rows per response, and a last one with the range of observations.
+            One column per model. Each response has a row for its estimate and one for its standard
+            error. The last row gives the smallest and largest number of observations.
         """
         header, *rows = self._cells(str, str)
         return pd.DataFrame(rows, columns=header)

@@ -42,11 +42,12 @@ class PValueDisplay(Display):
         The ``summary()`` of a test: by ``outcome`` and ``horizon``, or by ``variable``. With a
         column ``model``, each model's unadjusted p-values are one series.
     treatments : sequence, default=()
-        The levels whose surprises were tested, for the legend.
+        The levels whose surprises were tested, which the legend names.
     baseline : scalar, default=None
-        The level that means no change, for the legend.
+        The level that means no change, which the legend names.
     freq : str, default=None
-        The calendar, to name the unit of the horizons.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     """
 
     treatments: Sequence[Level] = ()
@@ -129,20 +130,26 @@ class PValueDisplay(Display):
 
 @stored("ProcessDisplay")
 class ProcessDisplay(Display):
-    """Where in a variable's distribution the policy surprises add up.
+    """The running sum of the policy surprises, with the decisions sorted by one variable.
+
+    If the variable is unrelated to the surprises, the sum stays near zero. A steep stretch shows
+    the values of the variable at which a move was more, or less, frequent than the score expected.
 
     Parameters
     ----------
     table : DataFrame
-        Columns ``value``, ``treatment`` and ``process``.
+        The result of a test's ``process()``, with the columns ``value``, ``treatment`` and
+        ``process``.
     label : str
-        What ``value`` is.
+        The name of the variable in ``value``, for the horizontal axis.
     outcome : hashable, default=None
-        The outcome, if ``label`` is such as "output, change at horizon 2".
+        The name of the outcome, if the variable is one. ``outcome_names`` can then rename it in a
+        label such as "output, change at horizon 2".
     baseline : scalar, default=None
-        The level that means no change, for the legend.
+        The level that means no change, which the legend names.
     freq : str, default=None
-        The calendar, to name the unit of the horizon.
+        The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
+        quarters.
     """
 
     outcome: Hashable = None

@@ -38,27 +38,33 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : regressor, default=None
-        By default, least squares with a constant. Any scikit-learn regressor is cross-fitted in
-        five blocks of time, so that no decision's surprise comes from a fit that saw it.
+        The model that predicts the move from ``X``; by default, least squares with a constant. A
+        scikit-learn regressor is cross-fitted: each of five blocks of time is predicted by a fit to
+        the other four, so that no decision's surprise comes from a fit that saw it.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
     scale_ : float
         The root mean square of the surprises.
     r2_ : float
-        The share of the policy's variance that is expected; for a regressor, out of sample.
+        The share of the policy's variance that the model predicts. For a scikit-learn regressor it
+        is measured out of sample.
     coef_, intercept_
-        For least squares: the slopes, 0 for a redundant column, and the constant.
+        Under least squares, the coefficients of ``X`` and the constant. A column that is constant
+        or a combination of the others gets 0.
     log_likelihood_, aic_, bic_, n_parameters_
-        For least squares: measures of fit under normal surprises, counting coefficients only.
+        Under least squares, the log likelihood with normal surprises, the information criteria of
+        Akaike and Schwarz, and the number of coefficients that they count. The variance is not
+        counted.
     estimator_ : regressor
-        Otherwise: the regressor, fitted to all rows.
+        If ``estimator`` was given, a copy of it fitted to all rows.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     Examples
     --------
@@ -124,15 +130,16 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Covariates.
+            The covariates, with the same columns as in ``fit``.
         y : array-like of shape (n_samples,)
             The size of each move.
 
         Returns
         -------
         Series
-            Indexed like ``y``. Incomplete rows are NaN. Under a regressor, the rows seen in ``fit``
-            get their cross-fitted surprises.
+            The surprises, indexed like ``y``. A row with a missing value is NaN. With a
+            scikit-learn regressor, a row that was in ``fit`` is predicted by the fit that left its
+            block out.
         """
         result = result_of(self)
         table = read_new_covariates(self, result.forecaster.columns, X)
@@ -146,15 +153,15 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the intervals.
+            The confidence level of the intervals.
         effects : bool, default=False
-            Also list the fixed effects, measured from the first unit and the first period.
+            If True, also list the fixed effects, measured from the first unit and the first period.
 
         Returns
         -------
         DataFrame
-            Columns ``term estimate std_error statistic pvalue ci_lower ci_upper``. The errors allow
-            for surprises of varying size (HC1), as Stata's ``regress, robust`` does.
+            The columns of :meth:`OrderedPolicyScore.summary`. The standard errors are robust to
+            heteroskedasticity (HC1), as in Stata's ``regress, robust``.
         """
         check_flag("effects", effects)
         return coefficients(result_of(self), confidence_level, effects)
@@ -168,17 +175,22 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         terms : name, list of names, dict, DataFrame or matrix
-            Names from the column ``term`` of ``summary()``. Or weights: ``{"a": 1, "b": -1}`` tests
-            that two coefficients are equal, and a DataFrame has one such restriction in each row.
-            A plain matrix has a column for each row of ``summary()``.
+            What to test, by the names in the column ``term`` of ``summary()``:
+
+            - A name or a list of names: each of these coefficients equals ``value``.
+            - A dict of weights: their weighted sum equals ``value``. So ``{"a": 1, "b": -1}`` tests
+              that two coefficients are equal.
+            - A DataFrame: one such weighted sum in each row, with terms as columns.
+            - A matrix: the same, with a column for each row of ``summary()``.
         value : float or array-like, default=0.0
-            What they equal under the hypothesis: one number, or one for each name or row.
+            What the terms, or their weighted sums, equal under the hypothesis. Give one number for
+            all, or one for each restriction.
 
         Returns
         -------
         DataFrame
-            One row, with columns ``statistic df pvalue``. The statistic is chi-squared, and ``df``
-            counts the independent restrictions.
+            One row, with the Wald ``statistic``, the number ``df`` of independent restrictions, and
+            the ``pvalue`` from the chi-squared distribution.
         """
         return wald_of_reaction(result_of(self), terms, value)
 
@@ -188,7 +200,7 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the intervals.
+            The confidence level of the intervals.
 
         Returns
         -------
@@ -208,7 +220,7 @@ class LinearPolicyScore(PolicyEstimator, RegressorMixin, BaseEstimator):
         Returns
         -------
         PolicyDisplay
-            The numbers drawn, with ``figure_`` and ``ax_``.
+            The plot: its matplotlib ``figure_`` and ``ax_``, and the numbers drawn.
         """
         result = result_of(self)
         moves = np.column_stack([result.training.amounts, result.expected])

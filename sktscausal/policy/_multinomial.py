@@ -141,32 +141,43 @@ class MultinomialPolicyScore(ParametricScore):
     Parameters
     ----------
     levels : sequence, default=None
-        The levels in policy order. Needed for text that is not an ordered Categorical. The
-        probabilities do not depend on the order.
+        The values of ``y`` from lowest to highest, such as ``["cut", "hold", "hike"]``. Needed only
+        for text that is not an ordered Categorical. The probabilities do not depend on the order.
     alpha : float, default=0.0
-        Ridge penalty on the coefficients of the standardised columns. It treats all levels alike,
-        as ``LogisticRegression(C=1 / alpha)`` does. Standard errors ignore the bias that it brings.
+        The strength of a ridge penalty, which shrinks the coefficients of the standardised columns
+        toward zero; 0 is plain maximum likelihood. It treats all levels alike, as
+        ``LogisticRegression(C=1 / alpha)`` does. Standard errors ignore the bias that it brings.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own. Units and periods in
         which the policy never varies are then dropped. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_levels - 1, n_features)
-        Slopes; 0 for a redundant column.
+        The effect of each column of ``X`` on the log odds of each level against the first. It is 0
+        for a column that is constant or a combination of the others.
     intercept_ : ndarray of shape (n_levels - 1,)
-        Constants.
+        The constant in the log odds of each level against the first.
     covariance_ : ndarray
-        Covariance of ``coef_.ravel()`` and then ``intercept_``, from the observed Hessian. The
-        rows of ``summary()`` are in this order, and its column ``level`` names the equation.
-    levels_, classes_ : ndarray
-        The levels in policy order, and sorted as the columns of ``predict_proba``.
+        The covariance matrix of ``coef_.ravel()`` and then ``intercept_``, which is the order of
+        the rows of ``summary()``. It comes from the Hessian of the log likelihood, and is a
+        sandwich under a penalty or sample weights.
+    levels_ : ndarray
+        The values of ``y`` in policy order, from lowest to highest.
+    classes_ : ndarray
+        The same values in sorted order, which is that of the columns of ``predict_proba``.
     log_likelihood_, pseudo_r2_, aic_, bic_ : float
-        Measures of fit. The pseudo R² is McFadden's.
-    n_samples_, n_dropped_, n_parameters_, n_iter_ : int
-        Rows used, rows dropped, free parameters and Newton steps.
+        The log likelihood, McFadden's pseudo R², and the information criteria of Akaike and
+        Schwarz, for which lower is better.
+    n_samples_, n_dropped_ : int
+        The numbers of rows that the fit used and that it left out.
+    n_parameters_ : int
+        The number of free parameters.
+    n_iter_ : int
+        The number of Newton steps that the fit took.
 
     Examples
     --------

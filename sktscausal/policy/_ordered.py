@@ -17,55 +17,74 @@ from sktscausal.policy._roles import read_roles, scaled_model
 class OrderedPolicyScore(ParametricScore):
     """Ordered probit or logit model of a policy decision.
 
-    P(y <= level k) = F(``thresholds_[k]`` - X @ ``coef_``). With two levels this is the plain
-    probit or logit, whose intercept is ``-thresholds_[0]``. With ``scale``, the argument of F is
-    divided by exp(X[scale] @ ``scale_coef_``).
+    One index of the covariates pushes the decision up or down through ordered levels, such as cut,
+    hold and hike: P(y <= level k) = F(``thresholds_[k]`` - X @ ``coef_``). With two levels this is
+    the plain probit or logit, whose intercept is ``-thresholds_[0]``. With ``scale``, the argument
+    of F is divided by exp(X[scale] @ ``scale_coef_``).
 
     Parameters
     ----------
     link : {"probit", "logit"}, default="probit"
-        The distribution F.
+        The distribution function F: normal for ``"probit"``, and logistic for ``"logit"``.
     levels : sequence, default=None
-        The levels in policy order. Needed for text that is not an ordered Categorical.
+        The values of ``y`` from lowest to highest, such as ``["cut", "hold", "hike"]``. Needed only
+        for text that is not an ordered Categorical.
     alpha : float, default=0.0
-        The penalty on the coefficients b of the standardised columns, those of the scale included:
-        ``alpha * (l1_ratio * sum(|b|) + (1 - l1_ratio) * sum(b**2) / 2)`` is taken from the summed
-        log likelihood. Standard errors ignore the bias that this brings.
+        The strength of a penalty that shrinks the coefficients toward zero; 0 is plain maximum
+        likelihood. ``alpha * (l1_ratio * sum(|b|) + (1 - l1_ratio) * sum(b**2) / 2)`` is subtracted
+        from the summed log likelihood, where b are the coefficients of the standardised columns,
+        including those of ``scale``. Standard errors ignore the bias that this brings.
     l1_ratio : float, default=0.0
-        0 is a ridge, and 1 a lasso, as in ``LogisticRegression(C=1 / alpha)``. Above 0, errors,
-        tests and ``n_parameters_`` take the columns that are left as if they had been given.
+        The kind of penalty, from 0 to 1, as in ``LogisticRegression(C=1 / alpha)``. At 0 it is a
+        ridge, which shrinks every coefficient. At 1 it is a lasso, which sets some to zero. Any
+        value above 0 needs ``alpha > 0``. Standard errors, tests and ``n_parameters_`` then treat
+        the columns that remain as if you had chosen them beforehand.
     scale : column or list of columns, default=None
-        Columns of ``X``, by name or position, that also move the spread, and with it the chance
-        of any move. The likelihood may then have several maxima; the fit climbs from equal spreads.
+        Columns of ``X``, by name or position, that also change the variance of the unobserved
+        shock, and so can make cuts and hikes more likely together. The likelihood may then have
+        several maxima. The fit finds the one that it reaches from a constant variance.
     floor, ceiling : column, default=None
-        A 0/1 column of ``X``, by name or position, that marks the rows where no move below, or
-        above, the baseline was possible. Its chance goes to the baseline. The column is no
-        regressor, and may be the same for both.
+        A 0/1 column of ``X``, by name or position. ``floor`` marks the rows where no move below the
+        baseline was possible, as at the zero lower bound, and ``ceiling`` those where none above it
+        was. In those rows the probability of such moves goes to the baseline. The column gets no
+        coefficient, and one column may serve as both.
     baseline : level, default=None
-        For ``floor`` and ``ceiling``, the level that means no change; by default 0, or the middle
-        one of text levels.
+        The level that means no change, which only ``floor`` and ``ceiling`` need. By default it is
+        0, or else the first of two levels, or the middle one of text levels.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own. Units and periods in
         which the policy never varies are then dropped. See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,)
-        Slopes; 0 for a redundant column, a floor or a ceiling.
+        The coefficient of each column of ``X``; a positive one makes higher levels more likely. It
+        is 0 for a floor, a ceiling, and a column that is constant or a combination of the others.
     scale_coef_ : ndarray
-        Slopes of the log spread, in the order of ``scale``, if that is given.
+        The effect of each column in ``scale``, in that order, on the log of the shock's standard
+        deviation. It exists only if ``scale`` is given.
     thresholds_ : ndarray
-        Cut points between the levels that occur.
+        The cut points between neighbouring levels, counting only levels that occur in ``y``.
     covariance_ : ndarray
-        Covariance of ``coef_``, any ``scale_coef_`` and ``thresholds_``, from the observed Hessian.
-    levels_, classes_ : ndarray
-        The levels in policy order, and sorted as the columns of ``predict_proba``.
+        The covariance matrix of ``coef_``, any ``scale_coef_`` and ``thresholds_``, in that order.
+        It comes from the Hessian of the log likelihood, and is a sandwich under a penalty or sample
+        weights.
+    levels_ : ndarray
+        The values of ``y`` in policy order, from lowest to highest.
+    classes_ : ndarray
+        The same values in sorted order, which is that of the columns of ``predict_proba``.
     log_likelihood_, pseudo_r2_, aic_, bic_ : float
-        Measures of fit. The pseudo R² is McFadden's.
-    n_samples_, n_dropped_, n_parameters_, n_iter_ : int
-        Rows used, rows dropped, free parameters and Newton steps.
+        The log likelihood, McFadden's pseudo R², and the information criteria of Akaike and
+        Schwarz, for which lower is better.
+    n_samples_, n_dropped_ : int
+        The numbers of rows that the fit used and that it left out.
+    n_parameters_ : int
+        The number of free parameters.
+    n_iter_ : int
+        The number of Newton steps that the fit took.
 
     Examples
     --------

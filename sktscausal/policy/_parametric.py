@@ -65,11 +65,12 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         X : array-like of shape (n_samples, n_features)
             What the policy maker knew. No constant is needed.
         y : array-like of shape (n_samples,)
-            The decisions: numbers, booleans, an ordered Categorical, or text in ``levels``.
+            The decisions: numbers, booleans, an ordered Categorical, or text whose order is given
+            by ``levels``.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts. The estimates are those of repeating a row so often, and 0
-            leaves it out. The standard errors still take it as one observation: they are sandwich
-            errors, as under Stata's ``pweight``.
+            How much each row counts. For the estimates, a weight of 2 is like having the row twice,
+            and 0 leaves it out. The standard errors still treat each row as one observation: they
+            are sandwich errors, as under Stata's ``pweight``.
 
         Returns
         -------
@@ -85,19 +86,20 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
 
     @warns_once
     def innovations(self, X: Data, y: Data) -> pd.DataFrame:
-        """Return the policy surprises, 1{y = level} - P(level | X).
+        """Return the policy surprises: what was decided, less what the score expected.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Covariates.
+            The covariates, with the same columns as in ``fit``.
         y : array-like of shape (n_samples,)
-            Decisions.
+            The decisions that were made.
 
         Returns
         -------
         DataFrame of shape (n_samples, n_levels)
-            One column per level in policy order, indexed like ``y``. Incomplete rows are NaN.
+            One column per level in policy order, indexed like ``y``. An entry is 1 if that level
+            was chosen and 0 if not, less its probability. A row with a missing value is NaN.
         """
         forecaster = result_of(self).forecaster
         table = read_new_covariates(self, forecaster.columns, X)
@@ -112,17 +114,25 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the intervals.
+            The confidence level of the intervals.
         effects : bool, default=False
-            Also list the fixed effects, as ``unit[...]`` and ``time[...]``. Each is measured from a
-            reference unit or period, usually the first, whose effect is 0.
+            If True, also list the fixed effects, as ``unit[...]`` and ``time[...]``. Each is
+            measured from a reference unit or period, usually the first, whose effect is 0.
 
         Returns
         -------
         DataFrame
-            Columns ``term estimate std_error statistic pvalue ci_lower ci_upper``. A redundant or
-            perfectly predicting column has no standard error, nor has one that an L1 penalty set
-            to zero. A floor or ceiling has no row.
+            One row per coefficient, with these columns:
+
+            - ``term``: the column of ``X``, or the name of the threshold or intercept.
+            - ``estimate``, ``std_error``: the coefficient and its standard error.
+            - ``statistic``, ``pvalue``: their ratio, and its two-sided p-value from the normal
+              distribution.
+            - ``ci_lower``, ``ci_upper``: the ends of the confidence interval.
+            - ``level``, in a multinomial score only: the level whose equation the term is in.
+
+            The standard error is NaN for a column that repeats others, predicts some decisions
+            perfectly, or was set to zero by a lasso penalty. A floor or ceiling has no row.
         """
         result = result_of(self)
         check_flag("effects", effects)
@@ -137,7 +147,7 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the intervals.
+            The confidence level of the intervals.
         level_names : dict, default=None
             What to call the levels, such as ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
@@ -149,22 +159,24 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         return score_report(type(self).__name__, result_of(self), confidence_level, level_names)
 
     def marginal_effects(self, level: Level, confidence_level: float = 0.95) -> pd.DataFrame:
-        """Return the average derivative of P(``level``) in each covariate.
+        """Return how much a unit of each covariate raises the probability of ``level``.
 
-        Dummies are treated like other columns, and any effect through the scale is included. Errors
-        are by the delta method.
+        This is the derivative of the probability, averaged over the rows of the fit. A dummy gets a
+        derivative too, not the change from 0 to 1. Any effect through ``scale`` is included.
+        Standard errors are by the delta method.
 
         Parameters
         ----------
         level : scalar
-            A value of ``y``.
+            The value of ``y`` whose probability is meant, such as 1 for a hike.
         confidence_level : float, default=0.95
-            Level of the intervals.
+            The confidence level of the intervals.
 
         Returns
         -------
         DataFrame
-            Columns ``term estimate std_error statistic pvalue ci_lower ci_upper``.
+            One row per covariate, with the columns of ``summary``. An ``estimate`` of 0.1 is ten
+            percentage points of probability per unit of the covariate.
         """
         return marginal_effects(result_of(self), level, confidence_level)
 
@@ -172,25 +184,32 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
     def wald_test(self, terms: Restrictions, value: float | Matrix = 0.0) -> pd.DataFrame:
         """Test that several coefficients are all zero, or any linear restrictions on them.
 
-        The covariance is that of ``summary()``. The test warns after a ridge penalty, whose bias it
-        ignores, and refuses an L1 penalty.
+        The test uses the covariance behind ``summary()``. It warns after a ridge penalty, whose
+        bias it ignores, and is refused after a lasso penalty.
 
         Parameters
         ----------
         terms : name, list of names, dict, DataFrame or matrix
-            Names from the column ``term`` of ``summary()``. Or weights: ``{"a": 1, "b": -1}`` tests
-            that two coefficients are equal, and a DataFrame has one such restriction in each row.
-            A plain matrix has a column for each row of ``summary()``.
+            What to test, by the names in the column ``term`` of ``summary()``:
+
+            - A name or a list of names: each of these coefficients equals ``value``.
+            - A dict of weights: their weighted sum equals ``value``. So ``{"a": 1, "b": -1}`` tests
+              that two coefficients are equal.
+            - A DataFrame: one such weighted sum in each row, with terms as columns.
+            - A matrix: the same, with a column for each row of ``summary()``.
+
             In a multinomial score a name stands for that term in every equation, and a pair
-            ``(term, level)`` for one. A column's part in the scale is the term ``"scale[name]"``.
+            ``(term, level)`` for it in one equation. A column's coefficient in ``scale`` is the
+            term ``"scale[name]"``.
         value : float or array-like, default=0.0
-            What they equal under the hypothesis: one number, or one for each name or row.
+            What the terms, or their weighted sums, equal under the hypothesis. Give one number for
+            all, or one for each restriction.
 
         Returns
         -------
         DataFrame
-            One row, with columns ``statistic df pvalue``. The statistic is chi-squared, and ``df``
-            counts the independent restrictions.
+            One row, with the Wald ``statistic``, the number ``df`` of independent restrictions, and
+            the ``pvalue`` from the chi-squared distribution.
         """
         return wald_of_score(result_of(self), terms, value)
 
@@ -207,7 +226,7 @@ class ParametricScore(PolicyEstimator, ClassifierMixin, BaseEstimator):
         Returns
         -------
         PolicyDisplay
-            The numbers drawn, with ``figure_`` and ``ax_``.
+            The plot: its matplotlib ``figure_`` and ``ax_``, and the numbers drawn.
         """
         result = result_of(self)
         training, sizes = result.training, result.training.levels.sizes

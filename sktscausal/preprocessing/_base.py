@@ -54,11 +54,12 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         X : DataFrame or array of shape (n_samples, n_features)
             Series indexed by date, by period number or by (unit, time), in any order.
         y : Series, optional
-            Only its index is used, and only if ``X`` has none.
+            The decisions. Only their index is used, to date the rows of an ``X`` that has none.
 
         Returns
         -------
         self
+            The fitted transformer.
         """
         forget_fit(self)
         return keep(self, self._learn(X, y)[0])
@@ -72,11 +73,12 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         X : DataFrame or array of shape (n_samples, n_features)
             Series indexed by date, by period number or by (unit, time), in any order.
         y : Series, optional
-            Only its index is used, and only if ``X`` has none.
+            The decisions. Only their index is used, to date the rows of an ``X`` that has none.
 
         Returns
         -------
         ndarray of shape (n_samples, n_features_out)
+            One row for each of ``X``, in the same order; NaN where the past is too short.
         """
         forget_fit(self)
         result, past = self._learn(X, y)
@@ -85,12 +87,13 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
 
     @warns_once
     def transform(self, X: Data) -> Array:
-        """Transform rows, looking back at each other and at the training rows.
+        """Transform rows, finding their past among themselves and the rows seen in ``fit``.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_samples, n_features)
-            Rows without an index cannot be placed after the training rows, and stand alone.
+            Series with the same columns as in ``fit``. Rows without an index cannot be placed after
+            those of ``fit``, so they look back only at each other.
 
         Returns
         -------
@@ -111,6 +114,7 @@ class LookBackTransformer(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         Returns
         -------
         ndarray of str
+            One name for each column that ``transform`` returns.
         """
         rule = result_of(self).rule
         names = OneToOneFeatureMixin.get_feature_names_out(self, input_features)

@@ -73,25 +73,28 @@ def discretize_policy(
     changes : Series or array of shape (n_samples,)
         The moves, as from ``rate.diff()``. Missing values stay missing.
     step : float, optional
-        Round to the nearest multiple of this, with halves away from zero. By default only the
-        sign is kept: -1, 0 or 1.
+        Round each move to the nearest multiple of this, such as 0.25, with halves rounded away from
+        zero. By default only the sign is kept: -1, 0 or 1.
     cap : float, optional
-        A multiple of ``step``. Larger moves, up or down, count as this size.
+        The largest size of move to tell apart: larger ones, up or down, count as this size. It
+        needs ``step``, and must be a multiple of it.
     tolerance : float, default=1e-6
         Moves no larger than this count as no change.
     labels : sequence, optional
         Names for all the levels, from the largest cut to the largest hike. The result is then an
-        ordered Categorical.
+        ordered Categorical. With ``step``, it needs ``cap`` to fix the number of levels.
     freq : str or int, optional
-        First sum the moves within each period of this calendar, as ``"M"`` or ``"Q"``, and within
-        each unit of a panel. The result is indexed by each period's first day.
+        A calendar such as ``"M"`` or ``"Q"``. The moves are first added up within each of its
+        periods, and within each unit of a panel. The result is indexed by each period's first day.
     empty : {"hold", "drop"}, default="hold"
-        With ``freq``, whether a period without rows, between the first and the last, counts as
-        no change or is left out.
+        What ``freq`` does with a period that has no rows, between the first and the last:
+        ``"hold"`` counts it as no change, and ``"drop"`` leaves it out.
 
     Returns
     -------
-    Series, or an array or Categorical if ``changes`` has no index
+    Series, ndarray or Categorical
+        The decisions: a Series if ``changes`` has an index, and otherwise an array or, with
+        ``labels``, a Categorical.
 
     Examples
     --------

@@ -27,10 +27,11 @@ def futures_predictors(
 ) -> pd.DataFrame:
     """Build monthly predictors of a change in the target rate from federal funds futures.
 
-    These are the terms of Angrist, Jordà and Kuersteiner (2013, section 3.2). Each month gets the
-    spread of its own contract over the target. In a month with a scheduled meeting, both are taken
-    at the last close before the announcement. In other months, and when the target had already
-    changed that month, they are taken at the last close of the month before.
+    These are the terms of Angrist, Jordà and Kuersteiner (2013, section 3.2). The market's expected
+    change in a month is the *spread*: the rate of the futures contract on that month, less the
+    target. In a month with a scheduled meeting, both are taken at the last close before the
+    announcement. In other months, and when the target had already changed that month, they are
+    taken at the last close of the month before.
 
     Parameters
     ----------
@@ -44,25 +45,28 @@ def futures_predictors(
     meetings : sequence of dates
         The last day of each scheduled meeting; at most one a month. Leave out unscheduled ones.
     announced_from : date or None, default="1994-02-01"
-        Markets learned of earlier decisions only the next morning, so the close of the meeting day
-        itself is used. The target is still that before the meeting. ``None`` means no such delay.
+        The date from which decisions were announced on the day of the meeting. Before it, markets
+        learned of a decision only the next morning, so the futures rate is taken at the close of
+        the meeting day itself; the target is still that before the meeting. ``None`` treats every
+        decision as announced on the day.
 
     Returns
     -------
     DataFrame
-        Indexed by monthly Period, from the month after the first row of ``rates`` to that of the
-        weekday after its last. A spread that the data cannot give is NaN, with a warning.
+        One row per month, indexed by Period. The rows start in the month after ``rates`` starts,
+        and end in the month of the first weekday after ``rates`` ends. A spread that the data
+        cannot give is NaN, with a warning.
 
-        ``expected_change``
-            The spread in percentage points, not scaled: the paper's FFF.
-        ``scale``
-            κ / (κ - t) for a meeting on day t of a month of κ days; κ for one on the last day,
-            and 1 without a meeting.
-        ``meeting``
-            1 if a meeting was scheduled, else 0.
-        ``spread_meeting``, ``spread_no_meeting``, ``spread_early_change``
-            ``expected_change`` in one kind of month, and 0 in the two others. The last kind has a
-            meeting, and a change before it.
+        - ``expected_change``: the spread in percentage points, not scaled. This is the paper's FFF.
+        - ``scale``: the factor that turns the spread into the size of the expected move, since a
+          contract pays on the month's average rate. For a meeting on day t of a month of κ days it
+          is κ / (κ - t), or κ on the last day. Without a meeting it is 1.
+        - ``meeting``: 1 if a meeting was scheduled, and otherwise 0.
+        - ``spread_meeting``: the spread in months with a meeting and no change before it, and
+          otherwise 0.
+        - ``spread_no_meeting``: the spread in months without a meeting, and otherwise 0.
+        - ``spread_early_change``: the spread in months where the target changed before the meeting,
+          and otherwise 0.
 
     Examples
     --------

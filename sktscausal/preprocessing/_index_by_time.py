@@ -37,29 +37,33 @@ def index_by_time(
     Parameters
     ----------
     frame : DataFrame
-        A pandas, polars or pyarrow table. It is not changed.
+        The table as it was read from a file, from pandas, polars or pyarrow. It is not changed.
     time : column name, or list of them
         The column of times, or its parts, such as ``["year", "quarter"]`` or
         ``["year", "month", "day"]``.
     unit : column name, optional
         The column that names the units of a panel. Spaces around a name are dropped.
     format : str, optional
-        How the times are written; several columns are joined by ``"-"``. One of:
+        How the times are written, if that cannot be inferred. For several columns, write their
+        formats joined by ``"-"``. One of:
 
         - A format of :meth:`~datetime.datetime.strptime`, in which ``%q`` is the quarter and
           ``%1950y`` is a two-digit year from 1950 to 2049.
-        - Stata's ``"%tq"``, ``"%tm"``, ``"%th"``, ``"%tw"``, ``"%td"`` or ``"%tc"``.
-        - ``"excel"`` or ``"excel1904"`` for a spreadsheet's day numbers.
-        - ``"decimal"`` for years with a fraction, or ``"count"`` for integers that count periods.
+        - Stata's numbers for quarters (``"%tq"``), months (``"%tm"``), half-years (``"%th"``),
+          weeks (``"%tw"``), days (``"%td"``) or milliseconds (``"%tc"``).
+        - ``"excel"`` for a spreadsheet's day numbers, or ``"excel1904"`` if they count from 1904.
+        - ``"decimal"`` for years with a fraction, such as 1970.25.
+        - ``"count"`` for integers that only number the periods.
     freq : str, optional
-        The pandas periods that the rows stand for, such as ``"Q"``. A date becomes the period that
-        contains it. With ``"Y-SEP"`` or ``"Q-SEP"``, years and quarters are fiscal ones, named by
-        the year in which they end.
+        The length of the period that each row stands for: ``"Y"``, ``"Q"``, ``"M"``, ``"W"`` or
+        ``"D"``. A date then becomes the period that contains it. With ``"Y-SEP"`` or ``"Q-SEP"``,
+        years and quarters are fiscal ones, named by the year in which they end.
 
     Returns
     -------
     DataFrame
-        The other columns. Years, quarters, months and weeks are Periods; days are dates.
+        The other columns, sorted by any unit and then by time. In the index, years, quarters,
+        months and weeks are pandas Periods, and days are dates.
 
     Examples
     --------

@@ -28,26 +28,35 @@ class LagTransformer(LookBackTransformer):
     Parameters
     ----------
     lags : int or sequence of int, default=1
-        An integer L means 1, ..., L. In a sequence, 0 is the current value.
+        Which lags to make. An integer L means 1 to L. A sequence names each lag, and 0 in it is the
+        current value. Lag 2 of ``x`` is named ``x_lag2``.
     by : {"period", "decision"}, default="period"
-        Count lags in periods of the calendar, or in rows: the previous meeting, however long
-        ago. Between training rows and new ones, a pause longer than any in training is taken to
-        hide decisions, and no lag crosses it. Decisions left out in any other way go unnoticed,
-        so under a purged or shuffled split, build lags by decision before splitting.
+        What one lag is:
+
+        - ``"period"``: one period of the calendar, such as the previous month.
+        - ``"decision"``: one row, such as the previous meeting, however long ago that was.
+
+        Under ``"decision"``, no lag reaches from new rows back to the training rows if the pause
+        between them is longer than any in training, since decisions are probably missing there.
+        Other missing decisions go unnoticed. So with a split that has a gap or shuffles, build
+        these lags before splitting.
     columns : str, int or sequence of them, optional
         The columns to lag; by default, all. The others pass through unchanged.
     keep_current : bool or sequence of columns, default=False
-        Keep the current values of all lagged columns, of none, or of those named.
+        Whether the lagged columns also keep their current values: True for all of them, False for
+        none, or a list of those that do.
     freq : str or int, optional
-        The calendar, as ``"M"`` or ``"Q"``; by default it is inferred. 1 confirms that rows
-        without an index are consecutive.
+        The length of a period, such as ``"M"`` or ``"Q"``; by default it is inferred from the
+        index. For rows without an index, ``freq=1`` confirms that they are consecutive periods.
 
     Attributes
     ----------
     freq_ : str or int
         The calendar that was used.
     n_features_in_ : int
+        The number of columns of ``X`` in ``fit``.
     feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
 
     Examples
     --------

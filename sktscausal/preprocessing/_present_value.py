@@ -18,16 +18,16 @@ from sktscausal.preprocessing._var import Autoregression
 class PresentValueForecaster(LookBackTransformer):
     """Replace series by the discounted sum of their forecasts from a vector autoregression.
 
-    Row t gets the sum over j = 0, ..., ``horizon`` - 1 of (1 + ``discount_rate``)^-j times the
-    forecast of period t + j, made from the periods before t. The VAR has a constant, and by
-    default is itself estimated on those periods only. These are the covariates of Angrist and
-    Kuersteiner (2004, section 6 and note 17), whose quarterly settings are the defaults. Each
-    unit of a panel has its own VAR.
+    The result sums up the outlook that a forward-looking policy maker had. Row t gets the sum over
+    j = 0, ..., ``horizon`` - 1 of (1 + ``discount_rate``)^-j times the forecast of period t + j,
+    made from the periods before t. The VAR has a constant, and by default is itself estimated on
+    those periods only. These are the covariates of Angrist and Kuersteiner (2004, section 6 and
+    note 17), whose quarterly settings are the defaults. Each unit of a panel has its own VAR.
 
     Parameters
     ----------
     lags : int, default=8
-        The order of the VAR.
+        How many lags of each series the vector autoregression (VAR) has.
     columns : str, int or sequence of them, optional
         The series to forecast; by default, all but ``exogenous``. They come first in the output,
         with the suffix ``_pv``. Columns named in neither argument follow unchanged.
@@ -35,32 +35,38 @@ class PresentValueForecaster(LookBackTransformer):
         Columns whose lags help to forecast, such as a dummy for policy moves. Their future
         values are taken to be zero, and they are left out of the output.
     exogenous_lags : int, default=16
-        How many lags of those columns enter.
+        How many lags of the ``exogenous`` columns enter the VAR.
     horizon : int, default=100
-        How many forecasts are summed.
+        How many periods of forecasts are summed.
     discount_rate : float, default=0.02
-        Per period of the data.
+        The rate at which forecasts are discounted, per period of the data: 0.02 is 2% a quarter in
+        quarterly data.
     recursive : bool, default=True
-        If False, estimate one VAR on all training rows. The output then holds information from
-        the future, which invalidates the causality tests.
+        If True, each row's VAR is estimated on the periods before it. If False, one VAR is
+        estimated on all training rows. The output then holds information from the future, which
+        invalidates the causality tests.
     initial_lags : int or None, default=4
-        The shorter order used while the data are too few for the full one.
+        How many lags, at most, a smaller VAR has that stands in early in the sample, while there
+        are too few rows for the full one. With ``None`` those early rows are NaN.
     rows_per_coefficient : float, default=2.0
-        How many complete rows a VAR needs for each coefficient of an equation. Until one has
-        them, the output is NaN.
+        How many complete rows a VAR needs for each coefficient of an equation. The output is NaN
+        until there are that many.
     max_root : float, optional
-        Shrink an estimated VAR until no root is larger. Short samples often give explosive
-        estimates, whose present values are huge; by default these are kept, with a warning.
+        An upper limit on the VAR's largest root, such as 0.99; an estimate above it is shrunk.
+        Short samples often give explosive VARs, whose present values are huge. By default these are
+        kept, with a warning if they grow faster than they are discounted.
     freq : str or int, optional
-        The calendar, as ``"M"`` or ``"Q"``; by default it is inferred. 1 confirms that rows
-        without an index are consecutive.
+        The length of a period, such as ``"M"`` or ``"Q"``; by default it is inferred from the
+        index. For rows without an index, ``freq=1`` confirms that they are consecutive periods.
 
     Attributes
     ----------
     freq_ : str or int
         The calendar that was used.
     n_features_in_ : int
+        The number of columns of ``X`` in ``fit``.
     feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
 
     Examples
     --------

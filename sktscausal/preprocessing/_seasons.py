@@ -28,25 +28,30 @@ class RecursiveDeseasonalizer(LookBackTransformer):
     Parameters
     ----------
     n_seasons : int, optional
-        The number of periods in a cycle. By default, the periods of a year in monthly or
-        quarterly data, and the days of the week in daily data. Other calendars need it.
+        The number of periods in one seasonal cycle. By default it is 12 for monthly data, 4 for
+        quarterly data, and the days of the week for daily data. For a calendar such as weeks, you
+        must give it.
     columns : str, int or sequence of them, optional
         The columns to adjust; by default, all. The others pass through unchanged.
     recursive : bool, default=True
-        If False, use the means of all training rows, which were not known at the time.
+        If True, each row's seasonal mean uses only earlier rows. If False, it uses all training
+        rows, including those that were not known at the time.
     min_cycles : int, default=1
-        How many values of a season a mean needs; with fewer the output is NaN.
+        The fewest values of a season from which to take its mean. With fewer, the output is NaN.
     freq : str or int, optional
-        The calendar, as ``"M"`` or ``"Q"``; by default it is inferred. 1 confirms that rows
-        without an index are consecutive.
+        The length of a period, such as ``"M"`` or ``"Q"``; by default it is inferred from the
+        index. For rows without an index, ``freq=1`` confirms that they are consecutive periods.
 
     Attributes
     ----------
     n_seasons_ : int
+        The number of periods in the cycle that was used.
     freq_ : str or int
         The calendar that was used.
     n_features_in_ : int
+        The number of columns of ``X`` in ``fit``.
     feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
 
     Examples
     --------

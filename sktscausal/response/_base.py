@@ -67,7 +67,7 @@ class ResponseEstimator(PolicyEstimator):
 
     @property
     def influence_(self) -> pd.DataFrame:
-        """Each decision's part in the error of each response; a column per row of ``summary``."""
+        """Each decision's part in each response's error, with a column per row of ``summary``."""
         return influence_table(result_of(self))
 
     @property
@@ -83,23 +83,33 @@ class ResponseEstimator(PolicyEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         simultaneous : bool, default=False
-            Widen each band so that it covers all horizons of its response at once (sup-t). The
-            p-values remain those of each horizon alone.
+            If True, widen each band so that it covers the response at all horizons at once (a sup-t
+            band). The p-values are still those of each horizon alone.
         counts : bool, default=False
-            Add ``n_treated`` and ``n_baseline``: how many rows with the treatment, and with the
-            baseline, entered each response. They are the rows of its state that were not trimmed
-            and whose outcome is known at its horizon. When a treatment is rare, ``n_treated``
-            says more about how far to trust a response than ``n_obs``, which may also count rows
-            of other levels. All three are 0 for a treatment with too few rows to be estimated at
-            any horizon. A restriction does not change them.
+            If True, add the columns ``n_treated`` and ``n_baseline``.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome treatment horizon estimate std_error ci_lower ci_upper pvalue
-            n_obs``, then the counts if asked for, and ``state`` if there are states.
+            One row per response, with these columns:
+
+            - ``outcome``, ``treatment``, ``horizon``, and ``state`` if there are states: which
+              response it is.
+            - ``estimate``: the effect of the treatment relative to the baseline, in the units of
+              the outcome.
+            - ``std_error``: its standard error.
+            - ``ci_lower``, ``ci_upper``: the ends of its confidence band.
+            - ``pvalue``: the two-sided p-value of the hypothesis that it is zero.
+            - ``n_obs``: the rows that entered it, which may include rows of other levels. They are
+              those of its state that were not trimmed and whose outcome is known at its horizon.
+            - ``n_treated``, ``n_baseline``: how many of those rows had the treatment, and the
+              baseline. When a treatment is rare, ``n_treated`` says more than ``n_obs`` about how
+              far to trust the response.
+
+            All three counts are 0 for a treatment with too few rows to be estimated at any horizon.
+            A restriction does not change them.
         """
         result = result_of(self)
         check_flag("counts", counts)
@@ -121,9 +131,10 @@ class ResponseEstimator(PolicyEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the bands. The joint test is judged at one less this level.
+            The confidence level of the bands. At 0.95, the joint test is judged at the 5% level.
         horizons : int or sequence of int, default=None
-            The fitted horizons to show; H means 1..H. By default all, or round ones if many.
+            Which of the fitted horizons to show; an integer H means 1 to H. By default all are
+            shown or, if there are many, a few evenly spaced ones.
         outcome_names, level_names : dict, default=None
             What to call outcomes and levels, such as ``{"ip": "Industrial production, %"}`` and
             ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
@@ -147,35 +158,36 @@ class ResponseEstimator(PolicyEstimator):
         """Return the sum or the mean of each response over a window of horizons.
 
         The sum answers questions such as "how much output is lost in all over five years?". Its
-        standard error cannot be read from ``summary``, because the errors at different horizons
-        are correlated. Here each decision's parts in them (``influence_``) are added up, and go
-        through the same ``covariance`` as in the fit.
+        standard error cannot be read from ``summary``, because the errors at different horizons are
+        correlated. The error given here allows for that, with the same ``covariance`` as the fit.
 
         Parameters
         ----------
         horizons : int or sequence of int, default=None
-            The window; by default all the fitted horizons from 0 on. H means 1..H. Each must have
-            been fitted.
+            The horizons to add up, each of which must have been fitted. An integer H means 1 to H.
+            By default, all the fitted horizons that are not negative.
         how : {"sum", "mean"}, default="sum"
-            The mean is the sum over the number of horizons, and has the same p-value.
+            ``"sum"`` adds the responses up. ``"mean"`` divides that sum by the number of horizons,
+            and has the same p-value.
         common_rows : bool, default=False
-            By default the rows of ``summary`` are added up, so each horizon uses every decision
-            whose outcome is known that far ahead. If True, the outcome is first summed over the
-            window, and the response of that sum is estimated on the decisions for which all of
-            it is known, as in the "Sum" column of Table 8 in Jordà and Taylor (2016). Each
-            outcome has its own such rows. The outcome model is fitted again; the policy score
-            and the trimming stay those of the fit, unless ``refit_by_horizon`` has them follow
-            these rows too. With linear outcome models the two ways agree when no outcome is
-            missing. A fit with a ``restriction`` refuses True.
+            If False, the estimates in ``summary`` are added up, so each horizon uses every decision
+            whose outcome is known that far ahead.
+
+            If True, the outcome is first summed over the window, and the response of that sum is
+            estimated on the decisions for which the whole window is known, as in the "Sum" column
+            of Table 8 in Jordà and Taylor (2016). Those decisions may differ between outcomes. The
+            outcome model is fitted again. The policy score and the trimming are not, unless
+            ``refit_by_horizon`` is set. A fit with a ``restriction`` refuses True.
+
+            With linear outcome models the two ways agree when no outcome is missing.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome treatment estimate std_error ci_lower ci_upper pvalue n_obs``, and
-            ``state`` if there are states. ``n_obs`` is the smallest among the window's horizons
-            or, under ``common_rows``, the number of rows used.
+            The columns of ``summary`` without ``horizon``. ``n_obs`` is the smallest among the
+            window's horizons or, under ``common_rows``, the number of rows used.
 
         Notes
         -----
@@ -184,9 +196,9 @@ class ResponseEstimator(PolicyEstimator):
 
         Under a ``restriction`` the restricted responses are added up, and the error allows for it.
 
-        What is added up is the fitted ``response``. Under ``"sum"`` that is a running total
-        already, so ``summary`` has the total effect. Under ``"long_difference"`` horizon -1 is
-        zero by construction, and counts in the mean if it is in the window.
+        With ``response="sum"`` each response is a running total already, so read the total effect
+        from ``summary``. With ``response="long_difference"``, horizon -1 is zero by construction,
+        and counts in the mean if it is in the window.
 
         Examples
         --------
@@ -217,7 +229,7 @@ class ResponseEstimator(PolicyEstimator):
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         simultaneous : bool, default=False
             Draw bands that cover all horizons of a response at once.
         outcome_names : dict, default=None
@@ -228,7 +240,7 @@ class ResponseEstimator(PolicyEstimator):
         Returns
         -------
         ResponseDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         table = self.summary(confidence_level, simultaneous)
         caveat = result_of(self).caveat()
@@ -243,30 +255,39 @@ class ResponseEstimator(PolicyEstimator):
     ) -> pd.DataFrame:
         """Return each other outcome's response per unit of the response of the outcome ``per``.
 
-        Output per unit of government spending is the fiscal multiplier (Ramey and Zubairy, 2018).
-        With the funds rate as ``per``, the response to a hike becomes one to a percentage point.
-        Both responses are estimated afresh, on the rows that have every lead of both.
+        With government spending as ``per``, output's response is the fiscal multiplier (Ramey and
+        Zubairy, 2018). With the funds rate as ``per``, the response to a hike becomes the response
+        to one percentage point. Both responses are estimated again, on the rows where both outcomes
+        are known at every horizon that enters the ratio.
 
         Parameters
         ----------
         per : hashable
             The name of the fitted outcome to divide by.
         cumulative : bool, default=True
-            Divide the responses of the two totals up to each horizon. A total has every horizon,
-            fitted or not, from 0 if that was fitted and otherwise from 1. If False, divide the
-            responses at each horizon alone.
+            If True, add up each outcome over the horizons so far, and divide one total's response
+            by the other's. The totals include every horizon on the way, fitted or not. They start
+            at horizon 0 if that was fitted, and otherwise at 1. If False, divide the two responses
+            at each horizon alone.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
 
         Returns
         -------
         DataFrame
-            The columns of ``summary``, then ``first_stage_f gap_lower gap_upper``. The band holds
-            every m for which the response of the outcome less m times ``per`` is insignificant
-            (Anderson and Rubin, 1949), and ``pvalue`` is that test of m = 0. ``std_error`` is by
-            the delta method, as in two-stage least squares. ``first_stage_f`` is the squared t
-            statistic of the response of ``per``. If that response is insignificant, the band is
-            from ``-inf`` to ``inf``, less any values between ``gap_lower`` and ``gap_upper``.
+            The columns of ``summary``, and three more:
+
+            - ``estimate``: the ratio of the two responses.
+            - ``std_error``: its error by the delta method, as in two-stage least squares. The band
+              and the p-value do not use it.
+            - ``ci_lower``, ``ci_upper``: the band of Anderson and Rubin (1949), which stays valid
+              when ``per`` responds weakly. It holds every m for which the outcome less m times
+              ``per`` has no significant response.
+            - ``pvalue``: the same test for m = 0.
+            - ``first_stage_f``: the squared t statistic of the response of ``per``. If that
+              response is insignificant, the band runs from ``-inf`` to ``inf``.
+            - ``gap_lower``, ``gap_upper``: the ends of an interval that such an unbounded band
+              excludes, or NaN if there is none.
 
         Warns
         -----
@@ -275,9 +296,9 @@ class ResponseEstimator(PolicyEstimator):
 
         Notes
         -----
-        What is added up is the fitted ``response``, except that ``"sum"`` counts as ``"level"``,
-        whose total it already is. Negative horizons are left out. A fit with a ``restriction`` is
-        refused.
+        The totals add up the outcome as ``response`` defines it. With ``response="sum"`` it is a
+        total already, and is not added up twice. Negative horizons are left out. A fit with a
+        ``restriction`` is refused.
 
         With a scikit-learn regressor as the outcome model, each of the two outcomes gets one, and
         the test is of the first response less m times the second.
@@ -319,9 +340,10 @@ class ResponseEstimator(PolicyEstimator):
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
         cumulative : bool, default=True
-            Divide the responses of the totals up to each horizon, as in ``multiplier``.
+            If True, divide the responses of the totals up to each horizon; if False, the responses
+            at each horizon alone. See ``multiplier``.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         outcome_names : dict, default=None
             What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
         level_names : dict, default=None
@@ -330,7 +352,7 @@ class ResponseEstimator(PolicyEstimator):
         Returns
         -------
         MultiplierDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         display = multiplier_display(result_of(self), per, cumulative, confidence_level)
         return draw_fits(display, [self], ax, outcome_names, level_names)
@@ -338,14 +360,15 @@ class ResponseEstimator(PolicyEstimator):
     def predict(self, X: Data) -> Array:
         """Return the response to each treatment for each row of ``X``.
 
-        Rows differ only under an unrestricted ``method="aipw"``, where the response is the gap
-        between the outcome models plus that between the weighted mean residuals. A row with a
-        missing value gets the estimate.
+        The response varies with ``X`` only under ``method="aipw"`` without a restriction. It is
+        then the treatment's outcome model less the baseline's at that row, plus a constant: the
+        difference between their weighted mean residuals. Otherwise, and for a row with a missing
+        value, it is the estimate in ``summary``.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Covariates.
+            The covariates, with the same columns as in ``fit``.
 
         Returns
         -------
@@ -359,17 +382,27 @@ class ResponseEstimator(PolicyEstimator):
     def checks(self) -> pd.DataFrame:
         """Check whether the result can be believed.
 
-        ``persistence``, ``drift`` and ``specification`` ask whether past surprises, the date or a
-        column of ``X`` predict the policy surprise, which under a right score nothing does.
-        ``overlap`` and ``balance`` judge the weights, and ``placebo`` tests the responses before
-        the decision. ``LocalProjection`` has no score, and so only the last.
+        Under a right score, nothing known beforehand predicts the policy surprise. The first three
+        checks test that. ``LocalProjection`` has no score, and so only the last check.
+
+        - ``persistence``: do past surprises predict the surprise? The statistic is the largest z.
+        - ``drift``: does the date predict it? The statistic is chi-squared.
+        - ``specification``: does a column of ``X`` predict it? The statistic is the worst column's
+          chi-squared.
+        - ``overlap``: were each treatment and the baseline both possible? The statistic is the
+          ``recovered_share`` of ``overlap()`` that is furthest from 1. It has no p-value.
+        - ``balance``: does weighting make their dates alike? The statistic is the largest
+          difference in a covariate, in standard deviations.
+        - ``placebo``: did an outcome move in the six periods before the decision? The statistic is
+          the worst outcome's largest absolute t.
 
         Returns
         -------
         DataFrame
-            One row per check that applies, with the columns ``check statistic pvalue passed
-            detail``. A check fails at the 5% level, so even a right model fails one now and then.
-            ``detail`` says what was found, and what to do about a failure.
+            One row per check that applies, with its name in ``check``, its ``statistic`` and
+            ``pvalue``, and whether it ``passed``. ``detail`` says what was found, and what to do
+            about a failure. A p-value of 0.05 or less fails, so even a right model fails a check
+            now and then.
         """
         result = result_of(self)
         return checks_table([*result.checks(), placebo_check(result)])
@@ -381,16 +414,21 @@ class ResponseEstimator(PolicyEstimator):
         Parameters
         ----------
         statistic : {"max_t", "wald"}, default="max_t"
-            The largest absolute t, whose p-value allows for their number and correlation; or the
-            Wald statistic. That inverts the responses' covariance, so it is for few horizons:
-            fewer than five rows per response are refused. It is compared with chi-squared, or
-            with an F distribution under ``small_sample`` or a covariance that has Student's t.
+            How the responses are combined into one test:
+
+            - ``"max_t"``: the largest absolute t statistic among them. Its p-value allows for their
+              number and their correlation.
+            - ``"wald"``: the Wald statistic. It inverts the responses' covariance matrix, so it
+              suits few horizons, and is refused with fewer than five rows per response. Its p-value
+              is from an F distribution if ``small_sample`` is set or the bands use Student's t, and
+              otherwise from chi-squared.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome statistic pvalue``, and ``state`` if there are states. A Wald test
-            also has ``df``, the number of responses that the others do not imply.
+            One row per ``outcome`` (and ``state``), with the test's ``statistic`` and ``pvalue``. A
+            small p-value is evidence of an effect. A Wald test also has ``df``, the number of
+            responses tested, not counting any that follow from the others.
         """
         return no_effect_test(result_of(self), statistic)
 
@@ -401,12 +439,14 @@ class ResponseEstimator(PolicyEstimator):
         Parameters
         ----------
         statistic : {"max_t", "wald"}, default="max_t"
-            As in ``test_no_effect``.
+            ``"max_t"`` takes the largest absolute t statistic, and ``"wald"`` the Wald statistic.
+            See ``test_no_effect``.
 
         Returns
         -------
         DataFrame
-            The columns of ``test_no_effect``, for the sums of the unrestricted responses.
+            The columns of ``test_no_effect``. The hypothesis is that the responses to each pair of
+            opposite moves, before any restriction, add up to zero at every horizon.
         """
         return symmetry_test(result_of(self), statistic)
 
@@ -417,13 +457,14 @@ class ResponseEstimator(PolicyEstimator):
         Parameters
         ----------
         statistic : {"max_t", "wald"}, default="max_t"
-            As in ``test_no_effect``.
+            ``"max_t"`` takes the largest absolute t statistic, and ``"wald"`` the Wald statistic.
+            See ``test_no_effect``.
 
         Returns
         -------
         DataFrame
-            The columns of ``test_no_effect`` less ``state``, for the differences between any two
-            states.
+            The columns of ``test_no_effect`` without ``state``. The hypothesis is that the
+            difference between any two states is zero, for every treatment and horizon.
         """
         return state_difference_test(result_of(self), statistic)
 
@@ -433,16 +474,17 @@ class ResponseEstimator(PolicyEstimator):
     ) -> pd.DataFrame:
         """Estimate responses before the decision, which are zero if the covariates suffice.
 
-        The outcome is Y[t-k] - Y[t-1], so horizon -1 is the reference; under ``response="level"``
-        or ``"sum"`` it is Y[t-k]. A lag that is among the covariates passes by construction. No
-        restriction is imposed.
+        A decision cannot move the past, so a response before it suggests that ``X`` lacks something
+        that the policy reacted to. At horizon -k the outcome is Y[t-k] - Y[t-1], which makes
+        horizon -1 zero by construction. With ``response="level"`` or ``"sum"`` it is Y[t-k]. A past
+        outcome that is among the covariates passes by construction. Any ``restriction`` is ignored.
 
         Parameters
         ----------
         periods : int, default=6
-            How many periods to look back.
+            How many periods before the decision to look at.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         simultaneous : bool, default=False
             Widen each band so that it covers all these horizons at once.
 
@@ -470,9 +512,9 @@ class ResponseEstimator(PolicyEstimator):
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
         periods : int, default=6
-            How many periods to look back.
+            How many periods before the decision to look at.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         simultaneous : bool, default=False
             Draw bands that cover all these horizons at once.
         outcome_names : dict, default=None
@@ -483,7 +525,7 @@ class ResponseEstimator(PolicyEstimator):
         Returns
         -------
         ResponseDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         table = self.placebo(periods, confidence_level, simultaneous)
         caveat = result_of(self).caveat()
@@ -498,7 +540,7 @@ class ResponseEstimator(PolicyEstimator):
         Parameters
         ----------
         n_dates : int, default=5
-            Decisions to list for each outcome and treatment.
+            How many decisions to list for each outcome and treatment.
         horizon : int, default=None
             The horizon to look at. By default each decision is judged at the horizon where it
             matters most, relative to the standard error.
@@ -506,9 +548,13 @@ class ResponseEstimator(PolicyEstimator):
         Returns
         -------
         DataFrame
-            Columns ``outcome treatment horizon date decision influence in_std_errors``, with
-            ``state`` and ``unit`` where they apply. Leaving the decision out would lower the
-            estimate by about ``influence``.
+            One row per decision listed, the most influential first:
+
+            - ``outcome``, ``treatment``, ``horizon``, and any ``state``: the response that it
+              moves.
+            - ``date``, ``decision``, and in a panel ``unit``: when it was made, and what it was.
+            - ``influence``: about how much lower the estimate would be without it.
+            - ``in_std_errors``: the same, divided by the standard error of the response.
         """
         return influential_rows(result_of(self), n_dates, horizon)
 
@@ -528,7 +574,7 @@ class ResponseEstimator(PolicyEstimator):
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
         n_dates : int, default=5
-            Decisions to show for each outcome and treatment.
+            How many decisions to show for each outcome and treatment.
         horizon : int, default=None
             The horizon to look at; by default, the one where each decision matters most.
         outcome_names : dict, default=None
@@ -539,7 +585,7 @@ class ResponseEstimator(PolicyEstimator):
         Returns
         -------
         InfluenceDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         table = self.influential_dates(n_dates, horizon)
         display = InfluenceDisplay(table, baseline=self.baseline_, freq=self.freq_)
@@ -548,16 +594,19 @@ class ResponseEstimator(PolicyEstimator):
     def surprise_weights(self) -> pd.DataFrame:
         """Show which sizes of surprise a response per unit of policy rests on.
 
-        If large moves have other effects per unit than small ones, or cuts than hikes, the response
-        is an average of those effects with these weights (Kolesár and Plagborg-Møller, 2025). It
-        says nothing of sizes that have no weight.
+        The effect per unit may differ between large and small moves, or between cuts and hikes. The
+        estimated response is then an average of those effects with these weights (Kolesár and
+        Plagborg-Møller, 2025), and says nothing about sizes that have no weight. The fit must use
+        ``LinearPolicyScore``, or be a ``LocalProjection(policy_terms="linear")``.
 
         Returns
         -------
         DataFrame
-            One row per distinct surprise, in ascending order, and ``state`` if there are states.
-            ``weight`` holds from that ``surprise`` to the next, and integrates to 1.
-            ``share_below`` is its integral so far.
+            One row per distinct size of surprise (and ``state``), in ascending order:
+
+            - ``surprise``: the size, in the units of the policy.
+            - ``weight``: the density of weight from this size up to the next. It integrates to 1.
+            - ``share_below``: the share of all weight that lies below this size.
         """
         return surprise_weights_table(result_of(self))
 
@@ -572,29 +621,34 @@ class ResponseEstimator(PolicyEstimator):
         Returns
         -------
         SurpriseWeightDisplay
-            The numbers drawn, with ``figure_`` and ``ax_``.
+            The plot: its matplotlib ``figure_`` and ``ax_``, and the numbers drawn.
         """
         return SurpriseWeightDisplay(self.surprise_weights()).plot(ax)
 
     def sensitivity(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Say how strong an unobserved confounder must be to remove each response.
 
-        The robustness value (Cinelli and Hazlett, 2020) is the share of the residual variation,
-        of both the outcome and the policy, that a confounder must explain. For weighting, the
-        policy's share is that of the weights' variation (Chernozhukov, Cinelli, Newey, Sharma and
-        Syrgkanis, 2022). It is computed for the unrestricted responses.
+        A confounder is a variable missing from ``X`` that moves both the policy and the outcome.
+        The robustness value (Cinelli and Hazlett, 2020) is the share that it must explain of what
+        ``X`` leaves unexplained, in both of them. Near 0, a weak confounder could account for the
+        response. For the weighting methods, the policy's share is measured on the variation of the
+        weights (Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis, 2022). Any ``restriction`` is
+        ignored.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the band in ``robustness_value_ci``.
+            The confidence level of the band behind ``robustness_value_ci``.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome treatment horizon estimate robustness_value robustness_value_ci``,
-            and ``state`` if there are states. The first value brings the estimate to zero; the
-            second brings the near end of its band there, at an unchanged standard error.
+            One row per response, labelled as in ``summary``, with its ``estimate`` and two shares
+            between 0 and 1:
+
+            - ``robustness_value``: the share that would bring the estimate to zero.
+            - ``robustness_value_ci``: the share that would make it insignificant, at an unchanged
+              standard error. It is 0 if the band already includes zero.
         """
         return sensitivity_table(result_of(self), confidence_level)
 
@@ -606,14 +660,14 @@ class ResponseEstimator(PolicyEstimator):
         outcome_names: Names = None,
         level_names: Names = None,
     ) -> SensitivityDisplay:
-        """Plot the robustness values by horizon.
+        """Plot by horizon how strong a confounder must be to remove each response.
 
         Parameters
         ----------
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
         confidence_level : float, default=0.95
-            Level of the band that a confounder must bring to zero.
+            The confidence level of the band behind ``robustness_value_ci``; see ``sensitivity``.
         outcome_names : dict, default=None
             What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
         level_names : dict, default=None
@@ -622,7 +676,7 @@ class ResponseEstimator(PolicyEstimator):
         Returns
         -------
         SensitivityDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         table = self.sensitivity(confidence_level)
         display = SensitivityDisplay(table, baseline=self.baseline_, freq=self.freq_)

@@ -28,16 +28,18 @@ def plot_responses(
     Parameters
     ----------
     fits : dict
-        Fitted :class:`IPWImpulseResponse` or :class:`LocalProjection` by name. Pipelines and
-        searches that end in one work too.
+        The fitted :class:`IPWImpulseResponse` or :class:`LocalProjection` estimators, under the
+        names to show, as in ``{"AIPW": first, "OLS": second}``. A Pipeline or a search that ends in
+        one works too.
     ax : matplotlib Axes or array of Axes, default=None
         Where to draw; by default, a new figure.
     confidence_level : float, default=0.95
-        Level of the bands. With more than three lines, only the first has one.
+        The confidence level of the bands. With more than three lines in a panel, only the first has
+        a band.
     simultaneous : bool, default=False
         Draw bands that cover all horizons of a response at once.
     shaded : hashable, default=None
-        The name of one fit, to draw its band alone.
+        The name of the one fit whose band is drawn. The others then have only their lines.
     outcome_names : dict, default=None
         What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
     level_names : dict, default=None
@@ -46,7 +48,7 @@ def plot_responses(
     Returns
     -------
     ResponseDisplay
-        The numbers drawn, with ``figure_`` and ``axes_``.
+        The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
 
     Examples
     --------
@@ -81,12 +83,13 @@ def response_table(
     Parameters
     ----------
     fits : dict
-        Fitted :class:`IPWImpulseResponse` or :class:`LocalProjection` by name. Pipelines and
-        searches that end in one work too.
-    horizons : sequence of int, default=None
-        The horizons to show; by default all.
+        The fitted :class:`IPWImpulseResponse` or :class:`LocalProjection` estimators, under the
+        names to show, as in ``{"AIPW": first, "OLS": second}``. A Pipeline or a search that ends in
+        one works too.
+    horizons : int or sequence of int, default=None
+        The fitted horizons to show; by default all. Here an integer means that horizon alone.
     digits : int, default=3
-        Decimal places.
+        The number of decimal places to show.
     outcome_names : dict, default=None
         What to call the outcomes, with their units: ``{"ip": "Industrial production, %"}``.
     level_names : dict, default=None

@@ -43,100 +43,159 @@ from sktscausal.response._weighting_diagnostics import balance_table, overlap_ta
 class IPWImpulseResponse(ResponseEstimator):
     """Impulse responses to each policy move, by weighting with the policy score.
 
-    This is the estimator of Angrist, Jordà and Kuersteiner (2013), with two alternatives that
-    hold up better when a move was often all but ruled out. It assumes that, given ``X``, the
-    decision is unrelated to what the outcomes would do under each choice.
+    The policy score is the probability of each decision, given what the policy maker knew.
+    Weighting by its inverse makes the dates of a move (a *treatment*) comparable with the dates of
+    no change (the *baseline*). This is the estimator of Angrist, Jordà and Kuersteiner (2013);
+    ``method`` offers two alternatives, of which we recommend ``"aipw"``. All assume that, given
+    ``X``, the decision is unrelated to what the outcomes would do under each choice.
 
     Parameters
     ----------
     policy_score : estimator, default=None
-        The model of P(y | X); by default an ordered probit. It is cloned and refitted. A
-        classifier without a gradient is cross-fitted in five blocks of time, which ``"ipw"``
-        does not allow. With :class:`~sktscausal.LinearPolicyScore` and ``"innovation"``, ``y`` is
-        continuous.
+        The model of the probability of each decision given ``X``; by default an ordered probit. A
+        copy of it is fitted. Under ``"aipw"`` and ``"innovation"`` it may be any scikit-learn
+        classifier, which is then cross-fitted: each of five blocks of time gets its probabilities
+        from a fit to the other four. For a continuous ``y``, use
+        :class:`~sktscausal.LinearPolicyScore` with ``method="innovation"``.
     horizons : int or sequence of int, default=12
-        H means 1..H. A sequence may hold 0 and negative horizons.
+        How many periods after the decision to look, on the calendar of the outcomes. An integer H
+        means 1 to H. A sequence names each horizon. It may hold 0 and negative horizons if
+        ``response`` is ``"long_difference"`` or ``"level"``.
     response : {"change", "long_difference", "level", "sum"}, default="change"
-        Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
+        What is measured at horizon h, for an outcome Y and a decision in period t:
+
+        - ``"change"``: Y[t+h] - Y[t], the change since the period of the decision.
+        - ``"long_difference"``: Y[t+h] - Y[t-1], the change since the period before it, which
+          includes any effect on impact.
+        - ``"level"``: Y[t+h], the outcome as it is.
+        - ``"sum"``: Y[t+1] + ... + Y[t+h], the total of a flow such as a growth rate.
     baseline : scalar, default=None
-        The level that responses are measured from; by default 0, or the middle level.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     treatments : sequence, default=None
-        The levels whose responses are estimated; by default all but the baseline. For a continuous
-        policy, any sizes of move; by default one unit.
+        The levels of ``y`` whose responses are estimated; by default all but the baseline. For a
+        continuous policy, give any sizes of move; the default is one unit.
     method : {"ipw", "aipw", "innovation"} or method object, default="ipw"
-        ``"ipw"`` weights the outcome's residuals by inverse probabilities. ``"aipw"`` fits an
-        outcome model per level, and is right if either it or the score is. ``"innovation"``
-        regresses the outcome on the policy surprise, among the rows of the treatment and the
-        baseline; no weight can explode and nothing is trimmed. The names stand for
-        :class:`~sktscausal.response.IPW`, :class:`~sktscausal.response.AIPW` and
-        :class:`~sktscausal.response.Innovation`.
+        How the responses are estimated:
+
+        - ``"ipw"`` follows the 2013 paper. It removes what ``X`` predicts of the outcome, and
+          weights the rest by the inverse probability of the decision. The score must be right.
+        - ``"aipw"``, which we recommend, backs the weights with a regression of the outcome for
+          each level. It is right if either that regression or the score is.
+        - ``"innovation"`` regresses the outcome on the policy surprise, the part of the decision
+          that the score does not predict. No weight can explode and nothing is trimmed, so take it
+          if the fit warns of poor overlap.
+
+        The names stand for :class:`~sktscausal.response.IPW`, :class:`~sktscausal.response.AIPW`
+        and :class:`~sktscausal.response.Innovation`. Pass one of those objects to set its options.
     estimand : {"ate", "att", "overlap"}, default=None
-        Average the effect over all kept rows, over the treated ones, or with weights
-        p q / (p + q), for probabilities p of the treatment and q of the baseline. The default is
-        ``"overlap"`` for ``"innovation"``, which allows no other, and otherwise ``"ate"``.
+        Which dates the effect is averaged over:
+
+        - ``"ate"``: all that are not trimmed (the average treatment effect).
+        - ``"att"``: those on which the treatment was chosen (the effect on the treated).
+        - ``"overlap"``: all, with most weight on the close calls. The weight is p q / (p + q),
+          where p is the probability of the treatment and q that of the baseline.
+
+        The default is ``"ate"``, except for ``method="innovation"``, which allows only
+        ``"overlap"``.
     outcome_model : "linear", None or regressor, default="linear"
-        What predicts the outcome from the covariates. A regressor other than
-        ``LinearRegression`` is cross-fitted, except for scikit-learn's linear models under
-        ``"ipw"``.
+        The model that predicts the outcome from ``X``:
+
+        - ``"linear"``: least squares.
+        - ``None``: no model, which ``"aipw"`` does not allow.
+        - A scikit-learn regressor. It is cross-fitted in five blocks of time, unless it is plain
+          ``LinearRegression`` or, under ``"ipw"``, any model from ``sklearn.linear_model``.
     outcome_covariates : sequence, default=None
-        The columns of ``X`` that the outcome model sees, by name or position; by default all. To
-        keep columns from the score, make it a Pipeline that selects its own.
+        The columns of ``X`` that the outcome model uses, by name or position; by default all. The
+        score still uses every column. To hide some from the score, make it a Pipeline that selects
+        its columns.
     normalize : bool, default=None
-        Make the weights of each level sum to one. By default only ``"aipw"`` does.
+        Whether to rescale the weights so that they sum to one among the rows of the treatment, and
+        among those of the baseline. By default ``"aipw"`` does and ``"ipw"`` does not. It has no
+        effect under ``"innovation"``.
     trim : float, default=0.025
-        The probability up to which rows are left out. Under ``estimand="att"`` only the
-        baseline's probability counts.
+        Leave out a row if the score gives the treatment or the baseline this probability or less,
+        because its inverse would be a huge weight. Under ``estimand="att"`` only the baseline's
+        probability counts. ``method="innovation"`` ignores this setting.
     trim_rule : {"covariates", "realized"}, default="covariates"
-        Leave out the rows where the treatment or the baseline was that unlikely, whatever was
-        decided; or, as the authors do, only where it then happened, which is biased and warns.
+        Which rows ``trim`` leaves out:
+
+        - ``"covariates"``: every row where the treatment or the baseline was that unlikely,
+          whatever was then decided.
+        - ``"realized"``: only the rows where the unlikely decision was in fact made, as in the 2013
+          paper. This biases the responses, so the fit warns.
     covariance : Covariance, default=None
-        From :mod:`sktscausal.covariance`; by default ``EqualWeightedCosine()``. A panel gets
-        ``Clustered()``, unless its units share their policy surprises, or are fewer than ten and
-        the periods many.
+        How the standard errors allow for dependence between rows: an object from
+        :mod:`sktscausal.covariance`. The default for one time series is ``EqualWeightedCosine()``.
+        For a panel it is ``Clustered()``, unless the units' policy surprises move together, or
+        there are fewer than ten units and many periods: those panels get the cosines too.
     small_sample : bool, default=True
-        Enlarge each row's influence by its leverage: in the score for ``"ipw"``, and otherwise in
-        the outcome regression.
+        Whether to correct the standard errors for short samples. A fitted model bends toward
+        unusual rows and hides part of their error, so each row's part in the error is enlarged by
+        its leverage: that in the score for ``"ipw"``, and mainly that in the outcome regression for
+        the other methods.
     restriction : {"symmetric", "linear"}, array-like, callable or MinimumDistance, default=None
-        Impose by minimum distance that opposite moves have opposite responses, that responses are
-        proportional to the move, or that they equal ``restriction @ α`` or ``restriction(α)``.
-        The last two give one value per treatment (imposed at each outcome and horizon), per
-        treatment and horizon (at each outcome), or per row of ``summary``.
-        :class:`~sktscausal.response.MinimumDistance` also chooses the weights.
+        A shape to impose on the responses, by finding the nearest ones that have it (minimum
+        distance). By default there is none.
+
+        - ``"symmetric"``: opposite moves have opposite responses.
+        - ``"linear"``: responses are proportional to the size of the move.
+        - A matrix R: the responses equal ``R @ α``, for free parameters α.
+        - A function f: the responses equal ``f(α)``.
+        - :class:`~sktscausal.response.MinimumDistance`: any of these, with a choice of how the
+          distance is weighted.
+
+        A matrix or function may give one value per treatment, and is then imposed at each outcome
+        and horizon separately; or one per treatment and horizon, imposed on each outcome
+        separately; or one per row of ``summary``.
     restriction_start : array-like, default=None
-        Starting value of α for a callable. By default α is the shortest vector that it accepts.
+        Where the search for α starts, if ``restriction`` is a function. By default α has the fewest
+        elements that the function accepts.
     refit_by_horizon : bool, default=False
-        Fit the score again to each horizon's own rows, those whose outcome is known that far ahead,
-        as running Stata's ``teffects`` horizon by horizon does. It matters where the rows that drop
-        out differ from the rest. Of a Pipeline or a search, only a last step that is one of our
-        scores is refitted. ``policy_score_``, ``overlap`` and ``balance`` remain those of all rows.
+        If True, fit the score again at each horizon, to the rows whose outcome is known that far
+        ahead, as running Stata's ``teffects`` horizon by horizon does. It matters if the rows that
+        drop out differ from the rest. If a Pipeline or a search ends in one of this package's
+        scores, only that last step is refitted. ``policy_score_``, ``overlap`` and ``balance``
+        still describe the fit to all rows.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score and the
         outcome model. See :ref:`panels`.
     freq : str or int, default=None
-        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+        The length of a period, in which horizons are counted. By default it is inferred from the
+        index of the outcomes. Give a calendar such as ``"M"`` or ``"Q"``, the step of an integer
+        index, or ``"observation"`` to count each row as one period.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
     n_jobs : int, default=None
-        The number of fits of a learned ``outcome_model`` to run at once, through joblib.
+        How many fits to run in parallel when ``outcome_model`` is a scikit-learn regressor. As in
+        scikit-learn, ``None`` is one and -1 is all processors.
 
     Attributes
     ----------
     policy_score_ : estimator
-        The score, fitted to all rows.
-    baseline_, treatments_, horizons_, states_, estimand_, freq_
-        The settings as resolved.
+        The policy score, fitted to all the rows used.
+    baseline_, treatments_, horizons_, estimand_, freq_
+        The values that these settings took in the fit, with any default filled in.
+    states_ : ndarray or None
+        The distinct labels in ``states``, if ``fit`` was given any.
     trimmed_ : DataFrame
-        The decisions left out, one row per treatment and date.
+        The decisions that ``trim`` left out, one row per treatment and date.
     influence_ : DataFrame of shape (n_samples, n_responses)
-        Each decision's part in the error of each response.
+        How much each decision adds to the estimation error of each response. Leaving the decision
+        out would lower the estimate by about this much.
     covariance_ : ndarray of shape (n_responses, n_responses)
-        The joint covariance, computed when asked for.
+        The covariance matrix of the responses, in the order of the rows of ``summary``.
     restriction_params_ : ndarray or None
-        α, with a row for each block that the restriction is imposed on.
-    levels_, classes_ : ndarray
-        The levels in policy order, and sorted as the columns of ``predict_proba``.
+        The estimate of α under a ``restriction``. It has a row for each group of responses on which
+        the restriction is imposed separately.
+    levels_ : ndarray
+        The values of ``y`` in policy order, from lowest to highest.
+    classes_ : ndarray
+        The same values in sorted order, which is that of the columns of ``predict_proba``.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     See Also
     --------
@@ -229,14 +288,16 @@ class IPWImpulseResponse(ResponseEstimator):
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         outcomes : Series, DataFrame or array
-            The raw series that may respond, matched to ``y`` by date. Required.
+            The series that may respond, one row per period, not differenced or shifted. They are
+            matched to ``y`` by date. Required.
         states : array-like, default=None
-            A label known before each decision, such as boom or slump; or a Series of them by
-            period. Each state gets its own responses.
+            The state of the economy, such as boom or slump, which must be known before the
+            decision. Give one label per decision, or a Series of labels by period. Each state gets
+            its own responses.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts, as a country's population. The estimates are those of
-            repeating a row so often, and 0 leaves it out. The standard errors still take it as one
-            observation, as under Stata's ``pweight``.
+            How much each row counts, such as a country's population. For the estimates, a weight of
+            2 is like having the row twice, and 0 leaves it out. The standard errors still treat
+            each row as one observation, as under Stata's ``pweight``.
 
         Returns
         -------
@@ -264,10 +325,11 @@ class IPWImpulseResponse(ResponseEstimator):
         Parameters
         ----------
         **params
-            By name, or as ``argument__name``. An argument that is ``None`` is first given its
-            default, such as ``OrderedPolicyScore()``, and ``covariance__lags`` selects
-            ``NeweyWest``. For ``method__weighted`` and the like, a method's name is first replaced
-            by its object, and so is a restriction for ``restriction__weights``.
+            New values, by the argument's name, or as ``argument__name`` for a setting of a nested
+            object. If the argument is ``None``, it first becomes its default object, such as
+            ``OrderedPolicyScore()``; ``covariance__lags`` makes it ``NeweyWest()``. If ``method``
+            or ``restriction`` is a string, it first becomes the object that it stands for, so
+            ``method__weighted`` works with ``method="aipw"``.
 
         Returns
         -------
@@ -284,20 +346,24 @@ class IPWImpulseResponse(ResponseEstimator):
 
     @warns_once
     def test_restriction(self, statistic: JointStatistic = "max_t") -> pd.DataFrame:
-        """Test the over-identifying restrictions.
+        """Test whether the data agree with the ``restriction``.
+
+        The hypothesis is that the unrestricted responses differ from the restricted ones only by
+        chance. A small p-value speaks against the restriction.
 
         Parameters
         ----------
         statistic : {"max_t", "wald"}, default="max_t"
-            As in ``test_no_effect``.
+            ``"max_t"`` takes the largest absolute t statistic, and ``"wald"`` the Wald statistic.
+            See ``test_no_effect``.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome statistic pvalue``, and ``state`` if there are states. They test the
-            gaps between the unrestricted and the restricted responses. A Wald test has one row for
-            the whole fit, with the columns ``statistic df pvalue``; under full weights it is
-            Hansen's J, the minimised distance.
+            Under ``"max_t"``, the columns of ``test_no_effect``. Under ``"wald"``, one row for the
+            whole fit, with ``statistic``, its degrees of freedom ``df``, and ``pvalue``. With
+            ``MinimumDistance(weights="full")`` that statistic is Hansen's J, the minimised
+            distance.
         """
         result = result_of(self)
         if result.restriction_params is None:
@@ -306,7 +372,7 @@ class IPWImpulseResponse(ResponseEstimator):
 
     @property
     def trimmed_(self) -> pd.DataFrame:
-        """The decisions left out of each treatment's responses, a row per treatment and date."""
+        """The decisions that were trimmed, with their probabilities as in ``overlap(by_date=True)``."""
         return weights_by_date(
             _with_levels(self, "trimmed_", AttributeError), trimmed_only=True
         ).drop(columns=["weight", "trimmed"])
@@ -314,24 +380,40 @@ class IPWImpulseResponse(ResponseEstimator):
     def overlap(self, by_date: bool = False) -> pd.DataFrame:
         """Show whether each treatment and the baseline were both possible.
 
+        Weighting needs dates on which either could have been chosen. Where one was all but ruled
+        out, a few rows get huge weights or many are trimmed.
+
         Parameters
         ----------
         by_date : bool, default=False
-            Give each decision's probabilities and weight, and whether it was trimmed.
+            If True, return a row for each treatment and decision, and not the summary.
 
         Returns
         -------
         DataFrame
-            One row per treatment (and state), over all decisions whatever their horizons:
+            One row per ``treatment`` (and ``state``), counting every decision whether or not its
+            outcomes are known:
 
-            - ``n_treated``, ``n_baseline``: rows kept of each; ``n_trimmed``: rows left out.
-            - ``min_probability``, ``median_probability``, ``min_baseline_probability`` and
-              ``poor_overlap_share``, the share of rows where either is at most 0.025; under
-              ``estimand="att"``, where the baseline's is.
-            - ``mean_weight``, ``mean_baseline_weight``: near 1 with good overlap; ``max_weight``.
-            - ``effective_size``, ``effective_baseline_size``: (Σw)² / Σw².
-            - ``recovered_share``: the estimate when the outcome is the treatment's own indicator,
-              whose effect is exactly 1. Responses are scaled by about this much.
+            - ``n_treated``, ``n_baseline``: the rows kept with the treatment, and with the
+              baseline.
+            - ``n_trimmed``: the rows left out by ``trim``, whatever their decision.
+            - ``min_probability``, ``median_probability``: the smallest and the median probability
+              of the treatment, before trimming.
+            - ``min_baseline_probability``: the smallest probability of the baseline.
+            - ``poor_overlap_share``: the share of rows where either probability is at most 0.025.
+              Under ``estimand="att"`` only the baseline's counts.
+            - ``mean_weight``, ``mean_baseline_weight``: each group's total weight, divided by the
+              size of the population that it stands for. Both are near 1 if overlap is good.
+            - ``max_weight``: the largest weight of any row.
+            - ``effective_size``, ``effective_baseline_size``: how many equally weighted rows each
+              group is worth, (Σw)² / Σw² for weights w.
+            - ``recovered_share``: what the method estimates for an effect that is known to be 1,
+              that of the treatment on its own dummy. At 0.6, expect responses of about 60% of their
+              true size.
+
+            With ``by_date``, the columns are ``treatment``, the ``date`` and its ``decision``, the
+            ``probability`` of the treatment, the ``baseline_probability``, the row's ``weight``,
+            and whether it was ``trimmed``.
         """
         result = _with_levels(self, "overlap")
         check_flag("by_date", by_date)
@@ -350,7 +432,7 @@ class IPWImpulseResponse(ResponseEstimator):
         Returns
         -------
         OverlapDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         display = OverlapDisplay(self.overlap(by_date=True), baseline=self.baseline_)
         return draw_fits(display, [self], ax, level_names=level_names)
@@ -358,17 +440,21 @@ class IPWImpulseResponse(ResponseEstimator):
     def balance(self, effects: bool = False) -> pd.DataFrame:
         """Compare the covariates of each treatment's rows with the baseline's.
 
+        If the weights work, the two groups have about the same mean of every covariate.
+
         Parameters
         ----------
         effects : bool, default=False
-            Also compare the dummy of each unit and period that has an effect.
+            If True, also compare the dummy variables of the fixed effects. The fit must have
+            ``unit_effects`` or ``time_effects``.
 
         Returns
         -------
         DataFrame
-            Columns ``treatment covariate before after``, and ``state`` if there are states: the
-            difference in means before and after trimming and weighting, both over the root of the
-            two groups' mean unweighted variance.
+            One row per ``treatment`` and ``covariate`` (and ``state``). ``before`` is the mean in
+            the treated rows less the mean in the baseline's, and ``after`` is the same once the
+            rows are trimmed and weighted. Both are in standard deviations: they are divided by the
+            square root of the average of the two groups' unweighted variances.
         """
         check_flag("effects", effects)
         return balance_table(_with_levels(self, "balance"), effects)
@@ -381,23 +467,24 @@ class IPWImpulseResponse(ResponseEstimator):
         max_covariates: int = 40,
         level_names: Names = None,
     ) -> BalanceDisplay:
-        """Plot the standardised differences before and after weighting.
+        """Plot how far the treated rows differ from the baseline's, before and after weighting.
 
         Parameters
         ----------
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
         effects : bool, default=False
-            Also show the dummy of each unit and period that has an effect.
+            If True, also show the dummy variables of the fixed effects.
         max_covariates : int, default=40
-            How many covariates to name, the least balanced first. The others share one band.
+            The most covariates to show by name, the least balanced first. The others are drawn
+            together as one band.
         level_names : dict, default=None
             What to call the policy's levels: ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
 
         Returns
         -------
         BalanceDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         table = self.balance(effects)
         display = BalanceDisplay(table, baseline=self.baseline_, max_covariates=max_covariates)

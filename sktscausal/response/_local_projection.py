@@ -58,52 +58,77 @@ class LocalProjection(ResponseEstimator):
 
     The outcome is regressed on the policy, a constant and ``X``. This is the benchmark for
     :class:`IPWImpulseResponse`: it needs no policy score, but the outcome must be linear in ``X``.
-    ``score`` and ``predict_proba`` use an ordered probit, fitted when first needed, so that a
-    search over covariates never sees the outcomes.
+    The methods ``score`` and ``predict_proba`` describe the decision and not the outcome, so that a
+    search over covariates never sees the outcomes. They use an ordered probit or, for a continuous
+    policy, ``score`` uses least squares.
 
     Parameters
     ----------
     horizons : int or sequence of int, default=12
-        H means 1..H. A sequence may hold 0 and negative horizons.
+        How many periods after the decision to look, on the calendar of the outcomes. An integer H
+        means 1 to H. A sequence names each horizon. It may hold 0 and negative horizons if
+        ``response`` is ``"long_difference"`` or ``"level"``.
     response : {"change", "long_difference", "level", "sum"}, default="change"
-        Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
+        What is measured at horizon h, for an outcome Y and a decision in period t:
+
+        - ``"change"``: Y[t+h] - Y[t], the change since the period of the decision.
+        - ``"long_difference"``: Y[t+h] - Y[t-1], the change since the period before it, which
+          includes any effect on impact.
+        - ``"level"``: Y[t+h], the outcome as it is.
+        - ``"sum"``: Y[t+1] + ... + Y[t+h], the total of a flow such as a growth rate.
     policy_terms : {"dummies", "linear"}, default="dummies"
-        One dummy for each level but the baseline; or the size of the move, whose coefficient is
-        then multiplied by the size of each treatment. Text levels are one step apart. Under
-        ``"linear"``, ``y`` may be continuous.
+        How the policy enters the regression:
+
+        - ``"dummies"``: one dummy for each level but the baseline, so each has its own response.
+        - ``"linear"``: the size of the move, so responses are proportional to it. ``y`` may then be
+          continuous. Text levels count as one step apart.
     baseline : scalar, default=None
-        The level that responses are measured from; by default 0, or the middle level.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     treatments : sequence, default=None
-        The levels whose responses are reported; by default all but the baseline. Under
-        ``"linear"`` they may be any sizes, and for a continuous ``y`` the default is one unit.
+        The levels of ``y`` whose responses are reported; by default all but the baseline. With
+        ``policy_terms="linear"`` they may be any sizes of move, and for a continuous ``y`` the
+        default is one unit.
     levels : sequence, default=None
-        The levels in policy order. Needed for text that is not an ordered Categorical.
+        The values of ``y`` from lowest to highest, such as ``["cut", "hold", "hike"]``. Needed only
+        for text that is not an ordered Categorical.
     covariance : Covariance, default=None
-        From :mod:`sktscausal.covariance`; by default ``EqualWeightedCosine()``. A panel gets
-        ``Clustered()``, unless its units share their policy surprises, or are fewer than ten and
-        the periods many.
+        How the standard errors allow for dependence between rows: an object from
+        :mod:`sktscausal.covariance`. The default for one time series is ``EqualWeightedCosine()``.
+        For a panel it is ``Clustered()``, unless the units' policy surprises move together, or
+        there are fewer than ten units and many periods: those panels get the cosines too.
     small_sample : bool, default=True
-        Divide each residual by one less its leverage, as HC3 errors do.
+        Whether to correct the standard errors for short samples, by dividing each residual by one
+        minus its leverage, as HC3 errors do.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the regressions.
         See :ref:`panels`.
     freq : str or int, default=None
-        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+        The length of a period, in which horizons are counted. By default it is inferred from the
+        index of the outcomes. Give a calendar such as ``"M"`` or ``"Q"``, the step of an integer
+        index, or ``"observation"`` to count each row as one period.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
-    baseline_, treatments_, horizons_, states_, freq_
-        The settings as resolved.
+    baseline_, treatments_, horizons_, freq_
+        The values that these settings took in the fit, with any default filled in.
+    states_ : ndarray or None
+        The distinct labels in ``states``, if ``fit`` was given any.
     influence_ : DataFrame of shape (n_samples, n_responses)
-        Each decision's part in the error of each response.
+        How much each decision adds to the estimation error of each response. Leaving the decision
+        out would lower the estimate by about this much.
     covariance_ : ndarray of shape (n_responses, n_responses)
-        The joint covariance, computed when asked for.
-    levels_, classes_ : ndarray
-        The levels in policy order, and sorted as the columns of ``predict_proba``.
+        The covariance matrix of the responses, in the order of the rows of ``summary``.
+    levels_ : ndarray
+        The values of ``y`` in policy order, from lowest to highest.
+    classes_ : ndarray
+        The same values in sorted order, which is that of the columns of ``predict_proba``.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     Examples
     --------
@@ -163,14 +188,16 @@ class LocalProjection(ResponseEstimator):
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         outcomes : Series, DataFrame or array
-            The raw series that may respond, matched to ``y`` by date. Required.
+            The series that may respond, one row per period, not differenced or shifted. They are
+            matched to ``y`` by date. Required.
         states : array-like, default=None
-            A label known before each decision, such as boom or slump; or a Series of them by
-            period. Each state gets its own regressions.
+            The state of the economy, such as boom or slump, which must be known before the
+            decision. Give one label per decision, or a Series of labels by period. Each state gets
+            its own responses.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts, as a country's population. The estimates are those of
-            repeating a row so often, and 0 leaves it out. The standard errors still take it as one
-            observation, as under Stata's ``pweight``.
+            How much each row counts, such as a country's population. For the estimates, a weight of
+            2 is like having the row twice, and 0 leaves it out. The standard errors still treat
+            each row as one observation, as under Stata's ``pweight``.
 
         Returns
         -------

@@ -15,18 +15,25 @@ Form: TypeAlias = Literal["symmetric", "linear"] | Matrix | Callable[[Array], An
 class MinimumDistance(BaseEstimator):
     """A restriction on the responses, with the weights of the distance that imposes it.
 
-    ``restriction=form`` is short for ``restriction=MinimumDistance(form)``.
+    The restricted responses are those nearest to the unrestricted ones, in a distance that gives
+    more weight to precise estimates. ``restriction=form`` is short for
+    ``restriction=MinimumDistance(form)``.
 
     Parameters
     ----------
     form : {"symmetric", "linear"}, array-like or callable, default="symmetric"
-        As ``restriction`` in :class:`~sktscausal.IPWImpulseResponse`.
+        The shape to impose: ``"symmetric"`` gives opposite moves opposite responses, and
+        ``"linear"`` makes responses proportional to the move. For a matrix or a function, see
+        ``restriction`` in :class:`~sktscausal.IPWImpulseResponse`.
     weights : {"blocks", "full"}, default="blocks"
-        ``"blocks"`` inverts the covariance across treatments at each outcome and horizon, which
-        works for any number of responses. ``"full"`` inverts that of all the fit's responses, as
-        in equation 11 of Angrist, Jordà and Kuersteiner (2013). It is the best choice in large
-        samples, but the errors take the weights as known, so in short ones the bands are too
-        narrow. Fewer than five rows per response are refused.
+        Which covariance matrix is inverted to weight the distance:
+
+        - ``"blocks"``: that of the treatments, at each outcome and horizon separately. This works
+          for any number of responses.
+        - ``"full"``: that of all the responses together, as in equation 11 of Angrist, Jordà and
+          Kuersteiner (2013). It is the most precise in large samples. In short ones the bands are
+          too narrow, because they ignore that the weights are estimated. It is refused with fewer
+          than five rows per response.
 
     Examples
     --------

@@ -56,61 +56,93 @@ from sktscausal.response._weighting_diagnostics import balance_table, overlap_ta
 class QuantileImpulseResponse(PolicyEstimator):
     """The effect of each policy move on quantiles of what follows it.
 
-    Weighting with the policy score gives the distribution that the outcome's lead would have under
-    each level. A response is the difference between a quantile of the treatment's distribution and
-    the same quantile of the baseline's (Firpo, 2007). It is an effect on a quantile, not a quantile
-    of the effects. It assumes that, given ``X``, the decision is unrelated to what the outcomes
-    would do under each choice, and that the score is right: no outcome model backs it up.
+    Use it to ask whether a move changes the risk of a very bad or very good outcome. Weighting with
+    the policy score gives the distribution that the outcome would have, at each horizon, under each
+    level of the policy. A response is a quantile of the treatment's distribution less the same
+    quantile of the baseline's (Firpo, 2007). It is an effect on a quantile, not a quantile of the
+    effects.
+
+    It assumes that, given ``X``, the decision is unrelated to what the outcomes would do under each
+    choice, and that the score is right: no outcome model backs it up.
 
     Parameters
     ----------
     policy_score : estimator, default=None
-        The model of P(y | X); by default an ordered probit. It is cloned and refitted. The errors
-        allow for its estimation, so a classifier without a gradient is refused.
+        The model of the probability of each decision given ``X``; by default an ordered probit. A
+        copy of it is fitted. The standard errors allow for its estimation, so it must be
+        parametric, like this package's scores: other classifiers are refused.
     quantiles : float or sequence of float, default=(0.1, 0.5, 0.9)
-        Each between 0 and 1. One with fewer than 1.5 effective rows beyond it warns, and with
-        fewer than 1 it is NaN.
+        The quantiles to estimate, each between 0 and 1. An extreme one needs rows beyond it, which
+        ``summary(counts=True)`` gives as ``n_beyond``. With fewer than 1.5 the fit warns, and with
+        fewer than 1 the response is NaN.
     horizons : int or sequence of int, default=12
-        H means 1..H. A sequence may hold 0 and negative horizons.
+        How many periods after the decision to look, on the calendar of the outcomes. An integer H
+        means 1 to H. A sequence names each horizon. It may hold 0 and negative horizons if
+        ``response`` is ``"long_difference"`` or ``"level"``.
     response : {"change", "long_difference", "level", "sum"}, default="change"
-        The lead: Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h]. Unlike for
-        means, the effect on a quantile of the change is not that on a quantile of the level.
+        What is measured at horizon h, for an outcome Y and a decision in period t:
+
+        - ``"change"``: Y[t+h] - Y[t], the change since the period of the decision.
+        - ``"long_difference"``: Y[t+h] - Y[t-1], the change since the period before it, which
+          includes any effect on impact.
+        - ``"level"``: Y[t+h], the outcome as it is.
+        - ``"sum"``: Y[t+1] + ... + Y[t+h], the total of a flow such as a growth rate.
+
+        The choice matters more than for means: the effect on a quantile of the change is not the
+        effect on a quantile of the level.
     baseline : scalar, default=None
-        The level that responses are measured from; by default 0, or the middle level.
+        The level of ``y`` that each treatment is compared with, usually "no change". By default it
+        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
+        ... and in any other case, you must name it.
     treatments : sequence, default=None
-        The levels whose responses are estimated; by default all but the baseline.
+        The levels of ``y`` whose responses are estimated; by default all but the baseline.
     estimand : {"ate", "att", "overlap"}, default="ate"
-        Take the distributions over all kept rows, over the treated ones, or with weights
-        p q / (p + q), for probabilities p of the treatment and q of the baseline.
+        Which dates the distributions describe:
+
+        - ``"ate"``: all that are not trimmed.
+        - ``"att"``: those on which the treatment was chosen.
+        - ``"overlap"``: all, with most weight on the close calls. The weight is p q / (p + q),
+          where p is the probability of the treatment and q that of the baseline.
     trim : float, default=0.025
-        Leave out the rows where the treatment or the baseline had at most this probability. Under
-        ``estimand="att"`` only the baseline's counts.
+        Leave out a row if the score gives the treatment or the baseline this probability or less,
+        because its inverse would be a huge weight. Under ``estimand="att"`` only the baseline's
+        probability counts.
     covariance : Covariance, default=None
-        From :mod:`sktscausal.covariance`, with the default of :class:`IPWImpulseResponse`.
+        How the standard errors allow for dependence between rows: an object from
+        :mod:`sktscausal.covariance`. The default is that of :class:`IPWImpulseResponse`.
     small_sample : bool, default=True
-        Enlarge each row's influence by its leverage in the score.
+        Whether to correct the standard errors for short samples, by enlarging the part of each row
+        that has high leverage in the score.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score. The
         quantiles remain those of all units and periods together. See :ref:`panels`.
     freq : str or int, default=None
-        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+        The length of a period, in which horizons are counted. By default it is inferred from the
+        index of the outcomes. Give a calendar such as ``"M"`` or ``"Q"``, the step of an integer
+        index, or ``"observation"`` to count each row as one period.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
     policy_score_ : estimator
-        The score, fitted to all rows.
-    quantiles_, baseline_, treatments_, horizons_, states_, estimand_, freq_
-        The settings as resolved.
+        The policy score, fitted to all the rows used.
+    quantiles_, baseline_, treatments_, horizons_, estimand_, freq_
+        The values that these settings took in the fit, with any default filled in.
+    states_ : ndarray or None
+        The distinct labels in ``states``, if ``fit`` was given any.
     influence_ : DataFrame of shape (n_samples, n_responses)
-        Each decision's part in the error of each response.
+        How much each decision adds to the estimation error of each response. Leaving the decision
+        out would lower the estimate by about this much.
     covariance_ : ndarray of shape (n_responses, n_responses)
-        The joint covariance, computed when asked for.
-    levels_, classes_ : ndarray
-        The levels in policy order, and sorted as the columns of ``predict_proba``.
+        The covariance matrix of the responses, in the order of the rows of ``summary``.
+    levels_ : ndarray
+        The values of ``y`` in policy order, from lowest to highest.
+    classes_ : ndarray
+        The same values in sorted order, which is that of the columns of ``predict_proba``.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     See Also
     --------
@@ -118,9 +150,10 @@ class QuantileImpulseResponse(PolicyEstimator):
 
     Notes
     -----
-    The errors need no density. Each distribution function's band is inverted (Woodruff, 1952), and
-    its width gives the slope that turns errors in shares into errors in quantiles. Where many rows
-    share one value, a quantile moves in steps: the error is then widened, and ``fit`` warns.
+    The standard errors need no estimate of a density. They come from a confidence band for the
+    share of outcomes below the quantile, which is read back into the outcome's units (Woodruff,
+    1952). If many rows share one value, a quantile moves in steps: the error is then widened, and
+    ``fit`` warns.
 
     Examples
     --------
@@ -203,14 +236,16 @@ class QuantileImpulseResponse(PolicyEstimator):
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         outcomes : Series, DataFrame or array
-            The raw series that may respond, matched to ``y`` by date. Required.
+            The series that may respond, one row per period, not differenced or shifted. They are
+            matched to ``y`` by date. Required.
         states : array-like, default=None
-            A label known before each decision, such as boom or slump; or a Series of them by
-            period. Each state gets its own responses.
+            The state of the economy, such as boom or slump, which must be known before the
+            decision. Give one label per decision, or a Series of labels by period. Each state gets
+            its own responses.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts, as a country's population. The estimates are those of
-            repeating a row so often, and 0 leaves it out. The standard errors still take it as one
-            observation, as under Stata's ``pweight``.
+            How much each row counts, such as a country's population. For the estimates, a weight of
+            2 is like having the row twice, and 0 leaves it out. The standard errors still treat
+            each row as one observation, as under Stata's ``pweight``.
 
         Returns
         -------
@@ -226,7 +261,7 @@ class QuantileImpulseResponse(PolicyEstimator):
 
     @property
     def influence_(self) -> pd.DataFrame:
-        """Each decision's part in the error of each response; a column per row of ``summary``."""
+        """Each decision's part in each response's error, with a column per row of ``summary``."""
         return influence_table(result_of(self))
 
     @property
@@ -242,20 +277,23 @@ class QuantileImpulseResponse(PolicyEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         simultaneous : bool, default=False
-            Widen each band so that it covers all horizons of its quantile's response at once
-            (sup-t). The p-values remain those of each horizon alone.
+            If True, widen each band so that it covers its quantile's response at all horizons at
+            once (a sup-t band). The p-values are still those of each horizon alone.
         counts : bool, default=False
-            Add ``n_treated`` and ``n_baseline``, the rows of each level that entered a response,
-            and ``n_beyond``: the smaller of their effective sizes (Σw)² / Σw², times the share
-            that lies between the quantile and the nearer end of the distribution.
+            If True, add the columns ``n_treated``, ``n_baseline`` and ``n_beyond``.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome treatment quantile horizon estimate std_error ci_lower ci_upper
-            pvalue n_obs``, then the counts if asked for, and ``state`` if there are states.
+            The columns of :meth:`IPWImpulseResponse.summary`, and:
+
+            - ``quantile``: the quantile whose response the row gives.
+            - ``n_beyond``: how many equally weighted rows lie beyond that quantile, in the
+              treatment's or the baseline's group, whichever has fewer. It is the group's effective
+              size, (Σw)² / Σw² for weights w, times the share in the tail: 0.1 for the quantiles
+              0.1 and 0.9.
         """
         return quantile_table(result_of(self), confidence_level, simultaneous, counts)
 
@@ -272,9 +310,10 @@ class QuantileImpulseResponse(PolicyEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            Level of the bands. The joint test is judged at one less this level.
+            The confidence level of the bands. At 0.95, the joint test is judged at the 5% level.
         horizons : int or sequence of int, default=None
-            The fitted horizons to show; H means 1..H. By default all, or round ones if many.
+            Which of the fitted horizons to show; an integer H means 1 to H. By default all are
+            shown or, if there are many, a few evenly spaced ones.
         outcome_names, level_names : dict, default=None
             What to call outcomes and levels, such as ``{"ip": "Industrial production, %"}`` and
             ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
@@ -304,10 +343,11 @@ class QuantileImpulseResponse(PolicyEstimator):
         ax : matplotlib Axes or array of Axes, default=None
             Where to draw; by default, a new figure.
         horizon : int, default=None
-            Draw the effects at this horizon against the quantile, which suits many quantiles. By
-            default each quantile has a line over the horizons, unless only one was fitted.
+            A fitted horizon at which to draw the effects against the quantile, which suits many
+            quantiles. By default each quantile has a line over the horizons, unless only one
+            horizon was fitted.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         simultaneous : bool, default=False
             Draw bands that cover all horizons of a quantile's response at once.
         outcome_names : dict, default=None
@@ -318,7 +358,7 @@ class QuantileImpulseResponse(PolicyEstimator):
         Returns
         -------
         QuantileDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         table = self.summary(confidence_level, simultaneous)
         if horizon is not None:
@@ -335,15 +375,15 @@ class QuantileImpulseResponse(PolicyEstimator):
     def test_equal_effects(self) -> pd.DataFrame:
         """Test that a move shifts all the fitted quantiles alike, at every horizon.
 
-        A rejection says that the move changes the spread or the shape of the lead's distribution,
-        and not only its location.
+        A rejection says that the move changes the spread or the shape of the outcome's
+        distribution, and not only its location.
 
         Returns
         -------
         DataFrame
-            Columns ``outcome treatment statistic pvalue``, and ``state`` if there are states. The
-            statistic is the largest absolute t among the differences between any two quantiles'
-            effects that are not NaN, and its p-value allows for their number and correlation.
+            One row per ``outcome`` and ``treatment`` (and ``state``). ``statistic`` is the largest
+            absolute t among the differences between any two quantiles' effects, skipping those that
+            are NaN. ``pvalue`` allows for the number of differences and their correlation.
         """
         return equal_effects_test(result_of(self))
 
@@ -351,15 +391,18 @@ class QuantileImpulseResponse(PolicyEstimator):
     def checks(self) -> pd.DataFrame:
         """Check whether the result can be believed.
 
-        The checks of :meth:`IPWImpulseResponse.checks` come first; here the statistic of
-        ``overlap`` is the smallest effective size. ``tails`` asks whether each quantile has rows
-        enough beyond it, and ``ties`` whether many rows share one value near it.
+        The checks of :meth:`IPWImpulseResponse.checks` come first, except that the statistic of
+        ``overlap`` is here the smallest effective size of any group. Two more follow:
+
+        - ``tails``: does each quantile have enough rows beyond it? The statistic is the smallest
+          ``n_beyond`` of ``summary(counts=True)``.
+        - ``ties``: do many rows share one value near a quantile? The statistic is the share of the
+          responses for which they do.
 
         Returns
         -------
         DataFrame
-            One row per check that applies, with the columns ``check statistic pvalue passed
-            detail``. ``detail`` says what was found, and what to do about a failure.
+            One row per check that applies, with the columns of :meth:`IPWImpulseResponse.checks`.
         """
         return checks_table(result_of(self).checks())
 
@@ -369,13 +412,13 @@ class QuantileImpulseResponse(PolicyEstimator):
         Parameters
         ----------
         by_date : bool, default=False
-            Give each decision's probabilities and weight, and whether it was trimmed.
+            If True, return a row for each treatment and decision, and not the summary.
 
         Returns
         -------
         DataFrame
-            The table of :meth:`IPWImpulseResponse.overlap`, without ``recovered_share``, which
-            weights that add up to one always make 1.
+            The table of :meth:`IPWImpulseResponse.overlap`, without ``recovered_share``. That would
+            always be 1 here, because each group's weights sum to one.
         """
         means = result_of(self).means
         check_flag("by_date", by_date)
@@ -389,7 +432,8 @@ class QuantileImpulseResponse(PolicyEstimator):
         Parameters
         ----------
         effects : bool, default=False
-            Also compare the dummy of each unit and period that has an effect.
+            If True, also compare the dummy variables of the fixed effects. The fit must have
+            ``unit_effects`` or ``time_effects``.
 
         Returns
         -------
@@ -411,9 +455,9 @@ class QuantileImpulseResponse(PolicyEstimator):
         Parameters
         ----------
         periods : int, default=6
-            How many periods to look back.
+            How many periods before the decision to look at.
         confidence_level : float, default=0.95
-            Level of the bands.
+            The confidence level of the bands.
         simultaneous : bool, default=False
             Widen each band so that it covers all these horizons at once.
 

@@ -26,21 +26,26 @@ from sktscausal.response._weights import Comparison
 class AIPW(BaseEstimator):
     """Fit an outcome model to each level, and weight its residuals by inverse probabilities.
 
-    The response is right if either the outcome model or the score is (Robins, Rotnitzky and Zhao,
-    1994), and its errors allow for the estimation of both. ``method="aipw"`` is short for this.
+    This is augmented inverse probability weighting, the method that we recommend. The response is
+    right if either the outcome model or the policy score is (Robins, Rotnitzky and Zhao, 1994), and
+    its standard errors allow for the estimation of both. ``method="aipw"`` is short for
+    ``method=AIPW()``.
 
     Parameters
     ----------
     weighted : bool, default=False
-        Fit the outcome models with the weights of the estimand, such as one over the probability
-        of what was decided. This is Stata's ``teffects ipwra``, and the estimator of Jordà and
-        Taylor (2016).
+        If True, also use the weights in fitting the outcome models. Under ``estimand="ate"`` each
+        row then counts by one over the probability of its decision. This is Stata's
+        ``teffects ipwra``, and the estimator of Jordà and Taylor (2016).
     slopes : {"auto", "common", "separate"}, default="auto"
-        Whether the treatment and the baseline share the coefficients of a linear outcome model,
-        and differ by a constant, or each has its own. Fixed effects count as coefficients.
-        ``"auto"`` separates them where each level has rows enough, and warns where not. Under
-        ``"separate"`` a response without such rows is NaN, and a unit or period in which a level
-        never occurs gets that level's mean effect.
+        Whether the treatment and the baseline share the coefficients of a linear outcome model.
+        Fixed effects count as coefficients.
+
+        - ``"auto"``: separate coefficients if each level has enough rows, and otherwise common
+          ones, with a warning.
+        - ``"common"``: the same coefficients, so the two models differ only by a constant.
+        - ``"separate"``: each level has its own. A response with too few rows for that is NaN. A
+          unit or period in which a level never occurs gets that level's mean fixed effect.
 
     Examples
     --------

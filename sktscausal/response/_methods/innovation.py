@@ -21,11 +21,14 @@ from sktscausal.response._weights import Arms, Comparison
 class Innovation(BaseEstimator):
     """Regress the outcome on the policy surprise, in the rows of the treatment and the baseline.
 
-    No weight can explode and nothing is trimmed. The effect is averaged with overlap weights,
-    which favour the dates on which both choices were likely. ``method="innovation"`` is short for
-    this.
+    The surprise is the part of the decision that the policy score does not predict. No weight can
+    explode and nothing is trimmed, so take this method if the others warn of poor overlap. The
+    effect is an average that gives most weight to the close calls, the dates on which both choices
+    were likely (``estimand="overlap"``). ``method="innovation"`` is short for
+    ``method=Innovation()``.
 
-    With a continuous policy the surprise is an instrument for the move, and responses are per unit.
+    With a continuous policy the surprise is an instrument for the move, and responses are per unit
+    of the policy.
 
     Examples
     --------

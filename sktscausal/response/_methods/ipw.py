@@ -32,16 +32,21 @@ from sktscausal.response._weights import Comparison
 class IPW(BaseEstimator):
     """Weight the outcome by inverse probabilities (Angrist, Jordà and Kuersteiner, 2013).
 
-    One outcome model for all levels first takes out what the covariates predict. The errors allow
-    for the estimation of the score, so it must be parametric. Where a move was often all but ruled
-    out, responses shrink toward zero. ``method="ipw"`` is short for this.
+    One outcome model for all levels first removes what the covariates predict. The standard errors
+    allow for the estimation of the score, which must therefore be parametric, such as
+    ``OrderedPolicyScore``. If a move was often all but ruled out, the responses shrink toward zero;
+    :class:`AIPW`, which we recommend, does not shrink them. ``method="ipw"`` is short for
+    ``method=IPW()``.
 
     Parameters
     ----------
     information : {"hessian", "opg"}, default="hessian"
-        What the errors take the score's information to be: its observed Hessian, or the outer
-        product of its gradients, as the paper's appendix B.2 does. ``"opg"`` needs plain maximum
-        likelihood, without a penalty or sample weights. The estimates are the same.
+        How the standard errors measure the precision of the score's coefficients. The estimated
+        responses are the same either way.
+
+        - ``"hessian"``: by the second derivatives of the log likelihood.
+        - ``"opg"``: by the outer product of its gradients, as in the paper's appendix B.2. The
+          score must then be plain maximum likelihood, without a penalty or sample weights.
 
     Examples
     --------
