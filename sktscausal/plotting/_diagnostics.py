@@ -209,9 +209,7 @@ class InfluenceDisplay(GridDisplay):
     table : DataFrame
         The result of ``influential_dates()``.
     baseline : scalar, default=None
-        The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        The level that the treatments are compared with, which the titles name.
     freq : str, default=None
         The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
         quarters.

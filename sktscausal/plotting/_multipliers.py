@@ -37,9 +37,7 @@ class MultiplierDisplay(GridDisplay):
     cumulative : bool, default=True
         Whether the responses were added up over horizons before dividing, which the legend says.
     baseline : scalar, default=None
-        The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        The level that the treatments are compared with, which the titles name.
     freq : str, default=None
         The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
         quarters.

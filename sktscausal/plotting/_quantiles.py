@@ -23,9 +23,7 @@ class QuantileDisplay(GridDisplay):
         against the quantile. With several, each quantile is a line over the horizons. Each state
         has lines of its own. With more than three lines, only the first has a band.
     baseline : scalar, default=None
-        The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        The level that the treatments are compared with, which the titles name.
     freq : str, default=None
         The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
         quarters.

@@ -96,9 +96,7 @@ class ResponseDisplay(GridDisplay):
         more than three lines, only the first has a band. Models whose baselines differ have them
         in a column ``baseline``.
     baseline : scalar, default=None
-        The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        The level that the treatments are compared with, which the titles name.
     freq : str, default=None
         The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
         quarters.
@@ -162,9 +160,7 @@ class SensitivityDisplay(GridDisplay):
     table : DataFrame
         The result of ``sensitivity()``.
     baseline : scalar, default=None
-        The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        The level that the treatments are compared with, which the titles name.
     freq : str, default=None
         The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
         quarters.

@@ -25,6 +25,8 @@ _NOTE = "Standard errors in brackets. * p < 0.10, ** p < 0.05, *** p < 0.01."
 class ResponseTable:
     """Estimates with stars, their standard errors beneath, and one column per model.
 
+    One, two and three stars mark p-values below 0.10, 0.05 and 0.01.
+
     Parameters
     ----------
     table : DataFrame
@@ -33,9 +35,7 @@ class ResponseTable:
     digits : int, default=3
         The number of decimal places to show.
     baseline : scalar, default=None
-        The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        The level that the treatments are compared with, which the table's note names.
     freq : str, default=None
         The outcomes' calendar, such as ``"M"``, so that horizons are labelled as months or
         quarters.

@@ -372,7 +372,7 @@ class IPWImpulseResponse(ResponseEstimator):
 
     @property
     def trimmed_(self) -> pd.DataFrame:
-        """The decisions that were trimmed, with their probabilities as in ``overlap(by_date=True)``."""
+        """The trimmed decisions, with their probabilities as in ``overlap(by_date=True)``."""
         return weights_by_date(
             _with_levels(self, "trimmed_", AttributeError), trimmed_only=True
         ).drop(columns=["weight", "trimmed"])
