@@ -23,6 +23,7 @@ def make_dynamic_logit(
     beta: float = 0.0,
     gamma: float = 0.0,
     alpha: float = 3.0,
+    slope: float = 1.0,
     burn_in: int = 0,
     horizons: int | None = 12,
     random_state: Seed = None,
@@ -31,7 +32,7 @@ def make_dynamic_logit(
 
     With standard normal e and logistic η::
 
-        D[t] = 1{y[t-1] - alpha + η[t] > 0}
+        D[t] = 1{slope y[t-1] - alpha + η[t] > 0}
         y[t] = beta y[t-1] + gamma D[t] + e[t]
 
     Policy acts within its own period, so test it with ``horizons=[0], response="level"``.
@@ -47,6 +48,9 @@ def make_dynamic_logit(
         The effect of policy on impact; 0 is the null hypothesis.
     alpha : float, default=3.0
         The threshold. The paper's value gives D = 1 in about 7% of periods if ``beta`` is 0.
+    slope : float, default=1.0
+        How strongly policy reacts to the outcome. The paper prints 1, but the t tests of its
+        Table 1 look like those of ``slope=0.5, burn_in=50``, which was found by search.
     burn_in : int, default=0
         Periods simulated from y = 0 and discarded. The paper states none. With ``beta=0.9`` and
         ``gamma`` of 1 or more, y escapes upwards and D then stays at 1, so after a long burn-in
@@ -93,19 +97,20 @@ def make_dynamic_logit(
     check_number("beta", beta, -1, 1, "[]")
     check_number("gamma", gamma, -np.inf, np.inf, "()")
     check_number("alpha", alpha, -np.inf, np.inf, "()")
+    check_number("slope", slope, -np.inf, np.inf, "()")
     check_size(n_samples + burn_in, horizons)
     responses = None
     if horizons is not None:
-        responses = _true_responses(beta, gamma, alpha, burn_in, n_samples, horizons).copy()
+        responses = _true_responses(beta, gamma, alpha, slope, burn_in, n_samples, horizons).copy()
 
     rng = random_generator(random_state)
     hurdles = alpha - rng.logistic(size=burn_in + n_samples)
     path = [0.0]
     for hurdle, noise in zip(hurdles.tolist(), rng.normal(size=len(hurdles)).tolist(), strict=True):
-        path.append(beta * path[-1] + gamma * (path[-1] > hurdle) + noise)
+        path.append(beta * path[-1] + gamma * (slope * path[-1] > hurdle) + noise)
     lagged, level = np.array(path[burn_in:-1]), np.array(path[burn_in + 1 :])
-    policy = (lagged > hurdles[burn_in:]).astype(np.int64)
-    probabilities = expit(np.outer(lagged - alpha, [-1, 1]))
+    policy = (slope * lagged > hurdles[burn_in:]).astype(np.int64)
+    probabilities = expit(np.outer(slope * lagged - alpha, [-1, 1]))
 
     index = pd.RangeIndex(n_samples, name="period")
     return Bunch(
@@ -122,16 +127,23 @@ def make_dynamic_logit(
 
 @lru_cache(maxsize=64)
 def _true_responses(
-    beta: float, gamma: float, alpha: float, burn_in: int, n_samples: int, horizons: int
+    beta: float,
+    gamma: float,
+    alpha: float,
+    slope: float,
+    burn_in: int,
+    n_samples: int,
+    horizons: int,
 ) -> pd.DataFrame:
     """Treat y as a Markov chain on a grid, and follow the difference that one decision makes."""
     if gamma == 0:
         return response_table("y", [1], range(horizons + 1), np.zeros(horizons + 1))
-    grid = _grid(beta, gamma, burn_in + n_samples + horizons)
+    step = _GRID_STEP / max(abs(slope), 1)  # a steep rule needs a finer grid
+    grid = _grid(beta, gamma, burn_in + n_samples + horizons, step)
     without, with_ = (
-        _GRID_STEP * normal_density(grid - beta * grid[:, None] - effect) for effect in (0, gamma)
+        step * normal_density(grid - beta * grid[:, None] - effect) for effect in (0, gamma)
     )
-    transition = without + expit(grid - alpha)[:, None] * (with_ - without)
+    transition = without + expit(slope * grid - alpha)[:, None] * (with_ - without)
     difference = _occupancy(transition, grid == 0, burn_in, n_samples) @ (with_ - without)
     responses = np.empty(horizons + 1)
     for horizon in range(horizons + 1):
@@ -140,19 +152,19 @@ def _true_responses(
     return response_table("y", [1], range(horizons + 1), responses)
 
 
-def _grid(beta: float, gamma: float, n_periods: int) -> Array:
+def _grid(beta: float, gamma: float, n_periods: int, step: float) -> Array:
     """Cover the furthest that policy can push y, and eight standard deviations of noise more."""
     memory, variance = (
         n_periods if root == 1 else (1 - root**n_periods) / (1 - root)
         for root in (abs(beta), beta**2)
     )
-    half = int(np.ceil((abs(gamma) * memory + 8 * np.sqrt(variance)) / _GRID_STEP))
+    half = int(np.ceil((abs(gamma) * memory + 8 * np.sqrt(variance)) / step))
     if 2 * half > _LARGEST_GRID:
         raise ValueError(
             f"With beta={beta} and gamma={gamma}, y ranges too widely for its true responses to "
-            "be computed. Pass horizons=None to simulate without them."
+            "be computed at this slope. Pass horizons=None to simulate without them."
         )
-    return _GRID_STEP * np.arange(-half, half + 1)
+    return step * np.arange(-half, half + 1)
 
 
 def _occupancy(transition: Array, start: Array, burn_in: int, n_samples: int) -> Array:

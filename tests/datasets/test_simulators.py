@@ -15,23 +15,27 @@ def assert_mean(draws, expected):
     assert (np.abs(draws.mean(axis=-1) - expected) <= 4 * error + 1e-6).all()
 
 
-def test_dynamic_logit_follows_its_equations():
-    sample = make_dynamic_logit(40_000, beta=0.5, gamma=1.0, random_state=0)
+@pytest.mark.parametrize("slope", [1.0, 0.5])
+def test_dynamic_logit_follows_its_equations(slope):
+    sample = make_dynamic_logit(40_000, beta=0.5, gamma=1.0, slope=slope, random_state=0)
     lagged, y = sample.data["y_lag1"], sample.outcomes["y"]
     assert_array_equal(lagged[1:], y[:-1])
     design = np.column_stack([lagged, sample.target])
     assert_allclose(np.linalg.lstsq(design, y, rcond=None)[0], [0.5, 1], atol=0.05)
     score = OrderedPolicyScore(link="logit").fit(sample.data, sample.target)
-    assert_allclose([*np.ravel(score.coef_), *score.thresholds_], [1, 3], atol=0.08)
-    assert_allclose(sample.probabilities[1], 1 / (1 + np.exp(3 - lagged)))
+    assert_allclose([*np.ravel(score.coef_), *score.thresholds_], [slope, 3], atol=0.08)
+    assert_allclose(sample.probabilities[1], 1 / (1 + np.exp(3 - slope * lagged)))
 
 
-@pytest.mark.parametrize(("beta", "gamma"), [(0.5, 1), (-0.5, 2), (0.9, 1), (0.9, 0), (1, -1)])
-def test_dynamic_logit_truth_equals_counterfactual_simulation(beta, gamma):
+@pytest.mark.parametrize(
+    ("beta", "gamma", "slope"),
+    [(0.5, 1, 1), (-0.5, 2, 1), (0.9, 1, 1), (0.9, 0, 1), (1, -1, 1), (0.9, 2, 0.5), (0.5, 2, -6)],
+)
+def test_dynamic_logit_truth_equals_counterfactual_simulation(beta, gamma, slope):
     rng, n = np.random.default_rng(0), 40_000
 
     def advance(y, forced=None):
-        policy = y - 3 + rng.logistic(size=n) > 0 if forced is None else forced
+        policy = slope * y - 3 + rng.logistic(size=n) > 0 if forced is None else forced
         return beta * y + gamma * policy + rng.normal(size=n)
 
     history = [np.zeros(n)]
@@ -41,7 +45,9 @@ def test_dynamic_logit_truth_equals_counterfactual_simulation(beta, gamma):
     worlds = [advance(start, np.array([[0], [1]]))]
     for _ in range(6):
         worlds.append(advance(worlds[-1]))
-    truth = make_dynamic_logit(20, beta=beta, gamma=gamma, burn_in=5, horizons=6).responses
+    truth = make_dynamic_logit(
+        20, beta=beta, gamma=gamma, slope=slope, burn_in=5, horizons=6
+    ).responses
     assert_mean(np.diff(worlds, axis=1)[:, 0], truth["response"])
 
 
