@@ -3,6 +3,7 @@
 from sktscausal._process.family import Family, Process
 from sktscausal._process.functions import FunctionChoice, read_test_function
 from sktscausal._process.functions.indicator import Indicator, lies_below
+from sktscausal._process.functions.protocol import Domain
 from sktscausal._process.ingredients import Ingredients, TestValues
 from sktscausal._process.limit import Limit, simplest_limit
 from sktscausal._process.martingale import NEEDS_GRADIENT, Scan, Tails, Whitened, whiten
@@ -23,6 +24,7 @@ __all__ = [
     "ROUNDING",
     "AnySurprises",
     "ContinuousSurprises",
+    "Domain",
     "Family",
     "FunctionChoice",
     "Indicator",

@@ -27,6 +27,9 @@ class TestValues:
         function is a callable.
     levels : ndarray of shape (n_points, n_treatments)
         1 where a column is tested against a treatment's surprises, and otherwise 0.
+    n_added : int
+        1, unless the function is a matrix. Then each run of this many columns is one of its rows:
+        add their products with the surprises before squaring.
     """
 
     __test__ = False  # users import this into their own pytest files
@@ -36,6 +39,7 @@ class TestValues:
     of_outcomes: Array
     of_conditioning: Array
     levels: Array
+    n_added: int = 1
 
 
 @record("ingredients")
@@ -66,4 +70,5 @@ class Ingredients:
             of_outcomes=factors.of_outcomes,
             of_conditioning=np.broadcast_to(factors.of_conditioning, factors.of_outcomes.shape),
             levels=np.broadcast_to(factors.levels, (factors.of_outcomes.shape[1], n_levels)),
+            n_added=factors.n_added,
         )

@@ -37,6 +37,7 @@ class Limit:
     _n_outcomes: int
     _scan: int | None  # the scanning column; None for the largest over all orderings
     _n_rows: int
+    _fixed_scan: int | None = None  # the scanning column, if it is the same in every ordering
 
     @property
     def cutoff(self) -> float:
@@ -47,7 +48,9 @@ class Limit:
     def is_brownian_integral(self) -> bool:
         """Whether it is the integral of a squared Brownian sheet, up to ``cutoff`` on one axis."""
         statistic = self._statistic
-        return statistic.function.brownian and statistic.norm.mean_square and self._scan is not None
+        if statistic.trim or statistic.at_points or self._scan is None:
+            return False
+        return statistic.function.brownian and statistic.norm.mean_square
 
     def simulate(self, n_draws: int) -> Array:
         """Draw from the limit, with a fixed seed.
@@ -83,7 +86,11 @@ def simplest_limit(limit: Limit, all_orderings: bool) -> Limit:
             )
         half_octaves = round(2 * np.log2(min(limit._n_rows, limits.SIMULATED_LIMIT_ROWS)))
         n_rows = round(2 ** (half_octaves / 2))
-    return replace(limit, _n_rows=n_rows, _scan=None if all_orderings else limit._scan)
+    elif limit._statistic.at_points:  # in few rows, a point's own mark adds to the sum at it
+        n_rows = int(float(f"{min(limit._n_rows, limits.SIMULATED_LIMIT_ROWS):.2g}"))
+    if all_orderings:
+        return replace(limit, _n_rows=n_rows, _scan=None)
+    return replace(limit, _n_rows=n_rows, _fixed_scan=None)
 
 
 @lru_cache(maxsize=128)
@@ -105,9 +112,8 @@ def _draw_limit(limit: Limit, rng: np.random.Generator) -> Array:
     largest = np.zeros(_DRAWS_PER_DESIGN)
     for points, scan in designs:
         points[:, scan] = (np.argsort(np.argsort(points[:, scan])) + 1) / limit._n_rows
-        functional = limit._statistic.functional(
-            points, limit._n_outcomes, scan, limit.n_treatments
-        )
+        domain = limit._statistic.domain(points, limit._n_outcomes, scan, limit.n_treatments)
+        functional = limit._statistic.functional(domain)
         inside = points[:, scan] <= limit.cutoff
         largest = np.maximum(largest, functional(marks * inside[:, None, None]))
     return largest
@@ -122,5 +128,5 @@ def _every_ordering(limit: Limit, rng: np.random.Generator) -> list[tuple[Array,
         root = np.linalg.cholesky(mixing[:, order].T @ mixing[:, order])
         points = np.empty_like(sample)
         points[:, order] = special.ndtr(np.linalg.solve(root, sample[:, order].T).T)
-        designs.append((points, order[0]))
+        designs.append((points, order[0] if limit._fixed_scan is None else limit._fixed_scan))
     return designs

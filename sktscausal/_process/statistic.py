@@ -42,6 +42,8 @@ class Statistic:
 
     ``transformed`` says that the marks have had the Khmaladze transform. With ``cutoff``, U lies
     in the unit cube and is integrated over it, up to ``cutoff`` in the scanning column.
+    ``at_points`` puts the sample's points in the place of that integral, and ``trim`` keeps v that
+    far from the cube's faces.
     """
 
     function: TestFunction
@@ -49,12 +51,38 @@ class Statistic:
     center: bool
     transformed: bool
     cutoff: float | None
+    trim: float = 0.0
+    at_points: bool = False
 
-    def functional(self, points: Array, n_outcomes: int, scan: int, n_levels: int) -> Functional:
-        """Bind the statistic to U, whose first ``n_outcomes`` columns are outcomes."""
+    def check_region(self, n_columns: int, n_outcomes: int) -> None:
+        """Refuse a ``trim`` or ``at_points`` that would change nothing, or leave nothing."""
+        indicators = range(n_columns)[self.function.indicator_columns(n_columns, n_outcomes)]
+        if self.trim and self.function.built_in and not indicators:
+            raise ValueError(
+                "trim has no effect on this test_function, which has no points in the unit cube. "
+                "Leave it out, or use 'indicator', or a moment with conditioning."
+            )
+        if self.cutoff is not None and self.trim >= self.cutoff:
+            raise ValueError(
+                f"trim={self.trim} leaves nothing below cutoff={self.cutoff}. Use a smaller trim."
+            )
+        if self.at_points and not (self.cutoff and self.norm.mean_square and indicators):
+            raise ValueError(
+                "integral='sample' has no effect here: only statistic='vm' of an indicator, under "
+                "both transforms, is otherwise integrated exactly. Leave it out."
+            )
+
+    def domain(self, points: Array, n_outcomes: int, scan: int | None, n_levels: int) -> Domain:
+        """Describe U, with ``n_outcomes`` outcomes first. ``scan`` is a column of it, or none."""
         tops = None
         if self.cutoff is not None:
             tops = np.where(np.arange(points.shape[1]) == scan, self.cutoff, 1.0)
         as_printed = not (self.center or self.transformed)
-        domain = Domain(points, n_outcomes, n_levels, tops, self.norm.mean_square, as_printed)
+        mean_square = self.norm.mean_square
+        return Domain(
+            points, n_outcomes, n_levels, tops, mean_square, as_printed, self.trim, self.at_points
+        )
+
+    def functional(self, domain: Domain) -> Functional:
+        """Bind the statistic to U."""
         return Functional(self.function.bind(domain), self.norm, self.center)

@@ -45,8 +45,8 @@ class Cumulative:
     pairwise: ClassVar[bool] = False
 
     @classmethod
-    def along(cls, values: Array, top: float | None = None) -> Self:
-        """Integrate over the sample, or with ``top`` over the interval [0, top]."""
+    def along(cls, values: Array, top: float | None = None, inside: Array | None = None) -> Self:
+        """Integrate over the sample's rows ``inside``, or with ``top`` over [0, top]."""
         order = None if (values[1:] >= values[:-1]).all() else np.argsort(values, kind="stable")
         ascending = values if order is None else values[order]
         ends = np.flatnonzero(np.append(ascending[1:] > ascending[:-1], True))
@@ -55,6 +55,8 @@ class Cumulative:
             weights[ends] = np.diff(ends, prepend=-1) / len(values)
         else:
             weights[ends] = np.diff(np.minimum(ascending[ends], top), append=top)
+        if inside is not None:
+            weights *= inside if order is None else inside[order]
         return cls(order, weights)
 
     def total(self, marks: Array, norm: Norm) -> Array:
@@ -71,20 +73,32 @@ class Cumulative:
 @record("sums at points")
 @dataclass(frozen=True)
 class AtPoints:
-    """The process at each of ``points``, which weigh the same.
+    """The process at each of ``points``, which weigh the same, and ``measure`` together.
 
-    ``phi(some points)`` has the shape (points, rows) or (levels, points, rows), and may be complex.
+    ``phi(some points)`` has the shape (points, rows), (levels, points, rows) or, for a matrix of
+    ``n_entries``, (points, its rows, rows, levels). It may be complex.
     """
 
     phi: Callable[[Array], Array]
     points: Array
+    measure: float = 1.0
+    n_entries: int = 1
     pairwise: ClassVar[bool] = True
+
+    @classmethod
+    def among(
+        cls, phi: Callable[[Array], Array], rows: Array, inside: Array | None, n_entries: int = 1
+    ) -> Self:
+        """Look at the rows that are ``inside``, each with the weight that it has among all."""
+        points = rows if inside is None else rows[inside]
+        return cls(phi, points, len(points) / len(rows), n_entries)
 
     def total(self, marks: Array, norm: Norm) -> Array:
         so_far = np.zeros(marks.shape[2])
-        for block in slices(len(self.points), _BLOCK_CELLS // len(marks)):
+        for block in slices(len(self.points), _BLOCK_CELLS // (len(marks) * self.n_entries)):
             squares = _squared_process(self.phi(self.points[block]), marks)
-            so_far = norm.add(so_far, squares[:, None], np.full(len(squares), 1 / len(self.points)))
+            weights = np.full(len(squares), self.measure / len(self.points))
+            so_far = norm.add(so_far, squares[:, None], weights)
         return so_far
 
 
@@ -136,7 +150,9 @@ def running_sums(values: Array) -> Array:
 def _squared_process(phi: Array, marks: Array) -> Array:
     if np.iscomplexobj(phi):
         return _squared_process(phi.real.copy(), marks) + _squared_process(phi.imag.copy(), marks)
-    if phi.ndim == 3:
+    if phi.ndim == 4:
+        process = np.tensordot(phi, marks, 2)
+    elif phi.ndim == 3:
         process = np.swapaxes(phi @ np.swapaxes(marks, 0, 1), 0, 1)
     else:
         process = (phi @ marks.reshape(len(marks), -1)).reshape(len(phi), *marks.shape[1:])

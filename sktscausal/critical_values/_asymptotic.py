@@ -67,10 +67,11 @@ class LimitNull(NullDistribution):
 class Asymptotic(BaseEstimator):
     """The distribution-free limit of Angrist and Kuersteiner (2011), after both transforms.
 
-    For the VM statistic of indicators the limit is inverted exactly. Any other is simulated with
-    a fixed seed and kept for the life of the process (a callable's, for one fit). The largest
-    statistic over orderings has no such limit; as in Angrist and Kuersteiner (2004), its law is
-    averaged over normal U with random correlations. Several tests are adjusted by Holm's method.
+    For the untrimmed, exact VM statistic of indicators the limit is inverted exactly. Any other is
+    simulated with a fixed seed and kept for the life of the process (a callable's, for one fit);
+    one that looks at the sample's points, with about as many points. The largest statistic over
+    orderings has no such limit; as in Angrist and Kuersteiner (2004), its law is averaged over
+    normal U with random correlations. Several tests are adjusted by Holm's method.
 
     It warns where the transforms fall short: if too wide a bandwidth leaves the columns of U
     correlated, or if ``rescale=False`` leaves the marks too variable.
@@ -109,9 +110,9 @@ class Asymptotic(BaseEstimator):
         described = problem.limits()
         if described is None:
             raise ValueError(
-                "Asymptotic() holds only after both transforms. Pass "
-                "rosenblatt=RosenblattTransformer() and khmaladze=KhmaladzeTransformer(), or use "
-                "PolicyRedraw()."
+                "Asymptotic() holds only after both transforms, with a scan along a column of U. "
+                "Pass rosenblatt=RosenblattTransformer() and khmaladze=KhmaladzeTransformer(), "
+                "and list in conditioning any column that along names; or use PolicyRedraw()."
             )
         warn_of_doubtful_data(problem, "Asymptotic()")
         warn_of_dependent_columns(problem, "Asymptotic()")
@@ -129,6 +130,8 @@ class Asymptotic(BaseEstimator):
         statistic: NormName = "vm",
         orderings: Literal["given", "max"] = "given",
         n_samples: int = 256,
+        trim: float = 0.0,
+        integral: Literal["exact", "sample"] = "exact",
     ) -> float:
         """Return a critical value of the indicator test, without data.
 
@@ -147,7 +150,11 @@ class Asymptotic(BaseEstimator):
         orderings : {"given", "max"}, default="given"
             One ordering of U, or the largest statistic over all of them.
         n_samples : int, default=256
-            Rows at which ``"ks"`` takes its supremum.
+            Rows at which ``"ks"`` takes its supremum, or ``integral="sample"`` its sum.
+        trim : float, default=0.0
+            As in :class:`~sktscausal.RosenblattTransformer`.
+        integral : {"exact", "sample"}, default="exact"
+            Likewise.
 
         Returns
         -------
@@ -162,7 +169,11 @@ class Asymptotic(BaseEstimator):
         check_integer("n_samples", n_samples, 2)
         check_number("cutoff", cutoff, 0, 1, "(]")
         check_choice("orderings", orderings, ("given", "max"))
-        kind = Statistic(Indicator(), read_norm(statistic), False, True, cutoff)
+        check_number("trim", trim, 0, 0.5)
+        check_choice("integral", integral, ("exact", "sample"))
+        norm = read_norm(statistic)
+        kind = Statistic(Indicator(), norm, False, True, cutoff, trim, integral == "sample")
+        kind.check_region(dimension, 1)
         limit = Limit(dimension, n_treatments, kind, 1, 0, n_samples)
         limit = simplest_limit(limit, orderings == "max" and dimension > 1)
         return _law(limit, self.n_draws).quantile(confidence_level)

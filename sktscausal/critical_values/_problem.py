@@ -299,7 +299,7 @@ class Problem:
         -------
         list of Limit, or None
             One entry per test, which is ``None`` where the statistic is zero or missing. Without
-            both transforms there is no such limit, and no list.
+            both transforms, or with a scan outside U, there is no such limit, and no list.
         """
         if not self.transformed or any(one.limit is None for one in self._family.processes):
             return None

@@ -9,6 +9,7 @@ import numpy as np
 from sktscausal._linalg import standardize
 from sktscausal._process import (
     FEWEST_ROWS,
+    Domain,
     Limit,
     Points,
     Process,
@@ -28,7 +29,10 @@ _PROBES = 100
 
 @dataclass(frozen=True)
 class ProcessBuilder:
-    """The settings that all processes of a test share; a transform that is not used is ``None``."""
+    """The settings that all processes of a test share; a transform that is not used is ``None``.
+
+    ``along`` is what is scanned: a column of U, or values for all rows, or each ordering's first.
+    """
 
     statistic: Statistic
     n_levels: int
@@ -36,6 +40,7 @@ class ProcessBuilder:
     scan: Scan | None
     whitened: Whitened | None
     orderings: Any
+    along: int | Array | None = None
 
     @property
     def transforms(self) -> bool:
@@ -71,6 +76,11 @@ class ProcessBuilder:
                 f"orderings={self.orderings!r} has no meaning without rosenblatt= or khmaladze=: "
                 "the untransformed statistic does not depend on the order of U."
             )
+        if self.along is not None and self.smoothing is None:
+            raise ValueError(
+                f"orderings={self.orderings!r} has no meaning without rosenblatt=, once along has "
+                "chosen what is scanned. Leave one of the two out."
+            )
         if not every:
             return [chosen]
         limits.check_limit(
@@ -81,32 +91,64 @@ class ProcessBuilder:
         )
         return [list(order) for order in permutations(given)]
 
+    def scanned(self, order: list[int]) -> int | None:
+        """Return the column of U that is scanned under this ordering, if any is."""
+        if self.along is None:
+            return order[0]
+        return self.along if isinstance(self.along, int) else None
+
     def check_size(self, n_processes: int) -> None:
         """Refuse more transforms than memory can hold."""
         cells = 0 if self.whitened is None else 2 * n_processes * self.whitened.design.size
         limits.check_cells(cells, "The size of the transforms", "Test fewer at once.")
 
     def _process(self, points: Points, order: list[int]) -> Process:
-        function, scanned = self.statistic.function, order[0]
+        function, scanned = self.statistic.function, self.scanned(order)
         sign = 1 if self.scan is None else self.scan.sign
         # A descending scan is the test of minus the variable, but a user's function sees it as is.
         flip = sign if function.built_in else 1
         U = points.values.copy()
-        U[:, scanned] *= flip
+        if scanned is not None:
+            U[:, scanned] *= flip
         if self.smoothing is not None:
             U[:, order] = self.smoothing.fit(U[:, order]).probabilities(U[:, order])
-        _warn_if_sparse(U[:, function.indicator_columns(U.shape[1], points.n_outcomes)])
-        functional = self.statistic.functional(U, points.n_outcomes, scanned, self.n_levels)
+        indicators = function.indicator_columns(U.shape[1], points.n_outcomes)
+        _warn_if_sparse(U[:, indicators])
+        domain = self.statistic.domain(U, points.n_outcomes, scanned, self.n_levels)
+        _check_has_points(domain, indicators if function.built_in else slice(None))
+        functional = self.statistic.functional(domain)
         if self.scan is None or self.whitened is None:
             return Process(points.rows, functional)
         whitened, on_cube = self.whitened.take(points.rows), self.smoothing is not None
+        if isinstance(self.along, np.ndarray):
+            values = self.along[points.rows]
+            martingale = self.scan.martingale(sign * values, whitened, on_cube)
+            return Process(points.rows, functional, martingale, None, _largest_tie(values[:, None]))
+        assert scanned is not None
         martingale = self.scan.martingale(sign * flip * U[:, scanned], whitened, on_cube)
         if self.smoothing is None:
             tied = _largest_tie(points.values[:, [scanned]])
             return Process(points.rows, functional, martingale, None, tied)
         tied = 0.0 if self.smoothing.random_ties else _largest_tie(points.values)
-        limit = Limit(U.shape[1], self.n_levels, self.statistic, points.n_outcomes, scanned, len(U))
+        limit = Limit(
+            U.shape[1],
+            self.n_levels,
+            self.statistic,
+            points.n_outcomes,
+            scanned,
+            len(U),
+            self.along,
+        )
         return Process(points.rows, functional, martingale, limit, tied, _largest_correlation(U))
+
+
+def _check_has_points(domain: Domain, columns: slice) -> None:
+    inside = domain.inside(columns)
+    if inside is not None and not inside.any():
+        raise ValueError(
+            f"With trim={domain.trim}, no row of U is left in the region where the process is "
+            "looked at. Use a smaller trim, or fewer columns; a discrete one needs ties='random'."
+        )
 
 
 def _largest_tie(values: Array) -> float:

@@ -39,7 +39,6 @@ from sktscausal.independence._process_result import ProcessResult
 from sktscausal.independence._result import moves_to_test
 from sktscausal.independence._run_processes import (
     Orderings,
-    ProcessSettings,
     Subjects,
     check_process_settings,
     run_process_tests,
@@ -80,26 +79,30 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
     conditioning : list of names or positions, or "all", default=None
         Columns of ``X`` that join the outcome in U. ``None`` tests the unconditional moment. With
         several columns in U, an indicator test depends on the sign of each.
-    joint : bool, default=False
-        Put all horizons of an outcome into one U. Its horizon is then labelled ``"joint"``.
-    test_function : str, int or callable, default="indicator"
+    joint : bool, "outcomes" or "all", default=False
+        What shares one U, on the rows that have all of it: with ``True`` the horizons of each
+        outcome, with ``"outcomes"`` the outcomes at each horizon, and with ``"all"`` both, outcome
+        by outcome. What is joined is labelled ``"joint"``.
+    test_function : str, int, tuple of int or callable, default="indicator"
         ``"indicator"`` is 1{U ≤ v}. ``"mean"``, ``"variance"``, ``"skewness"``, ``"kurtosis"`` or
         an order r use that power of the standardised outcome, times the indicator of the
         conditioning columns; a shift of the outcome moves those powers too. ``"spread"`` is the
         squared residual of the outcome on ``X`` and the decision, which a shift leaves alone.
         ``"exponential"`` is exp(i v'U), which keeps its power with many columns.
-        A callable ``f(U, v)`` gets all rows of U and one of them, and returns a number
-        for each row, or for each row and treatment.
+        A tuple such as ``(1, 1)`` is a cross-moment: the product of these powers of the
+        standardised leads that ``joint`` put together. A callable ``f(U, v)`` gets all rows of U
+        and one of them. For each row it returns a number, a number for each of ``treatments_``, or
+        a matrix with a column for each, which multiplies the vector of surprises.
     center : bool, default=True
         Take the test function's mean from it, so that the sign of the outcome does not matter.
         ``False`` is the statistic as printed. The Khmaladze-transformed one is never centred.
     statistic : {"vm", "ks"}, default="vm"
         The mean square (Cramér-von Mises), or the supremum over the sample's points.
     rosenblatt : RosenblattTransformer, default=None
-        Make U uniform first. Its bandwidth, kernel and rule for ties are used.
+        Make U uniform first. Its bandwidth, kernel, rule for ties, trim and integral are used.
     khmaladze : KhmaladzeTransformer, default=None
-        Transform the surprises, scanning the first column of U. Its cutoff, direction and
-        rescaling are used.
+        Transform the surprises, scanning the first column of U or the one that its ``along``
+        names. Its cutoff, direction and rescaling are used.
     orderings : {"given", "max", "bonferroni"} or list of int, default="given"
         A transform depends on the order of U's columns. ``"max"`` and ``"bonferroni"`` take the
         largest statistic over all orders, with its own null distribution or with that bound. A
@@ -177,7 +180,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         treatments: Treatments = None,
         baseline: Level = None,
         conditioning: ColumnChoice = None,
-        joint: bool = False,
+        joint: bool | Literal["outcomes", "all"] = False,
         test_function: FunctionChoice = "indicator",
         center: bool = True,
         statistic: NormName = "vm",
@@ -232,6 +235,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
             The fitted test.
         """
         forget_fit(self)
+        _check_joint(self.joint)
         check_process_settings(self)
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels())
         scored = fit_policy(score_template(self.policy_score, continuous=True), study)
@@ -316,31 +320,49 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         return result_of(self).display(outcome=outcome, horizon=horizon).plot(ax)
 
 
+def _check_joint(joint: Any) -> None:
+    named = isinstance(joint, str) and joint in ("outcomes", "all")
+    if not (named or isinstance(joint, bool | np.bool_)):
+        raise ValueError(f"joint must be True or False, 'outcomes' or 'all'; got {joint!r}.")
+
+
 def _test_leads(
-    settings: ProcessSettings, study: OutcomeStudy, scored: AnyScored, moves: Moves
+    settings: ConditionalIndependenceTest, study: OutcomeStudy, scored: AnyScored, moves: Moves
 ) -> ProcessResult:
     leads, joint = study.leads(scored.sample), settings.joint
-    groups = np.arange(len(leads.horizons)).reshape(-1, len(study.horizons) if joint else 1)
-    names, horizons = (
-        [leads.outcomes[first] for first in groups[:, 0]],
-        leads.horizons[groups[:, 0]],
-    )
+    joins_outcomes, joins_horizons = isinstance(joint, str), bool(joint) and joint != "outcomes"
+    grid = np.arange(len(leads.horizons)).reshape(-1, len(study.horizons))
+    if joins_outcomes and len(grid) == 1:
+        raise ValueError(
+            f"joint={joint!r} needs several outcomes, and there is one. To join its horizons, use "
+            "joint=True."
+        )
+    if joins_outcomes:
+        groups = grid.reshape(1, -1) if joins_horizons else grid.T
+    else:
+        groups = grid if joins_horizons else grid.reshape(-1, 1)
+    firsts, joined = groups[:, 0], ["joint"] * len(groups)
+    names, horizons = [leads.outcomes[first] for first in firsts], leads.horizons[firsts]
     kind = study.response.replace("_", " ")
     subjects = Subjects(
         each=[_subject(leads, group) for group in groups],
-        labels={"outcome": names, "horizon": ["joint"] * len(groups) if joint else horizons},
+        labels={
+            "outcome": joined if joins_outcomes else names,
+            "horizon": joined if joins_horizons else horizons,
+        },
         captions=[f"{a}, {kind} at horizon {b}" for a, b in zip(names, horizons, strict=True)],
         default_strategy=TimeShift(),
     )
     result = run_process_tests(settings, study, scored, moves, subjects)
     if result.treatments:
-        untested = np.repeat(np.isnan(result.table["pvalue"]), groups.shape[1])
+        untested = np.isin(grid.ravel(), groups[np.isnan(result.table["pvalue"])])
         warn_of_short_horizons(leads, untested & ~leads.reference)
-    if joint:
+    if joins_horizons:
         return result
+    known = ~np.isnan(leads.values)
     with_references = {
-        "statistic": np.where(leads.reference, 0.0, result.table["statistic"]),
-        "n_obs": np.count_nonzero(~np.isnan(leads.values), axis=0),
+        "statistic": np.where(leads.reference[firsts], 0.0, result.table["statistic"]),
+        "n_obs": np.count_nonzero(known[:, groups].all(axis=2) if joint else known, axis=0),
     }
     return replace(result, table=result.table | with_references)
 

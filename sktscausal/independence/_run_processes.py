@@ -3,16 +3,17 @@
 The causality and the specification test differ only in what enters U.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from numbers import Integral, Number
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from sklearn.base import clone
 
 from sktscausal._checks import ScoreEvidence
-from sktscausal._data import Moves, OutcomeStudy, Study, column_positions
+from sktscausal._data import Moves, OutcomeStudy, Study, Table, column_positions
 from sktscausal._linalg import find_design
 from sktscausal._parallel import count_workers, run_tasks
 from sktscausal._process import (
@@ -33,8 +34,16 @@ from sktscausal._process import (
     whiten,
 )
 from sktscausal._typing import Array, ColumnChoice, PolicyScore, Seed
-from sktscausal._validation import check_flag, check_methods, random_generator
+from sktscausal._validation import (
+    check_flag,
+    check_methods,
+    is_integer,
+    listing,
+    random_generator,
+    warn,
+)
 from sktscausal.critical_values import NullDistribution, Problem, Strategy
+from sktscausal.exceptions import DataWarning
 from sktscausal.independence._builder import ProcessBuilder
 from sktscausal.independence._process_result import ProcessResult, fitted_processes
 from sktscausal.independence._result import levels_to_test
@@ -64,7 +73,6 @@ class ProcessSettings(Protocol):
 
     policy_score: PolicyScore | None
     conditioning: ColumnChoice
-    joint: bool
     test_function: FunctionChoice
     center: bool
     statistic: NormName
@@ -88,7 +96,6 @@ class Subjects:
 
 def check_process_settings(settings: ProcessSettings) -> None:
     """Refuse what can be refused before any work is done."""
-    check_flag("joint", settings.joint)
     check_flag("center", settings.center)
     count_workers(settings.n_jobs)
     if settings.critical_values is not None:
@@ -106,9 +113,13 @@ def run_process_tests(
     )
     columns = [] if settings.conditioning is None else settings.conditioning
     positions = column_positions(columns, study.given.X.names, "conditioning")
+    n_outcomes = max((one.noise.size for one in subjects.each if one), default=1)
     builder = _builder(settings, surprises, rng)
-    width = len(positions) + max((one.noise.size for one in subjects.each if one), default=1)
-    orders = builder.orders(width)
+    if settings.khmaladze is not None:
+        along = _find_scanned(settings.khmaladze, used.decisions.X, positions, n_outcomes)
+        builder = replace(builder, along=along)
+    builder.statistic.check_region(n_outcomes + len(positions), n_outcomes)
+    orders = builder.orders(n_outcomes + len(positions))
     builder.check_size(len(orders) * len(subjects.each))
 
     conditioning, function = used.decisions.X.values[:, positions], builder.statistic.function
@@ -140,7 +151,8 @@ def run_process_tests(
     null = _null_distribution(strategy, problem, rng)
     observed = problem.statistics if null.observed_statistics is None else null.observed_statistics
     n_obs = np.array([len(one.rows) if one else 0 for one in points])
-    descending = [builder.scan is not None and builder.scan.sign < 0 and not o[0] for o in orders]
+    downwards = builder.scan is not None and builder.scan.sign < 0
+    descending = [downwards and builder.scanned(order) == 0 for order in orders]
     tested = moves.treatments if isinstance(scored, Reacted) else surprises.treatments
     return ProcessResult(
         forecaster=scored.forecaster(study),
@@ -189,6 +201,8 @@ def _builder(
         center=settings.center and scan is None,
         transformed=scan is not None,
         cutoff=scan.cutoff if scan and smoothing else None,
+        trim=smoothing.trim if smoothing else 0.0,
+        at_points=smoothing is not None and smoothing.at_points,
     )
     treatments, whitened = surprises.treatments, None
     if scan and isinstance(surprises, ContinuousSurprises):
@@ -198,6 +212,34 @@ def _builder(
     if scan and treatments and isinstance(surprises, Surprises):
         whitened = whiten(surprises.propensity, treatments)
     return ProcessBuilder(statistic, len(treatments), smoothing, scan, whitened, settings.orderings)
+
+
+def _find_scanned(
+    transformer: KhmaladzeTransformer, X: Table, conditioning: list[int], n_outcomes: int
+) -> int | Array | None:
+    """Resolve ``along`` as a position in U or, for another column of X, as its values."""
+    along, width = transformer.along, n_outcomes + len(conditioning)
+    if transformer.scan != 0:
+        warn(
+            f"A test does not use KhmaladzeTransformer's scan={transformer.scan!r}, which is a "
+            "column of the table given to its own fit. Choose what a test scans with along.",
+            DataWarning,
+        )
+    if along is None:
+        return None
+    if isinstance(along, Integral) and is_integer(along) and -width <= int(along) < width:
+        return int(along) % width
+    if isinstance(along, Number) or not isinstance(along, Hashable) or along not in X.names:
+        raise ValueError(
+            f"along must be a position in U, from 0 to {width - 1}, or the name of a column of X: "
+            f"{listing(X.names, most=12)}; got {along!r}. The outcome is at position 0."
+        )
+    column = X.names.index(along)
+    if column in conditioning:
+        return n_outcomes + conditioning.index(column)
+    if not np.ptp(X.values[:, column]) > 0:
+        raise ValueError(f"along={along!r} must vary, and have no missing values. Scan another.")
+    return X.values[:, column]
 
 
 def _read(name: str, transformer: Any, kind: type, read: Callable[[Any], _Read]) -> _Read | None:

@@ -21,14 +21,13 @@ from sktscausal._typing import (
     Seed,
     Treatments,
 )
-from sktscausal._validation import forget_fit, keep, result_of, warns_once
+from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
 from sktscausal.critical_values import NullDistribution, PolicyRedraw, Strategy
 from sktscausal.independence._base import HypothesisTest
 from sktscausal.independence._process_result import ProcessResult
 from sktscausal.independence._result import moves_to_test
 from sktscausal.independence._run_processes import (
     Orderings,
-    ProcessSettings,
     Subjects,
     check_process_settings,
     run_process_tests,
@@ -60,7 +59,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         Columns of ``X`` that join each variable in U, to find interactions.
     joint : bool, default=False
         Put all variables into one U, labelled ``"joint"``.
-    test_function : str, int or callable, default="indicator"
+    test_function : str, int, tuple of int or callable, default="indicator"
         As in :class:`ConditionalIndependenceTest`, like all the settings below.
     center : bool, default=True
         Take the test function's mean from it.
@@ -69,7 +68,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     rosenblatt : RosenblattTransformer, default=None
         Make U uniform first.
     khmaladze : KhmaladzeTransformer, default=None
-        Transform the surprises, scanning the first column of U.
+        Transform the surprises, by default scanning the first column of U.
     orderings : {"given", "max", "bonferroni"} or list of int, default="given"
         How a transform treats the order of U's columns.
     critical_values : strategy, default=None
@@ -183,6 +182,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
             The fitted test.
         """
         forget_fit(self)
+        check_flag("joint", self.joint)
         check_process_settings(self)
         study = prepare(self, X, y, self._declared_levels())
         table = read_variables(variables, study.given)
@@ -255,7 +255,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
 
 
 def _test_variables(
-    settings: ProcessSettings, study: Study, scored: AnyScored, moves: Moves, variables: Table
+    settings: SpecificationTest, study: Study, scored: AnyScored, moves: Moves, variables: Table
 ) -> ProcessResult:
     values = variables.values[scored.sample.rows]
     noise = ROUNDING * np.nan_to_num(np.abs(values)).max(axis=0)

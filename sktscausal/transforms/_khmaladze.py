@@ -44,15 +44,15 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
     in a scanning variable (Angrist and Kuersteiner, 2011, equation 19). What is left is
     uncorrelated, with unit variance. The result depends on ``direction``.
 
-    Passed to a test, it supplies ``cutoff``, ``direction`` and ``rescale``; the test scans the
-    first column of its U, with its own score and treatments.
+    Passed to a test, it supplies ``cutoff``, ``direction``, ``rescale`` and ``along``; the test
+    uses its own score and treatments.
 
     Parameters
     ----------
     policy_score : estimator, default=None
         A parametric policy score; by default an ordered probit. It is cloned and fitted.
     scan : name or position, default=0
-        The scanning variable. Only its ranks matter.
+        The scanning variable in the table given to ``fit``. Only its ranks matter.
     policy : name or position, default=-1
         The column of decisions: numbers or, in a pandas frame, any levels that a score takes.
     covariates : list of names or positions, default=None
@@ -70,6 +70,11 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         The level that means no change.
     missing : {"drop", "raise"}, default="drop"
         What ``fit`` does with incomplete rows. ``transform`` gives them NaN.
+    along : int or name, default=None
+        What a test scans; by default the first column of U, in the order of ``orderings``. An
+        integer is a position in U, where the outcomes come first. A name is any column of the
+        test's ``X``; if that is not among the ``conditioning`` columns, ``Asymptotic`` does not
+        apply.
 
     Attributes
     ----------
@@ -109,6 +114,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         treatments: Treatments = None,
         baseline: Level = None,
         missing: Missing = "drop",
+        along: Hashable = None,
     ) -> None:
         self.policy_score = policy_score
         self.scan = scan
@@ -120,6 +126,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         self.treatments = treatments
         self.baseline = baseline
         self.missing = missing
+        self.along = along
 
     @warns_once
     def fit(self, X: Data, y: Data | None = None) -> Self:
@@ -139,6 +146,11 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
             The fitted transformer.
         """
         forget_fit(self)
+        if self.along is not None:
+            raise ValueError(
+                "along chooses what a test scans. To transform a table, leave it out and use "
+                f"scan={self.along!r}."
+            )
         scan, template = read_scan(self), score_template(self.policy_score)
         roles = find_roles(X, self.scan, self.policy, self.covariates)
         table = read_covariates(roles.without_policy(X))

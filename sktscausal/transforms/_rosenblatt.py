@@ -61,6 +61,10 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         decorrelates the j columns that are conditioned on, and uses n^(-1 / (2 kernel_order + j)).
         ``"papers"`` is the rule of Angrist and Kuersteiner (2004): 10 n^(-1 / (2 + k)) for k
         columns, in their own units.
+    kappa : float in (0, 1), default=None
+        Shrink the bandwidth as n^(-(1 - kappa) / 2k), the rate of Angrist and Kuersteiner (2011),
+        who state neither kappa nor a constant. It replaces the power of n in ``"auto"`` and
+        ``"papers"``, and multiplies a number. Their theory also has ``kernel_order`` of 4 or more.
     kernel_order : {2, 4, 6, 8}, default=2
         2 is the Gaussian kernel. Higher orders have negative weights, so results are clipped to
         [0, 1], and a row whose weights cancel gets the Gaussian kernel.
@@ -73,6 +77,13 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         a discrete column discrete, or to a random point, which makes it uniform.
     random_state : int, Generator or RandomState, default=None
         Seed for ``ties="random"``.
+    trim : float in [0, 0.5), default=0.0
+        In a test, look at the process only where every coordinate is between ``trim`` and
+        ``1 - trim``, as in Theorem 3 of the 2011 paper. No row is dropped.
+    integral : {"exact", "sample"}, default="exact"
+        In a test with both transforms, how ``statistic="vm"`` integrates over the unit cube.
+        ``"sample"`` sums over the sample's own points and divides by n, as the papers do when they
+        simulate critical values.
 
     Attributes
     ----------
@@ -94,18 +105,24 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         self,
         bandwidth: Literal["auto", "papers"] | float = "auto",
         *,
+        kappa: float | None = None,
         kernel_order: int = 2,
         columns: ColumnChoice = None,
         passthrough: bool = False,
         ties: Literal["upper", "random"] = "upper",
         random_state: Seed = None,
+        trim: float = 0.0,
+        integral: Literal["exact", "sample"] = "exact",
     ) -> None:
         self.bandwidth = bandwidth
+        self.kappa = kappa
         self.kernel_order = kernel_order
         self.columns = columns
         self.passthrough = passthrough
         self.ties = ties
         self.random_state = random_state
+        self.trim = trim
+        self.integral = integral
 
     def fit(self, X: Data, y: Data | None = None) -> Self:
         """Learn the conditional distributions.
@@ -124,13 +141,19 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         """
         forget_fit(self)
         check_flag("passthrough", self.passthrough)
+        smoothing = read_smoothing(self)
+        if smoothing.trim or smoothing.at_points:
+            raise ValueError(
+                "trim and integral shape a test's statistic, and do nothing to a table. Pass this "
+                "transformer to a test as rosenblatt=, or leave them out."
+            )
         table = read_covariates(X)
         positions = chosen_columns(self.columns, table.names, "columns")
         sample = table.values[:, positions]
         sample = sample[~np.isnan(sample).any(axis=1)]
         if sample.size == 0:
             raise ValueError("No row of X has all of the columns to transform. Choose others.")
-        uniform = read_smoothing(self).fit(sample)
+        uniform = smoothing.fit(sample)
         return keep(self, RosenblattResult(Columns.of(table), positions, uniform, self.passthrough))
 
     def transform(self, X: Data) -> Array:
@@ -208,4 +231,16 @@ def read_smoothing(settings: RosenblattTransformer) -> Smoothing:
     if not is_integer(order) or order not in _KERNEL_ORDERS:
         raise ValueError(f"kernel_order must be 2, 4, 6 or 8; got {order!r}.")
     check_choice("ties", settings.ties, ("upper", "random"))
-    return Smoothing(settings.bandwidth, order, settings.ties == "random", settings.random_state)
+    if settings.kappa is not None:
+        check_number("kappa", settings.kappa, 0, 1, "()")
+    check_number("trim", settings.trim, 0, 0.5)
+    check_choice("integral", settings.integral, ("exact", "sample"))
+    return Smoothing(
+        bandwidth=settings.bandwidth,
+        kernel_order=order,
+        random_ties=settings.ties == "random",
+        random_state=settings.random_state,
+        kappa=settings.kappa,
+        trim=float(settings.trim),
+        at_points=settings.integral == "sample",
+    )

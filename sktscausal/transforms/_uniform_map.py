@@ -42,15 +42,23 @@ class UniformMap:
 
 @dataclass(frozen=True)
 class Smoothing:
-    """The transform's settings, checked."""
+    """The transform's settings, checked. ``trim`` and ``at_points`` are for a test's statistic."""
 
     bandwidth: Any
     kernel_order: int
     random_ties: bool
     random_state: Seed
+    kappa: float | None = None
+    trim: float = 0.0
+    at_points: bool = False
 
     def fit(self, sample: Array) -> UniformMap:
         """Learn from complete rows."""
+        if self.kappa is not None and sample.shape[1] == 1:
+            raise ValueError(
+                "kappa sets the kernel's bandwidth, and a single column is transformed without a "
+                "kernel. Leave kappa out."
+            )
         if sample.shape[1] > 1:
             limits.check_limit(
                 len(sample),
@@ -72,14 +80,16 @@ class Smoothing:
     def _metric(self, sample: Array, n_given: int) -> Array:
         n_rows, n_columns = sample.shape
         given = sample[:, :n_given]
+        rate = None if self.kappa is None else (1 - self.kappa) / (2 * n_columns)
         if self.bandwidth == "papers":
-            return np.eye(n_given) / (10 * n_rows ** (-1 / (2 + n_columns)))
+            return np.eye(n_given) / (10 * n_rows ** -(rate or 1 / (2 + n_columns)))
         if self.bandwidth == "auto":
             # Smoothing correlated columns one by one would blur their differences away.
             basis = find_design(given).basis
-            return basis * n_rows ** (1 / (2 * self.kernel_order + basis.shape[1]))
+            return basis * n_rows ** (rate or 1 / (2 * self.kernel_order + basis.shape[1]))
         varies = np.ptp(given, axis=0) > 0
-        return np.eye(n_given)[:, varies] / (given.std(axis=0)[varies] * self.bandwidth)
+        bandwidth = self.bandwidth * n_rows ** -(rate or 0.0)
+        return np.eye(n_given)[:, varies] / (given.std(axis=0)[varies] * bandwidth)
 
 
 def _complete_so_far(values: Array) -> Array:

@@ -49,7 +49,8 @@ def indicator(U, v):
 def process(phi, U, marks, v, center=False):
     values = np.asarray(phi(U, v)) + 0.0
     values = values - values.mean(axis=0) if center else values
-    return sum(values[t] * marks[t] for t in range(len(U))) / np.sqrt(len(U))
+    times = np.matmul if values.ndim == 3 else np.multiply  # appendix A: φ may be a matrix
+    return sum(times(values[t], marks[t]) for t in range(len(U))) / np.sqrt(len(U))
 
 
 def statistic(norm, phi, U, marks, center=False):
@@ -87,10 +88,11 @@ def rosenblatt(U, bandwidth, kernel=lambda x: np.exp(-x @ x / 2), new=None):
     return w
 
 
-def cube_integral(w, marks, tops):
+def cube_integral(w, marks, tops, bottom=0.0):
     """Equation 20: the process is constant on the cells of the grid that the points make."""
     edges = [
-        np.unique(np.minimum([*column, top], top)) for column, top in zip(w.T, tops, strict=True)
+        np.array(sorted({bottom, top} | {value for value in column if bottom < value < top}))
+        for column, top in zip(w.T, tops, strict=True)
     ]
     total = 0.0
     for cell in np.ndindex(*(len(edge) - 1 for edge in edges)):

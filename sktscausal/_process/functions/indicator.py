@@ -45,14 +45,21 @@ class Indicator(TestFunction):
 def indicator_sums(domain: Domain, columns: slice) -> Sums:
     """Return the sums of the indicator of some columns of U; of none, it is a constant."""
     points = domain.points[:, columns]
-    tops = domain.tops[columns] if domain.tops is not None and domain.mean_square else None
     if points.shape[1] == 0:
         return Cumulative.along(np.zeros(len(points)))
+    if points.shape[1] > 1:
+        check_pairwise(points)
+    if domain.tops is None or not domain.exact:
+        if points.shape[1] == 1:
+            return Cumulative.along(points[:, 0], inside=domain.inside(columns))
+        return AtPoints.among(_Below(points), points, domain.inside(columns))
+    # A row below the trimmed region counts in all of it, as a row at its edge does.
+    points, tops = (
+        np.maximum(points, domain.trim),
+        np.minimum(domain.tops[columns], 1 - domain.trim),
+    )
     if points.shape[1] == 1:
-        return Cumulative.along(points[:, 0], None if tops is None else tops[0])
-    check_pairwise(points)
-    if tops is None:
-        return AtPoints(_Below(points), points)
+        return Cumulative.along(points[:, 0], tops[0])
     return Quadratic(_VolumeAbove(), np.maximum(tops - points, 0))
 
 

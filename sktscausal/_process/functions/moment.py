@@ -16,6 +16,7 @@ from sktscausal._process.functions.protocol import (
 )
 from sktscausal._process.points import Points
 from sktscausal._storage import record
+from sktscausal._typing import Array
 
 
 @record("moment")
@@ -33,14 +34,18 @@ class Moment(TestFunction):
     def bind(self, domain: Domain) -> BoundFunction:
         factors = domain.points[:, : domain.n_outcomes]
         if self.order > 1 or not domain.as_printed:
-            factors = standardize(standardize(factors) ** self.order)
+            factors = self.terms(factors)
         sums = indicator_sums(domain, slice(domain.n_outcomes, None))
         return BoundFunction(sums, factors, float(np.sqrt(np.mean(factors**2))))
 
     def factors(self, points: Points, n_levels: int) -> Factors:
         outcomes, conditioning = np.hsplit(points.values, [points.n_outcomes])
-        powers = standardize(standardize(outcomes) ** self.order)
+        powers = self.terms(outcomes)
         if not conditioning.size:
             return Factors(powers)
         below = conditioning_factors(conditioning, few_rows(points)[:, points.n_outcomes :])
         return Factors(np.repeat(powers, below.shape[1], axis=1), np.tile(below, powers.shape[1]))
+
+    def terms(self, outcomes: Array) -> Array:
+        """Return the columns whose means are tested."""
+        return standardize(standardize(outcomes) ** self.order)

@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from sktscausal._data import Decisions
-from sktscausal._process.points import Points, Subject
+from sktscausal._process.points import ROUNDING, Points, Subject
 from sktscausal._process.sums import Sums
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -19,7 +19,8 @@ class Domain:
     """U, whose first ``n_outcomes`` columns are outcomes, and how the process over it is used.
 
     With ``tops``, U lies in the unit cube and is integrated up to these limits. ``mean_square`` is
-    the norm's. ``as_printed`` says that the marks are neither centred nor transformed.
+    the norm's. ``as_printed`` says that the marks are neither centred nor transformed. ``trim``
+    and ``at_points`` are the statistic's.
     """
 
     points: Array
@@ -28,6 +29,23 @@ class Domain:
     tops: Array | None
     mean_square: bool
     as_printed: bool
+    trim: float = 0.0
+    at_points: bool = False
+
+    @property
+    def exact(self) -> bool:
+        """Whether the norm is an integral over the cube, not a look at the sample's points."""
+        return self.tops is not None and self.mean_square and not self.at_points
+
+    def inside(self, columns: slice) -> Array | None:
+        """Tell which rows serve as points v, judged by these columns; ``None`` for all."""
+        if not (self.trim or self.at_points):
+            return None
+        tops = np.full(self.points.shape[1], 1 - self.trim)
+        if self.tops is not None and self.at_points:
+            tops = np.minimum(tops, self.tops)
+        within = (self.points >= self.trim - ROUNDING) & (self.points <= tops + ROUNDING)
+        return within[:, columns].all(axis=1)
 
 
 @record("bound test function")
@@ -45,11 +63,13 @@ class Factors:
     """φ at a few points v, a column each, as ``of_outcomes`` times ``of_conditioning``.
 
     ``levels`` marks, by column and treatment, the surprises that a column is tested against.
+    Each run of ``n_added`` columns is one row of a matrix φ, whose products with them are added.
     """
 
     of_outcomes: Array
     of_conditioning: Array | float = 1.0
     levels: Array | float = 1.0
+    n_added: int = 1
 
 
 def few_rows(points: Points) -> Array:
