@@ -69,6 +69,7 @@ F           2.42        2.05           1.63
 p         0.0069      0.0250         0.0908
 robust_F    2.27        2.09           1.99
 robust_p  0.0115      0.0215         0.0303
+R2        0.3888      0.4358         0.5243
 """)
 
 # Table 4, columns 1-3: the intervals that hold the p-values of md_b.

@@ -11,7 +11,7 @@ import pandas as pd
 from _common import Report, beside, data_file, fred, pvalues_beside, rejections
 
 import sktscausal as sc
-from sktscausal.critical_values import WildBootstrap
+from sktscausal.critical_values import PolicyRedraw, WildBootstrap
 from sktscausal.preprocessing import LagTransformer, RecursiveDeseasonalizer, discretize_policy
 
 FORECASTS = [series + quarter for series in ("gray", "igry", "grad", "igrd") for quarter in "m012"]
@@ -20,6 +20,25 @@ ROMER = [*FORECASTS, "innovation"]
 HORIZONS = range(3, 37, 3)
 DISCRETE = "defij"
 RESTRICTED_SIZE = 8  # the legible length of the paper's list, not counting the last change
+HEADINGS = {
+    "model": "Model",
+    "lead": "Lead, quarters",
+    "table": "Table",
+    "published": "Published",
+    "ours": "Ours",
+    "deseasonalised": "Ours, deseasonalised",
+    "ascending": "Paper's test, scanning up",
+    "descending": "Paper's test, scanning down",
+    "default": "Default test",
+    "untransformed": "Equation 24, untransformed",
+}
+
+
+def headed(table):
+    """Spell out the headings for the manual."""
+    names = table.columns.map(lambda name: HEADINGS.get(name, name[0].upper() + name[1:]))
+    names = names.str.replace("ascending", "scanning up").str.replace("descending", "scanning down")
+    return table.set_axis(names, axis=1).rename_axis(index=HEADINGS)
 
 
 def sheet(name):
@@ -99,16 +118,18 @@ def sims_statistics(models, outcome=None):
     return pd.concat(parts).rename_axis(["model", "lead"])
 
 
+def papers_test(direction, cutoff=0.9, **region):
+    """Both transforms as printed, and the wild bootstrap."""
+    return {
+        "rosenblatt": sc.RosenblattTransformer("papers", **region),
+        "khmaladze": sc.KhmaladzeTransformer(direction=direction, cutoff=cutoff, rescale=False),
+        "critical_values": WildBootstrap(),
+    }
+
+
 def methods():
     """The paper's test in both scanning directions, since it states neither, and our default."""
-    papers = {
-        direction: {
-            "rosenblatt": sc.RosenblattTransformer("papers"),
-            "khmaladze": sc.KhmaladzeTransformer(direction=direction, rescale=False),
-            "critical_values": WildBootstrap(),
-        }
-        for direction in ("ascending", "descending")
-    }
+    papers = {direction: papers_test(direction) for direction in ("ascending", "descending")}
     return papers | {"default": {}}
 
 
@@ -140,12 +161,12 @@ def sims(report):
     again = beside(theirs, sims_statistics(published.SIMS, adjusted), 2)
     table["deseasonalised"], table["gap, deseasonalised"] = again["ours"], again["gap"]
     report.table("Tables 1a and 1b: t statistics of the Sims test", table)
-    report.table("Table 1a, model (a)", table.loc["a"], "sims")
+    report.table("Table 1a, model (a)", headed(table.loc["a"]), "sims")
     gaps = table.filter(like="gap").abs().groupby("model").max().add_prefix("largest ")
     for column in ("published", "ours"):
         significant = table[table[column] < -1.96].reset_index("lead")
         gaps[f"first lead with t < -1.96, {column}"] = significant.groupby("model")["lead"].min()
-    report.table("Tables 1a and 1b by model", gaps, "sims_models")
+    report.table("Tables 1a and 1b by model", headed(gaps), "sims_models")
     report.note(
         """The gaps alternate in sign over the first quarters, as a seasonal pattern would make
         them. The 2004 paper removes seasonal means from its unadjusted series; this one does not
@@ -164,7 +185,7 @@ def placebo_rejections(n_placebos):
     score = sc.OrderedPolicyScore().fit(X, y)
     for _ in range(n_placebos):
         drawn = score.classes_[rng.multinomial(1, score.predict_proba(X)).argmax(axis=1)]
-        test = sc.SpecificationTest(random_state=rng)
+        test = sc.SpecificationTest(critical_values=PolicyRedraw(199), random_state=rng)
         test.fit(X, pd.Series(drawn, y.index), variables=tested_variables(X))
         counts.append((test.summary()["pvalue"] < 0.05).sum())
     return np.mean(counts)
@@ -182,7 +203,7 @@ def specification(report):
                 ours[method][model, row.variable] = row.pvalue
     table = pvalues_beside(stacked(published.SPECIFICATION), ours)
     report.table("Tables 2a and 2b: p-values of the specification tests", table)
-    counts = rejections(table, "model")
+    counts = headed(rejections(table, "model"))
     report.table("Tables 2a and 2b: rejections at 5% among 36 variables", counts, "specification")
     y = decisions("a")[1]
     early, late = (y == 0).groupby(y.index.year >= 1983).mean()
@@ -216,8 +237,8 @@ def causality(report):
     }
     for name, table in tables.items():
         report.table(f"Table {name}: p-values of the causality tests", table)
-    report.table("Table 3a, model (a)", tables["3 (any move)"].loc["a"], "causality")
-    counts = rejections(pd.concat(tables, names=["table"]), ["table", "model"])
+    report.table("Table 3a, model (a)", headed(tables["3 (any move)"].loc["a"]), "causality")
+    counts = headed(rejections(pd.concat(tables, names=["table"]), ["table", "model"]))
     report.table("Tables 3-5: rejections at 5% among 12 leads", counts, "causality_models")
     report.note(
         """'ascending' and 'descending' are the paper's test (both transforms, wild bootstrap) with
@@ -226,7 +247,45 @@ def causality(report):
     )
 
 
-PARTS = {"models": models, "sims": sims, "specification": specification, "causality": causality}
+def open_choices(report):
+    """Vary what the paper leaves open, one choice at a time, in model (a)."""
+    variants = {
+        "Scanning down, cutoff 0.9": papers_test("descending"),
+        "With cutoff=1": papers_test("descending", cutoff=1),
+        "With trim=0.05": papers_test("descending", trim=0.05),
+        'With integral="sample"': papers_test("descending", integral="sample"),
+        "Scanning up": papers_test("ascending"),
+    }
+    X, y = decisions("a")
+    theirs = {"2a": published.SPECIFICATION["a"], "3a": published.ANY_MOVE["a"]}
+    pvalues = {"Published": theirs}
+    for name, settings in variants.items():
+        checked = sc.SpecificationTest(random_state=0, **settings).fit(X, y, tested_variables(X))
+        test = sc.ConditionalIndependenceTest(horizons=HORIZONS, random_state=0, **settings)
+        pvalues[name] = {
+            "2a": checked.summary().set_index("variable")["pvalue"],
+            "3a": pd.Series(by_lead(test, "a", "pvalue"))["a"],
+        }
+    table = pd.DataFrame(index=pd.Index(pvalues, name="Settings"))
+    for number, printed in theirs.items():
+        ours = pd.DataFrame({name: both[number] for name, both in pvalues.items()})
+        table[f"Table {number}: significant at 5%, of {len(printed)}"] = (ours < 0.05).sum()
+        gaps = ours.drop(columns="Published").sub(printed, axis=0).abs().median()
+        table[f"Table {number}: median gap in p"] = gaps.round(3)
+    report.table("Model (a) under the choices that the paper leaves open", table, "open_choices")
+    report.note(
+        """Only the direction matters, and no choice mends Table 2. U has one column in all of these
+        tables, so the kernel and its bandwidth play no part."""
+    )
+
+
+PARTS = {
+    "models": models,
+    "sims": sims,
+    "specification": specification,
+    "causality": causality,
+    "open_choices": open_choices,
+}
 
 if __name__ == "__main__":
     Report("2011", __doc__, PARTS).run()
