@@ -31,7 +31,7 @@ TESTS = {
 OWN_POINT, PAPERS_POINT = (
     f"d1, cutoff 1, {whose} critical value" for whose in ("own", "Table 2's")
 )
-DEFAULT = "Default test"
+DEFAULT, EVERY_SAMPLE = "Default test", "t test, counting every sample"
 SAMPLE = slice("1952", "1991")
 GRANGER_FIGURES = {
     "p": "p-value",
@@ -111,18 +111,21 @@ def verdicts(sample, seed):
 
 def rejection_rates(n, gamma, beta, design, samples):
     results, rng = [], np.random.default_rng([n, round(10 * gamma), round(10 * beta) + 10])
+    t_rejections = 0
     for seed in range(samples):
         sample = make_dynamic_logit(
             n, beta=beta, gamma=gamma, horizons=None, random_state=rng, **design
         )
         lagged, acted = sample.data["y_lag1"], sample.target == 1
+        t_rejections += 0 < acted.mean() < 1 and regression_pvalue(sample.frame) <= 0.05
         # A logit needs both decisions, and y[t-1] must not separate them.
         if (
             lagged[acted].min() < lagged[~acted].max()
             and lagged[~acted].min() < lagged[acted].max()
         ):
             results.append(verdicts(sample, seed))
-    return pd.DataFrame(results).mean().to_dict() | {"Usable samples": len(results)}
+    counts = {EVERY_SAMPLE: t_rejections / samples, "Usable samples": len(results)}
+    return pd.DataFrame(results).mean().to_dict() | counts
 
 
 def table_1(report, name, **design):
@@ -134,17 +137,19 @@ def table_1(report, name, **design):
             label: ours[test].map("{:.2f}".format) + theirs[test].map(" [{:.2f}]".format)
             for test, label in TESTS.items()
         }
-    ).join(ours[[PAPERS_POINT, DEFAULT, "Usable samples"]].round(2))
+    ).join(ours[[EVERY_SAMPLE, PAPERS_POINT, DEFAULT, "Usable samples"]].round(2))
     title = f"Table 1, {name} design: rejections at 5%, ours [published]"
     report.table(title, table, f"monte_carlo_{name}")
     gaps = (ours[list(TESTS)] - theirs).abs().mean().rename(TESTS)
+    gaps[EVERY_SAMPLE] = (ours[EVERY_SAMPLE] - theirs["t"]).abs().mean()
     for variant in (OWN_POINT, PAPERS_POINT):
         gaps[f"{variant}, beside the published d2"] = (ours[variant] - theirs["d2"]).abs().mean()
     report.table("Mean absolute gaps over the 20 cells", gaps.round(3).to_frame("gap"))
     report.note(
         f"""With {samples} samples a cell, a rate has a standard error of up to
         {0.5 / samples**0.5:.3f}, and a published one of up to 0.022. Samples in which no logit can
-        be fitted are left out."""
+        be fitted are left out, but for one column, where a policy that never varies counts as no
+        rejection."""
     )
 
 

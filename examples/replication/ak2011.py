@@ -127,10 +127,31 @@ def papers_test(direction, cutoff=0.9, **region):
     }
 
 
-def methods():
-    """The paper's test in both scanning directions, since it states neither, and our default."""
-    papers = {direction: papers_test(direction) for direction in ("ascending", "descending")}
-    return papers | {"default": {}}
+SETTINGS = {
+    "ascending": papers_test("ascending"),
+    "descending": papers_test("descending"),
+    "default": {},
+    "untransformed": {"center": False, "critical_values": WildBootstrap(199)},
+    "cutoff": papers_test("descending", cutoff=1),
+    "trim": papers_test("descending", trim=0.05),
+    "integral": papers_test("descending", integral="sample"),
+}
+METHODS = ["ascending", "descending", "default"]  # the paper states no scanning direction
+
+
+@cache
+def specification_pvalues(method, model):
+    X, y = decisions(model)
+    test = sc.SpecificationTest(random_state=0, **SETTINGS[method])
+    return test.fit(X, y, variables=tested_variables(X)).summary().set_index("variable")["pvalue"]
+
+
+@cache
+def causality_pvalues(method, model, treatments):
+    test = sc.ConditionalIndependenceTest(
+        horizons=HORIZONS, treatments=treatments, random_state=0, **SETTINGS[method]
+    )
+    return pd.Series(by_lead(test, model, "pvalue"))[model]
 
 
 def stacked(table):
@@ -185,22 +206,17 @@ def placebo_rejections(n_placebos):
     score = sc.OrderedPolicyScore().fit(X, y)
     for _ in range(n_placebos):
         drawn = score.classes_[rng.multinomial(1, score.predict_proba(X)).argmax(axis=1)]
-        test = sc.SpecificationTest(critical_values=PolicyRedraw(199), random_state=rng)
+        test = sc.SpecificationTest(critical_values=PolicyRedraw(99), random_state=rng)
         test.fit(X, pd.Series(drawn, y.index), variables=tested_variables(X))
-        counts.append((test.summary()["pvalue"] < 0.05).sum())
+        counts.append((test.summary()["pvalue"] <= 0.05).sum())
     return np.mean(counts)
 
 
 def specification(report):
-    variants = methods() | {"untransformed": {"center": False, "critical_values": WildBootstrap()}}
-    ours = {method: {} for method in variants}
-    for model in published.SPECIFICATION:
-        X, y = decisions(model)
-        variables = tested_variables(X)
-        for method, settings in variants.items():
-            test = sc.SpecificationTest(random_state=0, **settings).fit(X, y, variables=variables)
-            for row in test.summary().itertuples():
-                ours[method][model, row.variable] = row.pvalue
+    ours = {
+        method: pd.concat({m: specification_pvalues(method, m) for m in published.SPECIFICATION})
+        for method in [*METHODS, "untransformed"]
+    }
     table = pvalues_beside(stacked(published.SPECIFICATION), ours)
     report.table("Tables 2a and 2b: p-values of the specification tests", table)
     counts = headed(rejections(table, "model"))
@@ -219,21 +235,18 @@ def specification(report):
 
 
 def causality_table(theirs, treatments):
-    ours = {method: {} for method in methods()}
-    for method, settings in methods().items():
-        test = sc.ConditionalIndependenceTest(
-            horizons=HORIZONS, treatments=treatments, random_state=0, **settings
-        )
-        for model in theirs:
-            ours[method] |= by_lead(test, model, "pvalue")
+    ours = {
+        method: pd.concat({model: causality_pvalues(method, model, treatments) for model in theirs})
+        for method in METHODS
+    }
     return pvalues_beside(stacked(theirs), ours)
 
 
 def causality(report):
     tables = {
         "3 (any move)": causality_table(published.ANY_MOVE, None),
-        "4 (cuts)": causality_table(published.CUTS, [-1]),
-        "5 (hikes)": causality_table(published.HIKES, [1]),
+        "4 (cuts)": causality_table(published.CUTS, -1),
+        "5 (hikes)": causality_table(published.HIKES, 1),
     }
     for name, table in tables.items():
         report.table(f"Table {name}: p-values of the causality tests", table)
@@ -250,22 +263,17 @@ def causality(report):
 def open_choices(report):
     """Vary what the paper leaves open, one choice at a time, in model (a)."""
     variants = {
-        "Scanning down, cutoff 0.9": papers_test("descending"),
-        "With cutoff=1": papers_test("descending", cutoff=1),
-        "With trim=0.05": papers_test("descending", trim=0.05),
-        'With integral="sample"': papers_test("descending", integral="sample"),
-        "Scanning up": papers_test("ascending"),
+        "Scanning down, cutoff 0.9": "descending",
+        "With cutoff=1": "cutoff",
+        "With trim=0.05": "trim",
+        'With integral="sample"': "integral",
+        "Scanning up": "ascending",
     }
-    X, y = decisions("a")
     theirs = {"2a": published.SPECIFICATION["a"], "3a": published.ANY_MOVE["a"]}
-    pvalues = {"Published": theirs}
-    for name, settings in variants.items():
-        checked = sc.SpecificationTest(random_state=0, **settings).fit(X, y, tested_variables(X))
-        test = sc.ConditionalIndependenceTest(horizons=HORIZONS, random_state=0, **settings)
-        pvalues[name] = {
-            "2a": checked.summary().set_index("variable")["pvalue"],
-            "3a": pd.Series(by_lead(test, "a", "pvalue"))["a"],
-        }
+    pvalues = {"Published": theirs} | {
+        name: {"2a": specification_pvalues(one, "a"), "3a": causality_pvalues(one, "a", None)}
+        for name, one in variants.items()
+    }
     table = pd.DataFrame(index=pd.Index(pvalues, name="Settings"))
     for number, printed in theirs.items():
         ours = pd.DataFrame({name: both[number] for name, both in pvalues.items()})
