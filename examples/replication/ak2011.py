@@ -11,7 +11,7 @@ import pandas as pd
 from _common import Report, beside, data_file, fred, pvalues_beside, rejections
 
 import sktscausal as sc
-from sktscausal.critical_values import WildBootstrap
+from sktscausal.critical_values import PolicyRedraw, WildBootstrap
 from sktscausal.preprocessing import LagTransformer, RecursiveDeseasonalizer, discretize_policy
 
 FORECASTS = [series + quarter for series in ("gray", "igry", "grad", "igrd") for quarter in "m012"]
@@ -20,6 +20,25 @@ ROMER = [*FORECASTS, "innovation"]
 HORIZONS = range(3, 37, 3)
 DISCRETE = "defij"
 RESTRICTED_SIZE = 8  # the legible length of the paper's list, not counting the last change
+HEADINGS = {
+    "model": "Model",
+    "lead": "Lead, quarters",
+    "table": "Table",
+    "published": "Published",
+    "ours": "Ours",
+    "deseasonalised": "Ours, deseasonalised",
+    "ascending": "Paper's test, scanning up",
+    "descending": "Paper's test, scanning down",
+    "default": "Default test",
+    "untransformed": "Equation 24, untransformed",
+}
+
+
+def headed(table):
+    """Spell out the headings for the manual."""
+    names = table.columns.map(lambda name: HEADINGS.get(name, name[0].upper() + name[1:]))
+    names = names.str.replace("ascending", "scanning up").str.replace("descending", "scanning down")
+    return table.set_axis(names, axis=1).rename_axis(index=HEADINGS)
 
 
 def sheet(name):
@@ -99,17 +118,40 @@ def sims_statistics(models, outcome=None):
     return pd.concat(parts).rename_axis(["model", "lead"])
 
 
-def methods():
-    """The paper's test in both scanning directions, since it states neither, and our default."""
-    papers = {
-        direction: {
-            "rosenblatt": sc.RosenblattTransformer("papers"),
-            "khmaladze": sc.KhmaladzeTransformer(direction=direction, rescale=False),
-            "critical_values": WildBootstrap(),
-        }
-        for direction in ("ascending", "descending")
+def papers_test(direction, cutoff=0.9, **region):
+    """Both transforms as printed, and the wild bootstrap."""
+    return {
+        "rosenblatt": sc.RosenblattTransformer("papers", **region),
+        "khmaladze": sc.KhmaladzeTransformer(direction=direction, cutoff=cutoff, rescale=False),
+        "critical_values": WildBootstrap(),
     }
-    return papers | {"default": {}}
+
+
+SETTINGS = {
+    "ascending": papers_test("ascending"),
+    "descending": papers_test("descending"),
+    "default": {},
+    "untransformed": {"center": False, "critical_values": WildBootstrap(199)},
+    "cutoff": papers_test("descending", cutoff=1),
+    "trim": papers_test("descending", trim=0.05),
+    "integral": papers_test("descending", integral="sample"),
+}
+METHODS = ["ascending", "descending", "default"]  # the paper states no scanning direction
+
+
+@cache
+def specification_pvalues(method, model):
+    X, y = decisions(model)
+    test = sc.SpecificationTest(random_state=0, **SETTINGS[method])
+    return test.fit(X, y, variables=tested_variables(X)).summary().set_index("variable")["pvalue"]
+
+
+@cache
+def causality_pvalues(method, model, treatments):
+    test = sc.ConditionalIndependenceTest(
+        horizons=HORIZONS, treatments=treatments, random_state=0, **SETTINGS[method]
+    )
+    return pd.Series(by_lead(test, model, "pvalue"))[model]
 
 
 def stacked(table):
@@ -140,12 +182,12 @@ def sims(report):
     again = beside(theirs, sims_statistics(published.SIMS, adjusted), 2)
     table["deseasonalised"], table["gap, deseasonalised"] = again["ours"], again["gap"]
     report.table("Tables 1a and 1b: t statistics of the Sims test", table)
-    report.table("Table 1a, model (a)", table.loc["a"], "sims")
+    report.table("Table 1a, model (a)", headed(table.loc["a"]), "sims")
     gaps = table.filter(like="gap").abs().groupby("model").max().add_prefix("largest ")
     for column in ("published", "ours"):
         significant = table[table[column] < -1.96].reset_index("lead")
         gaps[f"first lead with t < -1.96, {column}"] = significant.groupby("model")["lead"].min()
-    report.table("Tables 1a and 1b by model", gaps, "sims_models")
+    report.table("Tables 1a and 1b by model", headed(gaps), "sims_models")
     report.note(
         """The gaps alternate in sign over the first quarters, as a seasonal pattern would make
         them. The 2004 paper removes seasonal means from its unadjusted series; this one does not
@@ -164,25 +206,20 @@ def placebo_rejections(n_placebos):
     score = sc.OrderedPolicyScore().fit(X, y)
     for _ in range(n_placebos):
         drawn = score.classes_[rng.multinomial(1, score.predict_proba(X)).argmax(axis=1)]
-        test = sc.SpecificationTest(random_state=rng)
+        test = sc.SpecificationTest(critical_values=PolicyRedraw(99), random_state=rng)
         test.fit(X, pd.Series(drawn, y.index), variables=tested_variables(X))
-        counts.append((test.summary()["pvalue"] < 0.05).sum())
+        counts.append((test.summary()["pvalue"] <= 0.05).sum())
     return np.mean(counts)
 
 
 def specification(report):
-    variants = methods() | {"untransformed": {"center": False, "critical_values": WildBootstrap()}}
-    ours = {method: {} for method in variants}
-    for model in published.SPECIFICATION:
-        X, y = decisions(model)
-        variables = tested_variables(X)
-        for method, settings in variants.items():
-            test = sc.SpecificationTest(random_state=0, **settings).fit(X, y, variables=variables)
-            for row in test.summary().itertuples():
-                ours[method][model, row.variable] = row.pvalue
+    ours = {
+        method: pd.concat({m: specification_pvalues(method, m) for m in published.SPECIFICATION})
+        for method in [*METHODS, "untransformed"]
+    }
     table = pvalues_beside(stacked(published.SPECIFICATION), ours)
     report.table("Tables 2a and 2b: p-values of the specification tests", table)
-    counts = rejections(table, "model")
+    counts = headed(rejections(table, "model"))
     report.table("Tables 2a and 2b: rejections at 5% among 36 variables", counts, "specification")
     y = decisions("a")[1]
     early, late = (y == 0).groupby(y.index.year >= 1983).mean()
@@ -198,26 +235,23 @@ def specification(report):
 
 
 def causality_table(theirs, treatments):
-    ours = {method: {} for method in methods()}
-    for method, settings in methods().items():
-        test = sc.ConditionalIndependenceTest(
-            horizons=HORIZONS, treatments=treatments, random_state=0, **settings
-        )
-        for model in theirs:
-            ours[method] |= by_lead(test, model, "pvalue")
+    ours = {
+        method: pd.concat({model: causality_pvalues(method, model, treatments) for model in theirs})
+        for method in METHODS
+    }
     return pvalues_beside(stacked(theirs), ours)
 
 
 def causality(report):
     tables = {
         "3 (any move)": causality_table(published.ANY_MOVE, None),
-        "4 (cuts)": causality_table(published.CUTS, [-1]),
-        "5 (hikes)": causality_table(published.HIKES, [1]),
+        "4 (cuts)": causality_table(published.CUTS, -1),
+        "5 (hikes)": causality_table(published.HIKES, 1),
     }
     for name, table in tables.items():
         report.table(f"Table {name}: p-values of the causality tests", table)
-    report.table("Table 3a, model (a)", tables["3 (any move)"].loc["a"], "causality")
-    counts = rejections(pd.concat(tables, names=["table"]), ["table", "model"])
+    report.table("Table 3a, model (a)", headed(tables["3 (any move)"].loc["a"]), "causality")
+    counts = headed(rejections(pd.concat(tables, names=["table"]), ["table", "model"]))
     report.table("Tables 3-5: rejections at 5% among 12 leads", counts, "causality_models")
     report.note(
         """'ascending' and 'descending' are the paper's test (both transforms, wild bootstrap) with
@@ -226,7 +260,40 @@ def causality(report):
     )
 
 
-PARTS = {"models": models, "sims": sims, "specification": specification, "causality": causality}
+def open_choices(report):
+    """Vary what the paper leaves open, one choice at a time, in model (a)."""
+    variants = {
+        "Scanning down, cutoff 0.9": "descending",
+        "With cutoff=1": "cutoff",
+        "With trim=0.05": "trim",
+        'With integral="sample"': "integral",
+        "Scanning up": "ascending",
+    }
+    theirs = {"2a": published.SPECIFICATION["a"], "3a": published.ANY_MOVE["a"]}
+    pvalues = {"Published": theirs} | {
+        name: {"2a": specification_pvalues(one, "a"), "3a": causality_pvalues(one, "a", None)}
+        for name, one in variants.items()
+    }
+    table = pd.DataFrame(index=pd.Index(pvalues, name="Settings"))
+    for number, printed in theirs.items():
+        ours = pd.DataFrame({name: both[number] for name, both in pvalues.items()})
+        table[f"Table {number}: significant at 5%, of {len(printed)}"] = (ours < 0.05).sum()
+        gaps = ours.drop(columns="Published").sub(printed, axis=0).abs().median()
+        table[f"Table {number}: median gap in p"] = gaps.round(3)
+    report.table("Model (a) under the choices that the paper leaves open", table, "open_choices")
+    report.note(
+        """Only the direction matters, and no choice mends Table 2. U has one column in all of these
+        tables, so the kernel and its bandwidth play no part."""
+    )
+
+
+PARTS = {
+    "models": models,
+    "sims": sims,
+    "specification": specification,
+    "causality": causality,
+    "open_choices": open_choices,
+}
 
 if __name__ == "__main__":
     Report("2011", __doc__, PARTS).run()
