@@ -100,13 +100,17 @@ class ShiftTester:
         left = unpredicted.residuals(self._less_learned(values).T)
         sizes = np.abs(values.of_outcomes).max(axis=0)
         varies = np.ptp(values.of_outcomes, axis=0) > _ROUNDING * sizes
-        kept = np.flatnonzero(varies & (np.abs(left).max(axis=1) > _ROUNDING * sizes))
+        has_rest = varies & (np.abs(left).max(axis=1) > _ROUNDING * sizes)
+        n_added = values.n_added  # the entries in a row of a matrix stay or go together
+        kept = np.flatnonzero(has_rest.reshape(-1, n_added).any(axis=1).repeat(n_added))
         if not len(kept):
             if varies.any() and window.surprises.grid.short:
                 _warn_if_shared(values.outcomes, window.surprises.grid.times[rows])
             return np.zeros(self.n_shifts), surprises
         series = (left * values.of_conditioning.T)[kept]
-        squares = _studentised_squares(series, values.levels[kept], window, rows, unpredicted)
+        squares = _studentised_squares(
+            series, values.levels[kept], window, rows, unpredicted, n_added
+        )
         return self.problem.norm(squares), surprises
 
     def _less_learned(self, values: TestValues) -> Array:
@@ -128,17 +132,24 @@ def _in_order(values: TestValues, order: Array) -> TestValues:
         of_outcomes=values.of_outcomes[order],
         of_conditioning=values.of_conditioning[order],
         levels=values.levels,
+        n_added=values.n_added,
     )
 
 
 def _studentised_squares(
-    series: Array, levels: Array, window: _Window, rows: Array, unpredicted: Unpredicted
+    series: Array,
+    levels: Array,
+    window: _Window,
+    rows: Array,
+    unpredicted: Unpredicted,
+    n_added: int,
 ) -> Array:
     """Return squared sums over their long-run variance, as (series, treatments, shifts)."""
     waves = window.surprises.grid.cosines(rows)
     shape = (len(series), levels.shape[1], len(window.surprises.shifts))
     squares, variances = np.empty(shape), np.zeros(shape[2])
-    for part in slices(len(series), _BLOCK_CELLS // (len(waves) * max(len(rows), shape[2]))):
+    step = _BLOCK_CELLS // (len(waves) * max(len(rows), shape[2]))
+    for part in slices(len(series), max(step // n_added, 1) * n_added):
         # Projecting these is the same as projecting each shift of the surprises, and cheaper.
         blocks = []
         for some in slices(len(waves), _REUSED_CELLS // len(rows)):
@@ -146,6 +157,9 @@ def _studentised_squares(
             products = window.surprises.products(unpredicted.residuals(weighted), rows)
             blocks.append(products.reshape(-1, some.stop - some.start, *shape[1:]))
         sums = np.concatenate(blocks, axis=1) if len(blocks) > 1 else blocks[0]
+        if n_added > 1:  # each entry in a row of a matrix gets an equal share of the row's square
+            totals = np.einsum("rlwls->rws", sums.reshape(-1, n_added, *sums.shape[1:]))
+            sums[:] = totals.repeat(n_added, axis=0)[:, :, None] / np.sqrt(n_added)
         sums *= sums
         squares[part] = sums[:, 0] * levels[part, :, None]
         variances += np.einsum("vl,vwls->s", levels[part], sums[:, 1:])

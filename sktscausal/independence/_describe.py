@@ -129,6 +129,8 @@ def _verdict(
         each = f"either {key}"
     if key == "variable" and names == ["joint"]:
         each = "the variables together"
+    if key == "outcome" and names == ["joint"]:
+        outcomes = each = "the outcomes together"
     if "horizon" in table:
         horizons = tested["horizon"].unique().tolist()
         each += " at all horizons together" if horizons == ["joint"] else f" at {span(horizons)}"
@@ -140,7 +142,8 @@ def _verdict(
         best = table.loc[clearest(table)]
         horizon = best.get("horizon", "joint")
         where = "" if isinstance(horizon, str) else f" {at_horizon(horizon)}"
-        headline.append(f"It is clearest for {best['name']}{where}.")
+        subject = "" if names == ["joint"] else f" for {best['name']}"
+        headline.append(f"It is clearest{subject}{where}.")
     allowance = f" It allows for the {len(tested)} tests that were made." * (len(tested) > 1)
     return headline, (
         f"The p-value tests that{',' * question.null.startswith('given')} "

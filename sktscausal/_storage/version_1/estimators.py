@@ -261,6 +261,8 @@ _LATER_ARGUMENTS: dict[str, Plain] = {
     "MomentSpecificationTest": _TIME_EFFECTS | {"joint": False},
     "SimsTest": _TIME_EFFECTS,
     "GrangerTest": {"current_policy": False},
+    "RosenblattTransformer": {"kappa": None, "trim": 0.0, "integral": "exact"},
+    "KhmaladzeTransformer": {"along": None},
     "LocalProjection": _TIME_EFFECTS,
     "IPW": {"information": "hessian"},
     "AIPW": {"weighted": False, "slopes": "auto"},
