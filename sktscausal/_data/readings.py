@@ -13,6 +13,7 @@ from sktscausal._typing import Array
 from sktscausal._validation import warn
 from sktscausal.exceptions import DataWarning
 
+_DAY = np.timedelta64(1, "D")
 _FEWEST_DATES = 6  # fewer may fall into a pattern by chance
 _EARLIEST_EVE = np.timedelta64(10, "h")  # midnight at UTC+14
 _PERIOD_NAMES = {1: ("month", "M"), 3: ("quarter", "Q"), 6: ("half-year", ""), 12: ("year", "Y")}
@@ -34,7 +35,7 @@ def warn_if_decisions_are_periods(policy: Stamps, calendar: Calendar) -> None:
     if not policy.dated or policy.freq or calendar.tick == "observation":
         return
     days = sorted_distinct(policy.times.astype("datetime64[D]"))
-    if len(days) < _FEWEST_DATES or not (_start_months(days) or _start_months(days + 1)):
+    if len(days) < _FEWEST_DATES or not (_start_months(days) or _start_months(days + _DAY)):
         return
     steps: Array = np.diff(days.astype("datetime64[M]").astype(np.int64))
     step = int(steps.min())
@@ -83,7 +84,7 @@ def _warn_of_eves(policy: Stamps, series: Stamps, calendar: Calendar, what: str)
     if early[0] == early[1] or np.isin(policy.times, series.times).all():
         return
     stamps, name = (policy, "y") if early[0] else (series, what)
-    next_day = calendar.periods(stamps.times + np.timedelta64(1, "D"), series.times)
+    next_day = calendar.periods(stamps.times + _DAY, series.times)
     if calendar.tick == "M" and (next_day == calendar.periods(stamps.times, series.times)).all():
         return
     warn(
@@ -104,8 +105,8 @@ def _are_eves(stamps: Stamps, calendar: Calendar) -> bool:
     if (clock % np.timedelta64(15, "m")).any():  # as 23:59:59, which ends a period
         return False
     if calendar.tick == "B":
-        return not np.is_busday(days).all() and bool(np.is_busday(days + 1).all())
-    return _start_months(days + 1)
+        return not np.is_busday(days).all() and bool(np.is_busday(days + _DAY).all())
+    return _start_months(days + _DAY)
 
 
 def _start_months(days: Array) -> bool:

@@ -11,6 +11,7 @@ from sktscausal._validation import as_list, listing, warn
 from sktscausal.exceptions import DataWarning
 
 CONTRACTS = ["current", "next"]
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 OLDEST = np.timedelta64(7, "D")  # longer than any run of holidays
 _ROUNDING = 1e-6  # percentage points
 _FEW = 4  # dates, of which any pattern may be chance
@@ -111,7 +112,7 @@ def _days(index: pd.Index, what: str) -> Array:
             "For a column of dates, use index_by_time. Pass one central bank at a time."
         )
     days = stamps.times.astype("datetime64[D]")
-    for edge, step in (("first", -1), ("last", 1)):
+    for edge, step in (("first", -DAY), ("last", DAY)):
         beside = (days + step).astype("datetime64[M]")
         if len(days) >= _FEW and (beside != days.astype("datetime64[M]")).all():
             raise ValueError(

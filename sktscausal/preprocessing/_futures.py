@@ -10,7 +10,15 @@ import pandas as pd
 from sktscausal._typing import Array
 from sktscausal._validation import listing, warn, warns_once
 from sktscausal.exceptions import DataWarning
-from sktscausal.preprocessing._daily import OLDEST, Daily, read_dates, read_rates, read_target
+from sktscausal.preprocessing._daily import (
+    DAY,
+    MONTH,
+    OLDEST,
+    Daily,
+    read_dates,
+    read_rates,
+    read_target,
+)
 
 _LONGEST_MEETING = np.timedelta64(3, "D")  # from a Friday to a Monday
 _LONGEST_RECESS = 3  # months; a quarterly calendar has two
@@ -82,18 +90,18 @@ def futures_predictors(
     meets, start = ~np.isnat(meeting), _read_start(announced_from)
 
     changes = levels.changes()
-    early = meets & _any_between(changes, first, meeting - 1)
+    early = meets & _any_between(changes, first, meeting - DAY)
     on_eve = meets & ~early
     # Under a delay the quote is a day later, but the target is not: it may show the decision.
-    before = np.where(on_eve, meeting, first) - 1
-    close = before + (on_eve & (meeting < start)).astype(int)
+    before = np.where(on_eve, meeting, first) - DAY
+    close = before + (on_eve & (meeting < start)) * DAY
     quotes = _own_contract(current, following, first, close)
     oldest = OLDEST if levels.is_daily else None
     spread = quotes.values - levels.until(before, oldest).values
     # Without the target at the start of the month, an early change would go unseen.
-    unknown = np.isnan(levels.until(first - 1, oldest).values)
+    unknown = np.isnan(levels.until(first - DAY, oldest).values)
     # No holiday explains a quote from before the last change, or data that end too soon.
-    outdated = _any_between(changes, quotes.days + 1, before)
+    outdated = _any_between(changes, quotes.days + DAY, before)
     unfinished = np.busday_offset(close, 0, "backward") > days[-1]
     spread[unknown | outdated | unfinished] = np.nan
 
@@ -103,7 +111,7 @@ def futures_predictors(
     return pd.DataFrame(
         {
             "expected_change": spread,
-            "scale": _scale(months, np.where(meets, meeting, first - 1)),
+            "scale": _scale(months, np.where(meets, meeting, first - DAY)),
             "meeting": meets.astype(int),
             "spread_meeting": spread * on_eve + 0.0,  # which turns -0.0 into 0.0
             "spread_no_meeting": spread * ~meets + 0.0,
@@ -120,7 +128,7 @@ def _months(days: Array) -> Array:
             f"rates covers only {ends[0]}, and a month needs the last close of the one before. "
             "Start rates a month earlier."
         )
-    return np.arange(ends[0] + 1, ends[1] + 1)
+    return np.arange(ends[0], ends[1], MONTH) + MONTH
 
 
 def _read_start(announced_from: Any) -> np.datetime64:
@@ -170,7 +178,7 @@ def _own_contract(current: Daily, following: Daily, first: Array, close: Array) 
     Until that day it is called the next month's, also on the eve of a meeting.
     """
     within = current.until(close, OLDEST)
-    ahead = following.until(np.minimum(close, first - 1), None)
+    ahead = following.until(np.minimum(close, first - DAY), None)
     opened = within.days >= first
     earlier = np.where(close - ahead.days > OLDEST, np.nan, ahead.values)
     return Daily(
@@ -180,7 +188,7 @@ def _own_contract(current: Daily, following: Daily, first: Array, close: Array) 
 
 def _scale(months: Array, meeting: Array) -> Array:
     """Return the month's days over those after ``meeting``, of which at least one is counted."""
-    first, after = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    first, after = months.astype("datetime64[D]"), (months + MONTH).astype("datetime64[D]")
     return (after - first).astype(int) / np.maximum((after - meeting).astype(int) - 1, 1)
 
 
@@ -211,7 +219,7 @@ def _warn_of_late_dating(changes: Array, announced: Array, months: Array) -> Non
     """Warn where a change that the market had heard of would count as next month's."""
     effective = np.busday_offset(announced, 1, "backward")
     month = effective.astype("datetime64[M]")
-    late = np.isin(effective, changes) | np.isin(announced + 1, changes)
+    late = np.isin(effective, changes) | np.isin(announced + DAY, changes)
     late &= (month > announced.astype("datetime64[M]")) & np.isin(month, months)
     if late.any():
         warn(
