@@ -14,22 +14,26 @@ from sktscausal._typing import Array
 
 @dataclass(frozen=True)
 class TestValues:
-    """One test's function at a few points v. Tests build it; users do not.
+    """The values of one test's test function, at a few thresholds v.
+
+    Tests build it, and ``Problem.map_tests`` hands it to a strategy.
 
     Attributes
     ----------
     rows : ndarray of shape (n_own_rows,)
-        The rows that have the outcome, in the order of the arrays below.
+        The positions of the problem's rows that have the outcome, in the order of the arrays below.
     outcomes : ndarray of shape (n_own_rows, n_outcomes)
-        The outcome's lead, or several under ``joint=True``.
+        The outcome at the test's horizon, or several columns under ``joint``.
     of_outcomes, of_conditioning : ndarray of shape (n_own_rows, n_points)
-        The test function is their product. The second is ones without ``conditioning``, or if the
-        function is a callable.
+        The part of the test function that depends on the outcomes, and the part that depends on the
+        conditioning columns. The test function is their product. The second is all ones without
+        ``conditioning``, or if the function is your own.
     levels : ndarray of shape (n_points, n_treatments)
         1 where a column is tested against a treatment's surprises, and otherwise 0.
     n_added : int
-        1, unless the function is a matrix. Then each run of this many columns is one of its rows:
-        add their products with the surprises before squaring.
+        How many consecutive columns belong together. It is 1 unless the test function returns a
+        matrix. Then each run of this many columns is one row of that matrix: add up their products
+        with the surprises before squaring.
     """
 
     __test__ = False  # users import this into their own pytest files

@@ -19,16 +19,17 @@ _ROWS_FOR_INTEGRALS = 256
 @stored("Limit")
 @dataclass(frozen=True)
 class Limit:
-    """The limit of a statistic after both transforms. Tests build it; users do not.
+    """The large-sample distribution of a statistic after both transforms.
 
-    Equal limits compare and hash equal, so that several tests can share one law.
+    Tests build it, and ``Problem.limits`` hands it to a strategy. Equal limits compare and hash
+    equal, so that several tests can share one simulation.
 
     Attributes
     ----------
     dimension : int
-        Columns of U.
+        The number of columns of U, the variables that the surprises are tested against.
     n_treatments : int
-        Policy levels in the process.
+        The number of levels whose surprises are tested together.
     """
 
     dimension: int
@@ -41,7 +42,7 @@ class Limit:
 
     @property
     def cutoff(self) -> float:
-        """Where the scan ends."""
+        """The share of the rows that the Khmaladze transform uses."""
         return self._statistic.cutoff or 1.0
 
     @property
@@ -58,12 +59,13 @@ class Limit:
         Parameters
         ----------
         n_draws : int
-            Number of draws.
+            How many statistics to draw.
 
         Returns
         -------
         ndarray of shape (n_draws,)
-            Read-only, and kept for later calls unless the test function is a callable.
+            The simulated statistics. The array is read-only, and is reused by later calls unless
+            the test function is your own.
         """
         check_draws(n_draws)
         # A callable may close over something that changes.

@@ -1,4 +1,4 @@
-"""Ways to turn each row's influence on an estimate into standard errors."""
+"""Ways to compute standard errors, to pass as ``covariance=``."""
 
 from sktscausal._data import Timeline
 from sktscausal.covariance._base import Clustered, Covariance, Robust

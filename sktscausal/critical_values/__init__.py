@@ -1,7 +1,8 @@
-"""Strategies that give a test its null distribution.
+"""Ways to find a test's p-values, to pass as ``critical_values=``.
 
-A strategy is any object with ``null_distribution(problem, rng)``, which takes a :class:`Problem`
-and a NumPy generator and returns a :class:`NullDistribution`.
+The first five below are ready to use. The others serve to write a strategy of your own: any object
+with ``null_distribution(problem, rng)``, which takes a :class:`Problem` and a NumPy generator and
+returns a :class:`NullDistribution`.
 """
 
 from sktscausal._process import Limit, TestValues

@@ -67,19 +67,24 @@ class LimitNull(NullDistribution):
 class Asymptotic(BaseEstimator):
     """The distribution-free limit of Angrist and Kuersteiner (2011), after both transforms.
 
-    For the untrimmed, exact VM statistic of indicators the limit is inverted exactly. Any other is
-    simulated with a fixed seed and kept for the life of the process (a callable's, for one fit);
-    one that looks at the sample's points, with about as many points. The largest statistic over
-    orderings has no such limit; as in Angrist and Kuersteiner (2004), its law is averaged over
-    normal U with random correlations. Several tests are adjusted by Holm's method.
+    With the Rosenblatt and the Khmaladze transform, the statistic's distribution in large samples
+    does not depend on the data. This strategy takes its p-values from that distribution, and
+    adjusts them for the number of tests by Holm's method.
 
-    It warns where the transforms fall short: if too wide a bandwidth leaves the columns of U
-    correlated, or if ``rescale=False`` leaves the marks too variable.
+    For the indicator test with ``statistic="vm"``, no trimming and the exact integral, the
+    distribution is computed exactly. Any other is simulated with a fixed seed, and reused until
+    Python exits (for your own test function, only within one fit). A statistic that is evaluated at
+    the sample's points is simulated with about as many points. Under ``orderings="max"`` the limit
+    does depend on the data; as in Angrist and Kuersteiner (2004), it is averaged over normal
+    variables with random correlations.
+
+    It warns where the transforms fall short: if too wide a bandwidth leaves the tested variables
+    correlated, or if ``rescale=False`` leaves the transformed surprises too variable.
 
     Parameters
     ----------
     n_draws : int, default=9999
-        Draws of a simulated limit.
+        How many draws to use where the distribution has to be simulated.
 
     Examples
     --------
@@ -97,14 +102,14 @@ class Asymptotic(BaseEstimator):
         Parameters
         ----------
         problem : Problem
-            The tests.
+            The tests that need p-values, with their data.
         rng : numpy.random.Generator
             Not used: the result has no randomness.
 
         Returns
         -------
         NullDistribution
-            The limiting laws.
+            The large-sample distribution of each test's statistic.
         """
         check_draws(self.n_draws)
         described = problem.limits()
@@ -138,23 +143,28 @@ class Asymptotic(BaseEstimator):
         Parameters
         ----------
         confidence_level : float, default=0.95
-            One less the size of the test.
+            One minus the significance level: 0.95 gives the critical value of a 5% test.
         dimension : int, default=1
-            Columns of U.
+            The number of columns of U, the variables that the surprises are tested against.
         n_treatments : int, default=1
-            Policy levels in the process.
+            The number of levels whose surprises are tested together.
         cutoff : float, default=1.0
-            Where the scan ends.
+            The share of the rows that the Khmaladze transform uses. To match a test, give the
+            ``cutoff`` of its :class:`~sktscausal.KhmaladzeTransformer`, whose default is 0.9.
         statistic : {"vm", "ks"}, default="vm"
-            The norm.
+            ``"vm"`` for the mean square of the sums of surprises, or ``"ks"`` for the largest.
         orderings : {"given", "max"}, default="given"
-            One ordering of U, or the largest statistic over all of them.
+            ``"given"`` for one order of the columns of U, or ``"max"`` for the largest statistic
+            over all orders.
         n_samples : int, default=256
-            Rows at which ``"ks"`` takes its supremum, or ``integral="sample"`` its sum.
+            The number of rows in the test. It matters only under ``"ks"`` or ``integral="sample"``,
+            which are evaluated at the sample's points.
         trim : float, default=0.0
-            As in :class:`~sktscausal.RosenblattTransformer`.
+            Evaluate the statistic only where every coordinate lies between ``trim`` and
+            ``1 - trim``, as in :class:`~sktscausal.RosenblattTransformer`.
         integral : {"exact", "sample"}, default="exact"
-            Likewise.
+            Whether ``"vm"`` is the exact integral (``"exact"``) or a sum over the sample's points
+            (``"sample"``).
 
         Returns
         -------

@@ -20,7 +20,8 @@ class NullDistribution(ABC):
     observed_statistics : ndarray of shape (n_tests,), or None
         Set by a strategy that has a statistic of its own, which then replaces the problem's.
     observed_surprises : list of ndarray, or None
-        With it, the surprises of each test on its own rows, for ``process`` and ``residuals``.
+        Set by such a strategy too: the surprises that each test used, on that test's own rows. The
+        test's ``process`` and ``residuals`` show them.
     """
 
     observed_statistics: Array | None = None
@@ -28,12 +29,12 @@ class NullDistribution(ABC):
 
     @abstractmethod
     def pvalues(self, statistics: Array) -> Array:
-        """Return the chance that each statistic is reached.
+        """Return the probability, under the null hypothesis, of a statistic at least as large.
 
         Parameters
         ----------
         statistics : ndarray of shape (n_tests,)
-            Observed values; NaN gives NaN.
+            The observed statistic of each test. One that is NaN gets a NaN p-value.
 
         Returns
         -------
@@ -48,7 +49,7 @@ class NullDistribution(ABC):
         Parameters
         ----------
         confidence_level : float
-            One less the size of the test.
+            One minus the significance level: 0.95 gives the critical value of a 5% test.
 
         Returns
         -------
@@ -62,7 +63,7 @@ class NullDistribution(ABC):
         Parameters
         ----------
         statistics : ndarray of shape (n_tests,)
-            Observed values; NaN gives NaN.
+            The observed statistic of each test. One that is NaN gets a NaN p-value.
 
         Returns
         -------
@@ -74,15 +75,19 @@ class NullDistribution(ABC):
 
 @stored("SimulatedNull")
 class SimulatedNull(NullDistribution):
-    """A null distribution given by draws. P-values are (1 + count) / (1 + draws).
+    """A null distribution given by simulated statistics.
+
+    A p-value is (1 + the number of draws at least as large as the statistic) / (1 + ``n_draws``).
 
     Parameters
     ----------
     draws : ndarray of shape (n_draws, n_tests)
-        Simulated statistics.
+        The statistics simulated under the null hypothesis, with one column per test.
     joint : bool, default=True
-        Whether each row is one draw of all the statistics together. If so, p-values are adjusted
-        by stepping down on the largest standardised statistic, and otherwise by Holm's method.
+        Whether each row of ``draws`` is one draw of all the statistics together. If so, adjusted
+        p-values allow for the tests' correlation: each standardised statistic is compared with the
+        largest, in each draw, among itself and those observed to be smaller (a step-down method).
+        If not, they use Holm's method, which is more conservative.
     """
 
     def __init__(self, draws: Array, *, joint: bool = True) -> None:

@@ -37,8 +37,9 @@ _Result = TypeVar("_Result")
 class Problem:
     """A family of tests, as a strategy sees it. Tests build it; users do not.
 
-    Rows are the decisions used, in time order within each unit. Levels are numbered in policy
-    order.
+    You need it only to write a strategy of your own: see :doc:`/guide/own_strategy`. Rows are the
+    decisions used, in time order within each unit. Levels are numbered from 0 in policy order. U
+    stands for the variables that the surprises are tested against.
 
     Attributes
     ----------
@@ -58,8 +59,8 @@ class Problem:
     n_orderings : int
         The number of orderings of U over which each statistic is the largest.
     tied_share : float
-        The largest share of rows with one value in a column of U that the transforms take to be
-        continuous; 0 without the Khmaladze transform.
+        How far U is from continuous, as the transforms assume it to be: the largest share of rows
+        that have the same value in one column. It is 0 without the Khmaladze transform.
     """
 
     def __init__(
@@ -140,7 +141,7 @@ class Problem:
 
     @property
     def groups(self) -> Array:
-        """Each row's group, with a row for the unit and for the period if they have effects."""
+        """Each decision's unit and period, as one array row for each that has fixed effects."""
         groups = self._ingredients.groups
         return np.zeros((0, len(self.decisions)), dtype=int) if groups is None else groups.codes
 
@@ -155,9 +156,10 @@ class Problem:
         return self._ingredients.plain
 
     def map_tests(self, function: Callable[[TestValues | None], _Result]) -> list[_Result]:
-        """Apply a function to each test's values, on the test's ``n_jobs``.
+        """Apply a function to each test's values, in parallel if the test has ``n_jobs``.
 
-        With ``norm``, this lets a strategy build a statistic of its own from a ``plain`` one.
+        Together with ``norm``, this lets a strategy build a statistic of its own. The problem must
+        be ``plain``: centred, and without either transform.
 
         Parameters
         ----------
@@ -175,12 +177,12 @@ class Problem:
         return run_tasks(task, range(self.n_tests), self._n_jobs, "Tests")
 
     def norm(self, squares: Array) -> Array:
-        """Take the test's norm of a process, over points that weigh the same.
+        """Combine squared sums at equally weighted points into the test's ``"vm"`` or ``"ks"``.
 
         Parameters
         ----------
         squares : ndarray of shape (n_points, n_treatments, n_draws)
-            The squared process.
+            The squared sum of surprises at each point, for each treatment and draw.
 
         Returns
         -------
@@ -197,7 +199,7 @@ class Problem:
 
     @property
     def excess_variance(self) -> float:
-        """The largest share by which a process's marks vary more than in the limit.
+        """The largest share by which transformed surprises vary more than the limit assumes.
 
         It is 0 unless the Khmaladze transform has ``rescale=False``.
         """
@@ -206,15 +208,15 @@ class Problem:
     def statistics_for_decisions(self, decisions: Array, refit: bool = False) -> Array:
         """Recompute the statistics for other decisions, with X and the outcomes held fixed.
 
-        Each draw's innovations are scaled to the sum of squares of the observed ones.
+        Each draw's surprises are scaled to have the sum of squares of the observed ones.
 
         Parameters
         ----------
         decisions : ndarray of shape (n_draws, n_rows)
-            Level numbers or, of a continuous policy, moves.
+            The number of the level drawn for each row or, for a continuous policy, the move.
         refit : bool, default=False
-            Refit the score to each draw, where a linear correction is otherwise made for it. A
-            score with no gradient is always refitted.
+            If True, fit the score again to each draw; if False, approximate that by a linear
+            correction. A score that is not parametric is always refitted.
 
         Returns
         -------
@@ -236,12 +238,12 @@ class Problem:
         )
 
     def statistics_for_weights(self, weights: Array) -> Array:
-        """Recompute the statistics with each row's term, less the mean term, times a weight.
+        """Recompute the statistics with random multipliers, as a wild bootstrap does.
 
         Parameters
         ----------
         weights : ndarray of shape (n_draws, n_rows)
-            Multipliers.
+            The number by which to multiply each row's term, after the mean term is subtracted.
 
         Returns
         -------
@@ -257,10 +259,10 @@ class Problem:
         return self._family.statistics(weighted, len(weights))
 
     def statistics_for_resamples(self, picks: Array, normals: Array) -> Array:
-        """Recompute the transformed statistics on resampled rows of U, with normal marks.
+        """Recompute the transformed statistics on resampled rows of U, with normal surprises.
 
-        Each mark has the variance of its row's innovation. A test with m rows uses the first m
-        entries of each draw.
+        Each normal number is scaled to the variance of its row's surprise. A test with m rows uses
+        the first m entries of each draw.
 
         Parameters
         ----------
@@ -298,8 +300,9 @@ class Problem:
         Returns
         -------
         list of Limit, or None
-            One entry per test, which is ``None`` where the statistic is zero or missing. Without
-            both transforms, or with a scan outside U, there is no such limit, and no list.
+            One entry per test, which is ``None`` where the statistic is zero or missing. The whole
+            result is ``None`` if there is no such limit: without both transforms, or if the
+            Khmaladze transform scans a variable outside U.
         """
         if not self.transformed or any(one.limit is None for one in self._family.processes):
             return None
@@ -315,7 +318,10 @@ class Problem:
         rng: np.random.Generator,
         per_row: int = 1,
     ) -> Array:
-        """Run ``draw`` in batches, on the test's ``n_jobs``, with results that depend on neither.
+        """Simulate the statistics by calling ``draw`` on batches of uniform random numbers.
+
+        The batches run in parallel if the test has ``n_jobs``. The results depend neither on that
+        nor on the size of the batches.
 
         Parameters
         ----------
@@ -323,11 +329,11 @@ class Problem:
             Turns uniform numbers of shape (batch, per_row × n_rows) into statistics of shape
             (batch, n_tests).
         n_draws : int
-            Draws in all.
+            The total number of draws.
         rng : numpy.random.Generator
             The source of the seed.
         per_row : int, default=1
-            Uniform numbers that one draw needs for each row.
+            How many uniform numbers one draw needs for each row.
 
         Returns
         -------
@@ -376,14 +382,15 @@ class Strategy(Protocol):
         Parameters
         ----------
         problem : Problem
-            The tests.
+            The tests that need p-values, with their data.
         rng : numpy.random.Generator
             The source of randomness.
 
         Returns
         -------
         NullDistribution
-            Of each statistic, in order.
+            The distribution of each statistic under the null hypothesis, in the order of
+            ``problem.statistics``.
         """
 
 

@@ -24,22 +24,25 @@ _SHARED = 2.0  # standard errors
 class PolicyRedraw(BaseEstimator):
     """Draw the policy anew from its fitted score, holding X and the outcomes fixed.
 
-    It suits every statistic, and is exact if the score is right; if not, it can reject far too
-    often. It is the default of ``SpecificationTest``. Each draw is corrected for the estimation of
-    the score, and its innovations are scaled to the size of the observed ones. One set of draws
-    serves all outcomes and horizons. In a panel, the draws of one period share a normal factor,
-    as strongly as the units' actual surprises do.
+    Decisions drawn in this way cannot have affected the outcomes, so their statistics show what
+    chance alone gives. This works for every statistic, and is the default of ``SpecificationTest``.
+    It takes the score to be right; if it is not, a causality test can reject far too often.
 
-    A continuous policy's surprises keep their sizes and get random signs: one sign for a whole
-    period, if the units clearly share their surprises.
+    Each draw is corrected for the estimation of the score, and its surprises are scaled to the size
+    of the observed ones. One set of draws serves all outcomes and horizons. In a panel, the draws
+    of one period are as correlated across units as the actual surprises are.
+
+    For a continuous policy, each surprise keeps its size and gets a random sign. If the units of a
+    panel clearly share their surprises, a whole period gets one sign.
 
     Parameters
     ----------
     n_draws : int, default=999
-        Number of draws.
+        How many times the statistics are simulated. No p-value can be below 1 / (n_draws + 1).
     refit : bool, default=False
-        Refit the score to each draw in place of the linear correction. This is slow, but repeats
-        any search inside the score. A score with no gradient is always refitted.
+        If True, fit the score again to each draw; if False, approximate that by a linear
+        correction. Refitting is slow, but repeats any search inside the score. A score that is not
+        parametric, such as a random forest, is always refitted.
 
     Examples
     --------
@@ -58,14 +61,14 @@ class PolicyRedraw(BaseEstimator):
         Parameters
         ----------
         problem : Problem
-            The tests.
+            The tests that need p-values, with their data.
         rng : numpy.random.Generator
             The source of randomness.
 
         Returns
         -------
         SimulatedNull
-            Joint draws.
+            The simulated statistics. Each draw gives those of all the tests together.
         """
         check_flag("refit", self.refit)
         if problem.continuous:
@@ -82,15 +85,21 @@ class PolicyRedraw(BaseEstimator):
 class WildBootstrap(BaseEstimator):
     """The wild bootstrap of Angrist and Kuersteiner (2011, equations 22-24).
 
-    It over-rejects when a level is rare. Without the Khmaladze transform it ignores that the score
-    was estimated, and under-rejects. It warns in both cases.
+    Each draw multiplies every decision's term in the statistic by a random number with mean 0 and
+    variance 1. It is kept for replication. It rejects too often when a level is rare. Without the
+    Khmaladze transform it ignores that the score was estimated, and usually rejects too rarely. It
+    warns in both cases.
 
     Parameters
     ----------
     n_draws : int, default=999
-        Number of draws.
+        How many times the statistics are simulated. No p-value can be below 1 / (n_draws + 1).
     weights : {"mammen", "rademacher", "normal"}, default="mammen"
-        The multipliers. The paper's are z / √2 + (z² - 1) / 2 for standard normal z.
+        The distribution of the random multipliers:
+
+        - ``"mammen"``: z / √2 + (z² - 1) / 2 for standard normal z, as in the paper.
+        - ``"rademacher"``: -1 or 1, with equal probability.
+        - ``"normal"``: standard normal.
     """
 
     def __init__(
@@ -105,14 +114,14 @@ class WildBootstrap(BaseEstimator):
         Parameters
         ----------
         problem : Problem
-            The tests.
+            The tests that need p-values, with their data.
         rng : numpy.random.Generator
             The source of randomness.
 
         Returns
         -------
         SimulatedNull
-            Joint draws.
+            The simulated statistics. Each draw gives those of all the tests together.
         """
         check_choice("weights", self.weights, list(_MULTIPLIERS))
         if not problem.has_gradient:
@@ -133,15 +142,17 @@ class WildBootstrap(BaseEstimator):
 
 @stored("ConditionalMonteCarlo")
 class ConditionalMonteCarlo(BaseEstimator):
-    """Resample U and attach normal marks (Angrist and Kuersteiner, 2004, equation 10).
+    """Simulate the statistic with normal surprises (Angrist and Kuersteiner, 2004, equation 10).
 
-    It needs the Khmaladze transform. Each mark has the variance of its row's innovation, a weight
-    that the printed formula omits. Several tests are adjusted by Holm's method.
+    Each draw resamples the rows of U, the variables that the surprises are tested against, and
+    gives each a normal random number in place of its surprise. That number has the variance of the
+    row's surprise, a weight that the printed formula omits. The test must use the Khmaladze
+    transform. P-values are adjusted for the number of tests by Holm's method.
 
     Parameters
     ----------
     n_draws : int, default=999
-        Number of draws.
+        How many times the statistics are simulated. No p-value can be below 1 / (n_draws + 1).
     """
 
     def __init__(self, n_draws: int = 999) -> None:
@@ -153,7 +164,7 @@ class ConditionalMonteCarlo(BaseEstimator):
         Parameters
         ----------
         problem : Problem
-            The tests.
+            The tests that need p-values, with their data.
         rng : numpy.random.Generator
             The source of randomness.
 

@@ -31,28 +31,40 @@ class ShiftNull(SimulatedNull):
 class TimeShift(BaseEstimator):
     """Compare the surprises with the same surprises shifted in time.
 
-    This is the default of :class:`~sktscausal.ConditionalIndependenceTest`, as it stays valid when
-    the policy score is somewhat wrong. What ``X`` predicts is taken out of the test function. The
-    sum of its products with the surprises is divided by a long-run variance, and compared with the
-    same ratio when the surprises are moved round in a circle, which keeps their persistence. In a
-    panel they are moved over periods and over units, all together, which keeps common shocks.
+    If policy has an effect, the surprises fit the outcomes better at their own dates than at any
+    others. This is the default of :class:`~sktscausal.ConditionalIndependenceTest`, as it stays
+    valid when the policy score is somewhat wrong.
 
-    No seed is needed. With n decisions there are only n - 1 shifts, so no p-value is below 1 / n.
-    ``PolicyRedraw`` takes over under either transform or ``center=False``; with fewer than 40
-    decisions, or fewer than two per covariate; and in a panel that has under a third of its cells,
-    several decisions in one, or few periods and units that decide together. The test's
-    ``critical_values_`` is the strategy that was used.
+    First, what ``X`` predicts is removed from the test function of the outcome. The statistic then
+    sums its products with the surprises, scaled by a long-run variance. It is computed again with
+    the surprises moved along in time, those that fall off the end going to the start, which keeps
+    their persistence. In a panel all units are moved together, over periods and over units, which
+    keeps common shocks. No seed is needed. With n decisions there are only n - 1 shifts, so no
+    p-value is below 1 / n.
+
+    ``PolicyRedraw`` takes over in these cases, and the test's ``fallback_reason_`` says which:
+
+    - The test has either transform, or ``center=False``.
+    - There are fewer than 40 decisions, or fewer than two per covariate.
+    - A panel has decisions in under a third of its pairs of unit and period, or several in one.
+    - A panel has few periods, and its units decide together.
 
     Parameters
     ----------
     n_draws : int, default=999
-        The most shifts to use. If there are more, a fixed random choice is taken; in a series of
-        16,000 decisions or more, evenly spaced ones.
+        The most shifts to use. If more are possible, a random selection is taken, which is the same
+        in every run. In a series of 16,000 decisions or more, evenly spaced ones are taken.
     outcome_model : "linear", None or regressor, default="linear"
-        What is taken out of the test function. ``"linear"`` is least squares on ``X``, the score's
-        probabilities and a few curved terms. A regressor is first cross-fitted to the test
-        function at each of its points, which is slow, but follows any shape and suits a wide
-        ``X``. ``None`` takes out only the mean, and so trusts the score.
+        The model that removes what ``X`` predicts from the test function:
+
+        - ``"linear"``: least squares on ``X``, the score's probabilities and a few nonlinear terms.
+        - A scikit-learn regressor: it is fitted first, at each threshold of the test function, and
+          predicts each block of time from the others. This is slow, but follows any shape and suits
+          an ``X`` with many columns.
+        - ``None``: only the mean is removed, so the test relies on the score being right.
+
+        With either of the last two, a case in which ``PolicyRedraw`` would take over is an error,
+        and there is no limit on the number of covariates.
 
     Examples
     --------
@@ -78,7 +90,7 @@ class TimeShift(BaseEstimator):
         Parameters
         ----------
         problem : Problem
-            The tests.
+            The tests that need p-values, with their data.
 
         Returns
         -------
@@ -115,14 +127,14 @@ class TimeShift(BaseEstimator):
         Parameters
         ----------
         problem : Problem
-            The tests.
+            The tests that need p-values, with their data.
         rng : numpy.random.Generator
-            Used only by the fallback.
+            The source of randomness if ``PolicyRedraw`` takes over. The shifts need none.
 
         Returns
         -------
         NullDistribution
-            Joint draws, with the statistics that were observed.
+            The statistics of all tests under each shift, and the observed ones.
         """
         if (fallback := self.fallback_for(problem)) is not None:
             return fallback[0].null_distribution(problem, rng)

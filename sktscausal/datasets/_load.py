@@ -92,9 +92,8 @@ def load_fomc(*, dropna: bool = True) -> Dataset:
 def load_romer_dates() -> RomerDates:
     """Load the quarters in which the Federal Reserve turned against inflation, 1959-91.
 
-    These "Romer dates" are those on which, by the reading of its records in Romer and Romer (1989,
-    1994), it chose to accept lower output to bring inflation down. Only five of the seven fall in
-    this sample, so give the policy score few covariates.
+    These are the "Romer dates", which Romer and Romer (1989, 1994) found by reading its records.
+    Only five of the seven fall in this sample, so give the policy score few covariates.
 
     Returns
     -------

@@ -36,7 +36,7 @@ class HypothesisTest(PolicyEstimator):
         Returns
         -------
         DataFrame
-            The columns are listed with the class.
+            Each test has its own columns, which the description at the top of its class explains.
         """
         return result_of(self).summary()
 
@@ -52,8 +52,9 @@ class HypothesisTest(PolicyEstimator):
         Parameters
         ----------
         horizons : int or sequence of int, default=None
-            The fitted horizons to show, if the test has any; H means 1..H. By default all or, if
-            they are many, round ones and that of each outcome's smallest p-value.
+            Which of the fitted horizons to show, if the test has any; an integer H means 1 to H. By
+            default all are shown. If there are many, a few evenly spaced ones are, with the one at
+            which each outcome has its smallest p-value.
         outcome_names, level_names : dict, default=None
             What to call outcomes and levels, such as ``{"ip": "Industrial production, %"}`` and
             ``{1: "Hike", -1: "Cut", 0: "Hold"}``.
@@ -70,16 +71,17 @@ class HypothesisTest(PolicyEstimator):
     def checks(self) -> pd.DataFrame:
         """Check whether the result can be believed.
 
-        ``persistence``, ``drift`` and ``specification`` ask whether past surprises, the date or a
-        column of ``X`` predict the policy surprise, which under a right score nothing does.
-        ``GrangerTest`` has no score, and so no rows.
+        Under a right score, nothing known beforehand predicts the policy surprise. The checks ask
+        whether past surprises do (``persistence``), whether the date does (``drift``), and whether
+        a column of ``X`` does (``specification``). ``GrangerTest`` has no score, so its table is
+        empty.
 
         Returns
         -------
         DataFrame
-            One row per check that applies, with the columns ``check statistic pvalue passed
-            detail``. A check fails at the 5% level, so even a right model fails one now and then.
-            ``detail`` says what was found, and what to do about a failure.
+            One row per check that applies, with the statistics and columns of
+            :meth:`IPWImpulseResponse.checks`. A p-value of 0.05 or less fails, so even a right
+            model fails a check now and then.
         """
         return checks_table(result_of(self).checks())
 
@@ -100,7 +102,7 @@ class HypothesisTest(PolicyEstimator):
         Returns
         -------
         PValueDisplay
-            The numbers drawn, with ``figure_`` and ``axes_``.
+            The plot: its matplotlib ``figure_`` and ``axes_``, and the numbers drawn.
         """
         display = PValueDisplay(self.summary(), **settings_of_test(self))
         return draw_fits(display, [self], ax, outcome_names, level_names)

@@ -59,92 +59,154 @@ from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test whether policy surprises affect later outcomes (Angrist and Kuersteiner, 2004, 2011).
 
-    The null is that the policy is independent of each outcome at each horizon, given ``X``. The
-    statistic is a norm of n^(-1/2) Σ φ(U, v) (1{policy = j} - P(j | X)) over v, where U is the
-    outcome's lead and any ``conditioning`` columns. No model of the outcomes is needed.
-    ``summary()`` has the columns ``outcome horizon statistic pvalue pvalue_adjusted n_obs``; the
-    adjusted p-values control the chance of any false rejection in the table.
+    A surprise is the part of a decision that the policy score does not predict. If policy has no
+    effect, surprises are unrelated to what the outcomes do next: in their mean, their spread or any
+    other way. That is the null hypothesis, for each outcome and horizon. No model of the outcomes
+    is needed.
+
+    Below, U stands for the variables that the surprises are tested against: the outcome at one
+    horizon, and whatever ``joint`` and ``conditioning`` add. By default the test adds up the
+    surprises of the dates on which U is at most v, for many thresholds v, and asks whether those
+    sums are too far from zero. In general it measures the size, over v, of n^(-1/2) Σ φ(U, v)
+    (1{policy = j} - P(j | X)), for a test function φ and each treatment j.
+
+    ``summary()`` has one row per ``outcome`` and ``horizon``, with these columns:
+
+    - ``statistic``: the size of the sums. Larger is stronger evidence of an effect.
+    - ``pvalue``: the p-value of that row alone. Quote it for a horizon chosen in advance.
+    - ``pvalue_adjusted``: the p-value that allows for trying every row. Rejecting where it is below
+      0.05 keeps the chance of any false rejection in the table to 5%.
+    - ``n_obs``: the number of decisions whose outcome is known at that horizon.
 
     Parameters
     ----------
     policy_score : estimator, default=None
-        A model of P(policy | X), which is cloned and fitted; by default an ordered probit. It may
-        be a Pipeline, a search, or any classifier with ``predict_proba``.
+        The model of the probability of each decision given ``X``; by default an ordered probit. A
+        copy of it is fitted. It may be a Pipeline, a search, any classifier with ``predict_proba``,
+        or :class:`LinearPolicyScore` for a continuous policy.
     horizons : int or sequence of int, default=12
-        H means 1..H. A sequence may hold 0 and negative horizons.
+        How many periods after the decision to look, on the calendar of the outcomes. An integer H
+        means 1 to H. A sequence names each horizon. It may hold 0 and negative horizons if
+        ``response`` is ``"long_difference"`` or ``"level"``.
     response : {"change", "long_difference", "level", "sum"}, default="change"
-        Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
+        What is measured at horizon h, for an outcome Y and a decision in period t:
+
+        - ``"change"``: Y[t+h] - Y[t], the change since the period of the decision.
+        - ``"long_difference"``: Y[t+h] - Y[t-1], the change since the period before it, which
+          includes any effect on impact.
+        - ``"level"``: Y[t+h], the outcome as it is.
+        - ``"sum"``: Y[t+1] + ... + Y[t+h], the total of a flow such as a growth rate.
     treatments : level or list of levels, default=None
         The levels whose surprises are tested together; by default, all but the baseline.
     baseline : level, default=None
-        The level that means no change; by default 0, or the middle one of text levels.
+        The level of ``y`` that means no change. By default it is 0, or else the first of two
+        levels, or the middle one of text levels. For codes 0, 1, 2, ... and in any other case, you
+        must name it.
     conditioning : list of names or positions, or "all", default=None
-        Columns of ``X`` that join the outcome in U. ``None`` tests the unconditional moment. With
-        several columns in U, an indicator test depends on the sign of each.
+        Columns of ``X`` to add to U, or ``"all"`` for every one. The test can then find effects
+        that vary with these columns and cancel on average. By default there are none. With several
+        columns in U, the result of the ``"indicator"`` test depends on the sign of each.
     joint : bool, "outcomes" or "all", default=False
-        What shares one U, on the rows that have all of it: with ``True`` the horizons of each
-        outcome, with ``"outcomes"`` the outcomes at each horizon, and with ``"all"`` both, outcome
-        by outcome. What is joined is labelled ``"joint"``.
+        Which outcomes and horizons are tested together in one U:
+
+        - ``False``: none. Each outcome at each horizon has its own test.
+        - ``True``: all the horizons of an outcome, so there is one test per outcome.
+        - ``"outcomes"``: all the outcomes at a horizon, so there is one test per horizon.
+        - ``"all"``: everything, in a single test. U has the first outcome's horizons first.
+
+        A joint test uses the rows that have all of its U, and ``summary()`` labels what was joined
+        as ``"joint"``. To ask whether any outcome responds, ``pvalue_`` is enough.
     test_function : str, int, tuple of int or callable, default="indicator"
-        ``"indicator"`` is 1{U ≤ v}. ``"mean"``, ``"variance"``, ``"skewness"``, ``"kurtosis"`` or
-        an order r use that power of the standardised outcome, times the indicator of the
-        conditioning columns; a shift of the outcome moves those powers too. ``"spread"`` is the
-        squared residual of the outcome on ``X`` and the decision, which a shift leaves alone.
-        ``"exponential"`` is exp(i v'U), which keeps its power with many columns.
-        A tuple such as ``(1, 1)`` is a cross-moment: the product of these powers of the
-        standardised leads that ``joint`` put together. A callable ``f(U, v)`` gets all rows of U
-        and one of them. For each row it returns a number, a number for each of ``treatments_``, or
-        a matrix with a column for each, which multiplies the vector of surprises.
+        The function φ, which sets the kind of effect that the test looks for:
+
+        - ``"indicator"``: any change in the distribution. φ is 1 if U ≤ v, and otherwise 0.
+        - ``"mean"``: a change in the mean of the outcome.
+        - ``"spread"``: a change in its variance alone, whatever happens to the mean. It tests the
+          squared residual from a regression of the outcome on ``X`` and the decision.
+        - ``"variance"``, ``"skewness"``, ``"kurtosis"``, or an integer r: a change in the mean of
+          the standardised outcome's second, third, fourth or r-th power. A mere shift of the
+          outcome moves these too, so a rejection does not show a change of shape.
+        - ``"exponential"``: any change in the distribution, with φ = exp(i v'U). Unlike the
+          indicator, it still detects effects when U has many columns.
+        - A tuple of powers, such as ``(1, 1)``: a change in the mean of a product of the
+          standardised outcomes that ``joint`` put together, each raised to its power.
+        - Your own function ``f(U, v)``, which gets all rows of U and one of them as v. For each row
+          it returns a number; or a number for each of ``treatments_``; or a matrix with a column
+          for each of them, which multiplies the vector of surprises.
+
+        With ``conditioning``, a mean or a power is multiplied by the indicator of those columns.
     center : bool, default=True
-        Take the test function's mean from it, so that the sign of the outcome does not matter.
-        ``False`` is the statistic as printed. The Khmaladze-transformed one is never centred.
+        Whether to subtract the test function's sample mean, so that reversing the sign of the
+        outcome does not change the result. ``False`` gives the statistic as the papers print it.
+        With ``khmaladze`` the statistic is never centred.
     statistic : {"vm", "ks"}, default="vm"
-        The mean square (Cramér-von Mises), or the supremum over the sample's points.
+        How the sums at all thresholds v are combined into one number: ``"vm"`` takes their mean
+        square (Cramér-von Mises), and ``"ks"`` the largest at any of the sample's points
+        (Kolmogorov-Smirnov).
     rosenblatt : RosenblattTransformer, default=None
-        Make U uniform first. Its bandwidth, kernel, rule for ties, trim and integral are used.
+        If given, the columns of U are first mapped to independent uniform variables, as in the
+        papers. The default test does not need this. The transformer's ``columns`` and
+        ``passthrough`` are not used.
     khmaladze : KhmaladzeTransformer, default=None
-        Transform the surprises, scanning the first column of U or the one that its ``along``
-        names. Its cutoff, direction and rescaling are used.
+        If given, the surprises are first cleared of the effect of estimating the score, as in the
+        papers. The default test does not need this. Only the transformer's ``along``, ``cutoff``,
+        ``direction`` and ``rescale`` are used.
     orderings : {"given", "max", "bonferroni"} or list of int, default="given"
-        A transform depends on the order of U's columns. ``"max"`` and ``"bonferroni"`` take the
-        largest statistic over all orders, with its own null distribution or with that bound. A
-        list is one order, by position in U, where the outcomes come first.
+        The order in which the transforms take the columns of U, on which their result depends. Any
+        choice but the first needs ``rosenblatt`` or ``khmaladze``.
+
+        - ``"given"``: the outcomes first, and then the ``conditioning`` columns.
+        - ``"max"``: the largest statistic over all orders, against its own null distribution.
+        - ``"bonferroni"``: the same statistic, with the smallest p-value of any order multiplied by
+          the number of orders.
+        - A list: one order, as positions in the ``"given"`` one.
     critical_values : strategy, default=None
-        From :mod:`sktscausal.critical_values`; by default ``TimeShift()``, which stays valid
-        when the score is somewhat wrong. It also takes what ``X`` predicts out of φ, and divides
-        the statistic by its long-run variance.
+        How the p-values are found: an object from :mod:`sktscausal.critical_values`. The default,
+        ``TimeShift()``, stays valid when the score is somewhat wrong. It also changes the
+        statistic: it removes what ``X`` predicts from φ, and scales by a long-run variance. Where
+        it does not apply, as with either transform, ``PolicyRedraw()`` takes over.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score.
         See :ref:`panels`.
     freq : str or int, default=None
-        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+        The length of a period, in which horizons are counted. By default it is inferred from the
+        index of the outcomes. Give a calendar such as ``"M"`` or ``"Q"``, the step of an integer
+        index, or ``"observation"`` to count each row as one period.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
     n_jobs : int, default=None
-        Workers for draws and transforms. Results do not depend on it.
+        How many processes share the random draws and the transforms. As in scikit-learn, ``None``
+        is one and -1 is all processors. Results do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seed of the draws. ``TimeShift`` needs none, unless it falls back on ``PolicyRedraw``.
+        The seed of the random draws behind the p-values. ``TimeShift`` makes none, unless
+        ``PolicyRedraw`` takes over.
 
     Attributes
     ----------
     statistic_ : float
-        The largest statistic.
+        The largest of the statistics in ``summary()``.
     pvalue_ : float
-        The p-value of all rows together: the smallest adjusted one.
+        The p-value of the hypothesis that no outcome responds at any horizon. It is the smallest
+        ``pvalue_adjusted``.
     critical_values_ : strategy
-        The one that was used.
+        The strategy that gave the p-values. It differs from ``critical_values`` if that did not
+        apply to these data or settings.
     fallback_reason_ : str or None
-        Why that is not the one that was asked for, if so.
+        Why another strategy took over, or ``None`` if none did.
     null_distribution_ : NullDistribution
-        One column per row of the summary, or per row and ordering under ``"bonferroni"``.
+        The distribution of the statistics if policy has no effect. It has an entry for each row of
+        ``summary()`` or, under ``"bonferroni"``, for each row and order.
     policy_score_ : estimator
-        The fitted score, to which ``predict``, ``predict_proba`` and ``score`` are delegated.
+        The fitted score, which ``predict``, ``predict_proba`` and ``score`` use.
     baseline_, treatments_, horizons_, freq_
-        The settings as resolved.
-    levels_, classes_ : ndarray
-        The levels in policy order, and sorted as the columns of ``predict_proba``.
+        The values that these settings took in the fit, with any default filled in.
+    levels_ : ndarray
+        The values of ``y`` in policy order, from lowest to highest.
+    classes_ : ndarray
+        The same values in sorted order, which is that of the columns of ``predict_proba``.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     Examples
     --------
@@ -229,7 +291,8 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         outcomes : Series, DataFrame or array
-            The raw series that may respond, matched to ``y`` by date. Required.
+            The series that may respond, one row per period, not differenced or shifted. They are
+            matched to ``y`` by date. Required.
 
         Returns
         -------
@@ -246,56 +309,69 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         return keep(self, with_settings(result, self), study, scored, moves)
 
     def critical_value(self, confidence_level: float = 0.95) -> pd.DataFrame:
-        """Return the value that each statistic must exceed, taken alone.
+        """Return the value that each statistic must exceed to be significant on its own.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
-            One less the size of the test.
+            One minus the significance level: 0.95 gives the critical value of a 5% test.
 
         Returns
         -------
         DataFrame
-            The labels and ``statistic`` of ``summary()``, with ``critical_value``.
+            One row per row of ``summary()``, with its labels, its ``statistic``, and the
+            ``critical_value`` above which it rejects. These values do not allow for the number of
+            tests.
         """
         return result_of(self).critical_values(confidence_level)
 
     def process(
         self, outcome: Hashable = None, horizon: Integer | Literal["joint"] | None = None
     ) -> pd.DataFrame:
-        """Return the surprises cumulated along the outcome, n^(-1/2) Σ 1{outcome ≤ v} residual.
+        """Return the running sum of the surprises, with the decisions sorted by their outcome.
 
-        A level that lowers the outcome gives a path above zero, highest where it matters most.
-        Other columns of U are left unrestricted. A descending scan gives minus the sum above v.
-        Under ``"spread"`` the path runs along the squared residual.
+        Without an effect, the path stays near zero. A treatment that lowers the outcome gives a
+        path above zero, highest in the part of the distribution where it matters most.
+
+        If U has several columns, only the first is used for sorting. Under
+        ``test_function="spread"`` that is the squared residual. Under a Khmaladze transform with
+        ``direction="descending"``, the path is minus the sum of the surprises above each value.
 
         Parameters
         ----------
         outcome, horizon : default=None
-            The row of ``summary()``; where left open, the most significant.
+            The outcome and the horizon of the test to show, as in ``summary()``. If either is not
+            given, the matching test with the smallest p-value is shown.
 
         Returns
         -------
         DataFrame
-            Columns ``treatment value process``.
+            One row per ``treatment`` and distinct ``value`` of the outcome. ``process`` is the sum
+            of that treatment's ``residuals`` over the decisions whose outcome is at most ``value``,
+            divided by the square root of the number of decisions. A centred test first subtracts
+            their mean.
         """
         return result_of(self).path(outcome=outcome, horizon=horizon)
 
     def residuals(
         self, outcome: Hashable = None, horizon: Integer | Literal["joint"] | None = None
     ) -> pd.DataFrame:
-        """Return the surprises that one test used: transformed, or less what X predicts.
+        """Return the policy surprises as one of the tests used them.
+
+        Under ``TimeShift``, what ``X`` predicts has been removed from them. With ``khmaladze``,
+        they have been transformed.
 
         Parameters
         ----------
         outcome, horizon : default=None
-            The row of ``summary()``; where left open, the most significant.
+            The outcome and the horizon of the test to show, as in ``summary()``. If either is not
+            given, the matching test with the smallest p-value is shown.
 
         Returns
         -------
         DataFrame
-            One row per date and one column per treatment. Of several orderings, those of the
-            largest statistic.
+            One row per decision tested and one column per treatment. If several orders of U were
+            tried, these are from the order with the largest statistic.
         """
         return result_of(self).residuals(outcome=outcome, horizon=horizon)
 
@@ -313,7 +389,8 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         Parameters
         ----------
         outcome, horizon : default=None
-            The row of ``summary()``; where left open, the most significant.
+            The outcome and the horizon of the test to show, as in ``summary()``. If either is not
+            given, the matching test with the smallest p-value is shown.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
         outcome_names : dict, default=None
@@ -324,7 +401,7 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         Returns
         -------
         ProcessDisplay
-            The numbers drawn, with ``figure_`` and ``ax_``.
+            The plot: its matplotlib ``figure_`` and ``ax_``, and the numbers drawn.
         """
         display = result_of(self).display(self, outcome=outcome, horizon=horizon)
         return draw_fits(display, [self], ax, outcome_names, level_names)

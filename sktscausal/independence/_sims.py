@@ -46,43 +46,64 @@ _Coefficient: TypeAlias = Callable[[Array], tuple[float, float]]
 class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test whether a future outcome helps to predict the policy (Sims, 1972).
 
-    For each outcome and horizon the score is fitted again with that lead as one more covariate,
-    as in Angrist and Kuersteiner (2011). If policy has no effect, its coefficient is zero; a
-    negative one says that higher levels lower the outcome. ``summary()`` has the columns
-    ``outcome horizon estimate statistic pvalue n_obs``, the statistic being t.
+    For each outcome and horizon, the score is fitted again with that future outcome (the *lead*) as
+    one more covariate, as in Angrist and Kuersteiner (2011). If policy has no effect and the score
+    is right, the lead's coefficient is zero.
 
-    A penalty would leave the lead to stand in for the shrunken covariates. So these fits drop it
-    if there are 20 rows per parameter, and otherwise correct the lead's coefficient for it.
+    ``summary()`` has one row per ``outcome`` and ``horizon``, with these columns:
+
+    - ``estimate``: the lead's coefficient. A negative one says that higher levels of the policy
+      lower the outcome. It is not the size of that effect.
+    - ``statistic``, ``pvalue``: its t statistic and two-sided p-value, for that row alone.
+    - ``n_obs``: the number of decisions whose outcome is known at that horizon.
+
+    In a score with a penalty, the lead could look significant by standing in for covariates whose
+    coefficients were shrunk. So these fits drop the penalty if there are at least 20 rows per
+    parameter, and otherwise correct the lead's coefficient for it.
 
     Parameters
     ----------
     policy_score : estimator, default=None
-        An ordered policy score, or a Pipeline or search ending in one; by default an ordered
-        probit. The lead is added after the Pipeline's transformers.
+        The model of the decision; by default an ordered probit. It must have one coefficient per
+        covariate, as the ordered scores and least-squares :class:`LinearPolicyScore` do. It may be
+        a Pipeline or a search that ends in one; the lead is added after the Pipeline's
+        transformers.
     horizons : int or sequence of int, default=12
-        H means 1..H. A sequence may hold 0 and negative horizons.
+        How many periods after the decision to look, on the calendar of the outcomes. An integer H
+        means 1 to H. A sequence names each horizon. It may hold 0 and negative horizons if
+        ``response`` is ``"long_difference"`` or ``"level"``.
     response : {"change", "long_difference", "level", "sum"}, default="change"
-        Y[t+h] - Y[t], Y[t+h] - Y[t-1], Y[t+h], or Y[t+1] + ... + Y[t+h].
+        What is measured at horizon h, for an outcome Y and a decision in period t:
+
+        - ``"change"``: Y[t+h] - Y[t], the change since the period of the decision.
+        - ``"long_difference"``: Y[t+h] - Y[t-1], the change since the period before it, which
+          includes any effect on impact.
+        - ``"level"``: Y[t+h], the outcome as it is.
+        - ``"sum"``: Y[t+1] + ... + Y[t+h], the total of a flow such as a growth rate.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score.
         See :ref:`panels`.
     freq : str or int, default=None
-        The outcomes' calendar, if it cannot be inferred; ``"observation"`` counts rows.
+        The length of a period, in which horizons are counted. By default it is inferred from the
+        index of the outcomes. Give a calendar such as ``"M"`` or ``"Q"``, the step of an integer
+        index, or ``"observation"`` to count each row as one period.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
 
     Attributes
     ----------
     statistic_ : float
         The t statistic furthest from zero.
     pvalue_ : float
-        The p-value of all rows together, by Bonferroni's bound.
+        The p-value for all rows together: the smallest one times the number of tests (Bonferroni's
+        bound).
     policy_score_ : estimator
-        The score without any lead.
+        The fitted score, without any lead.
     horizons_, freq_
-        The settings as resolved.
+        The values that these settings took in the fit, with any default filled in.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     Examples
     --------
@@ -129,7 +150,8 @@ class SimsTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         y : array-like of shape (n_samples,)
             The decisions, indexed by date or by (unit, date).
         outcomes : Series, DataFrame or array
-            The raw series that may respond, matched to ``y`` by date. Required.
+            The series that may respond, one row per period, not differenced or shifted. They are
+            matched to ``y`` by date. Required.
 
         Returns
         -------

@@ -44,65 +44,84 @@ from sktscausal.transforms import KhmaladzeTransformer, RosenblattTransformer
 class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
     """Test the policy score, variable by variable (Angrist and Kuersteiner, 2011, equation 8).
 
-    The null is that the variable does not predict the policy surprises, in any functional form.
-    A rejection says that the score should use it, or use it differently. This is
-    :class:`ConditionalIndependenceTest` with the variable in place of an outcome. ``summary()``
-    has the columns ``variable statistic pvalue pvalue_adjusted n_obs``.
+    The null hypothesis is that the variable does not predict the policy surprises, in any
+    functional form. A rejection says that the score should use it, or use it differently.
+
+    This is :class:`ConditionalIndependenceTest` with the variable in place of an outcome, and that
+    class explains the shared settings in full. U stands for the variable tested, and whatever
+    ``joint`` and ``conditioning`` add. ``summary()`` has the same columns as there, with
+    ``variable`` in place of ``outcome`` and ``horizon``.
 
     Parameters
     ----------
     policy_score : estimator, default=None
-        The model to test, which is cloned and fitted; by default an ordered probit.
+        The model of the decision that is tested; by default an ordered probit. A copy of it is
+        fitted.
     treatments : level or list of levels, default=None
         The levels whose surprises are tested together; by default, all but the baseline.
     baseline : level, default=None
-        The level that means no change; by default 0, or the middle one of text levels.
+        The level of ``y`` that means no change. By default it is 0, or else the first of two
+        levels, or the middle one of text levels. For codes 0, 1, 2, ... and in any other case, you
+        must name it.
     conditioning : list of names or positions, or "all", default=None
-        Columns of ``X`` that join each variable in U, to find interactions.
+        Columns of ``X`` to add to each variable's U, or ``"all"`` for every one. The test can then
+        find interactions that the score misses.
     joint : bool, default=False
-        Put all variables into one U, labelled ``"joint"``.
+        If True, put all variables into one U and run a single test, labelled ``"joint"``.
     test_function : str, int, tuple of int or callable, default="indicator"
-        As in :class:`ConditionalIndependenceTest`, like all the settings below.
+        The kind of dependence to look for. ``"indicator"`` finds any kind, and ``"mean"`` a linear
+        one. The other choices are those of :class:`ConditionalIndependenceTest`, except that
+        ``"spread"`` is refused.
     center : bool, default=True
-        Take the test function's mean from it.
+        Whether to subtract the test function's sample mean, so that reversing the sign of the
+        variable does not change the result.
     statistic : {"vm", "ks"}, default="vm"
-        The mean square, or the supremum.
+        How the sums of surprises are combined into one number: ``"vm"`` takes their mean square,
+        and ``"ks"`` the largest.
     rosenblatt : RosenblattTransformer, default=None
-        Make U uniform first.
+        If given, the columns of U are first mapped to independent uniform variables.
     khmaladze : KhmaladzeTransformer, default=None
-        Transform the surprises, by default scanning the first column of U.
+        If given, the surprises are first cleared of the effect of estimating the score.
     orderings : {"given", "max", "bonferroni"} or list of int, default="given"
-        How a transform treats the order of U's columns.
+        The order in which the transforms take the columns of U: the variables first (``"given"``),
+        the order in a list, or every order (``"max"`` and ``"bonferroni"``).
     critical_values : strategy, default=None
-        From :mod:`sktscausal.critical_values`; by default ``PolicyRedraw()``.
+        How the p-values are found: an object from :mod:`sktscausal.critical_values`. The default is
+        ``PolicyRedraw()``. ``TimeShift`` is refused, as it removes what this test looks for.
     unit_effects, time_effects : bool, default=False
         In a panel, give each unit, or each period, a constant of its own in the score.
         See :ref:`panels`.
     missing : {"drop", "raise"}, default="drop"
-        What to do with rows that have missing ``X`` or ``y``.
+        What to do with a row that has a missing value in ``X`` or ``y``: ``"drop"`` leaves it out
+        and counts it in ``n_dropped_``, and ``"raise"`` stops with an error.
     n_jobs : int, default=None
-        Workers for draws and transforms. Results do not depend on it.
+        How many processes share the random draws and the transforms. As in scikit-learn, ``None``
+        is one and -1 is all processors. Results do not depend on it.
     random_state : int, Generator or RandomState, default=None
-        Seed of the draws.
+        The seed of the random draws behind the p-values. Give an integer to get the same p-values
+        each time.
 
     Attributes
     ----------
     statistic_ : float
-        The largest statistic.
+        The largest of the statistics in ``summary()``.
     pvalue_ : float
-        The p-value of all variables together: the smallest adjusted one.
+        The p-value of the hypothesis that none of the variables predicts the surprises. It is the
+        smallest ``pvalue_adjusted``.
     critical_values_ : strategy
-        The one that was used.
+        The strategy that gave the p-values. It differs from ``critical_values`` if that did not
+        apply to these data or settings.
     fallback_reason_ : str or None
-        Why that is not the one that was asked for, if so.
+        Why another strategy took over, or ``None`` if none did.
     null_distribution_ : NullDistribution
-        One column per variable.
+        The distribution of the statistics if the score is right. It has an entry for each row of
+        ``summary()`` or, under ``"bonferroni"``, for each row and order.
     policy_score_ : estimator
         The fitted score.
     baseline_, treatments_
-        The settings as resolved.
+        The values that these settings took in the fit, with any default filled in.
     n_samples_, n_dropped_ : int
-        Rows used and rows dropped.
+        The numbers of rows that the fit used and that it left out.
 
     Examples
     --------
@@ -171,12 +190,13 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            What the score sees.
+            What the policy maker knew: the covariates of the score.
         y : array-like of shape (n_samples,)
             The decisions.
         variables : array-like or list of names, default=None
-            What was known before each decision, inside the score or not, with the rows of ``y``;
-            or columns of ``X``, by default all. Each is tested on the rows that have it.
+            The variables to test, which must have been known before each decision. Give names of
+            columns of ``X``, or a table with the rows of ``y`` whose columns need not be in the
+            score. By default, every column of ``X``. Each is tested on the rows that have it.
 
         Returns
         -------
@@ -194,32 +214,38 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         return keep(self, with_settings(result, self), scored, moves)
 
     def critical_value(self, confidence_level: float = 0.95) -> pd.DataFrame:
-        """Return the value that each statistic must exceed, taken alone.
+        """Return the value that each statistic must exceed to be significant on its own.
 
         Parameters
         ----------
         confidence_level : float, default=0.95
-            One less the size of the test.
+            One minus the significance level: 0.95 gives the critical value of a 5% test.
 
         Returns
         -------
         DataFrame
-            The labels and ``statistic`` of ``summary()``, with ``critical_value``.
+            One row per row of ``summary()``, with its labels, its ``statistic``, and the
+            ``critical_value`` above which it rejects. These values do not allow for the number of
+            tests.
         """
         return result_of(self).critical_values(confidence_level)
 
     def process(self, variable: Hashable = None) -> pd.DataFrame:
-        """Return the surprises cumulated along a variable.
+        """Return the running sum of the surprises, with the decisions sorted by a variable.
+
+        The path rises over values of the variable at which a treatment was chosen more often than
+        the score expected, and falls where it was chosen less often.
 
         Parameters
         ----------
         variable : name, default=None
-            By default, the most significant.
+            The variable whose test to show; by default, the one with the smallest p-value.
 
         Returns
         -------
         DataFrame
-            Columns ``treatment value process``.
+            The columns of :meth:`ConditionalIndependenceTest.process`, with the variable's values
+            in ``value``.
         """
         return result_of(self).path(variable=variable)
 
@@ -229,12 +255,12 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         Parameters
         ----------
         variable : name, default=None
-            By default, the most significant.
+            The variable whose test to show; by default, the one with the smallest p-value.
 
         Returns
         -------
         DataFrame
-            One row per date and one column per treatment.
+            One row per decision tested and one column per treatment.
         """
         return result_of(self).residuals(variable=variable)
 
@@ -246,7 +272,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         Parameters
         ----------
         variable : name, default=None
-            By default, the most significant.
+            The variable whose test to show; by default, the one with the smallest p-value.
         ax : matplotlib Axes, default=None
             Where to draw; by default, a new figure.
         level_names : dict, default=None
@@ -255,7 +281,7 @@ class SpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         Returns
         -------
         ProcessDisplay
-            The numbers drawn, with ``figure_`` and ``ax_``.
+            The plot: its matplotlib ``figure_`` and ``ax_``, and the numbers drawn.
         """
         display = result_of(self).display(self, variable=variable)
         return draw_fits(display, [self], ax, level_names=level_names)

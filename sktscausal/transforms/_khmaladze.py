@@ -38,43 +38,53 @@ from sktscausal.transforms._khmaladze_result import KhmaladzeResult, find_roles
 
 @stored("KhmaladzeTransformer")
 class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
-    """Remove the effect of estimating the score from the policy innovations.
+    """Remove from the policy surprises the effect of having estimated the score.
 
-    Each row's standardised innovation loses its least-squares prediction from the rows above it
-    in a scanning variable (Angrist and Kuersteiner, 2011, equation 19). What is left is
-    uncorrelated, with unit variance. The result depends on ``direction``.
+    Surprises from a fitted score are slightly correlated, as regression residuals are. This
+    transform undoes that, much as recursive residuals do. The rows are sorted by one variable,
+    which is called *scanning* it. From each row's standardised surprise is subtracted its
+    least-squares prediction from the rows further on in the scan (Angrist and Kuersteiner, 2011,
+    equation 19). What is left is uncorrelated, with unit variance. The result depends on the
+    variable scanned and on ``direction``.
 
-    Passed to a test, it supplies ``cutoff``, ``direction``, ``rescale`` and ``along``; the test
-    uses its own score and treatments.
+    Use it alone on a table, or pass it to a test as ``khmaladze=``. A test uses only ``along``,
+    ``cutoff``, ``direction`` and ``rescale``, and has its own score and treatments.
 
     Parameters
     ----------
     policy_score : estimator, default=None
-        A parametric policy score; by default an ordered probit. It is cloned and fitted.
+        The model of the decision, which must be parametric; by default an ordered probit. A copy of
+        it is fitted.
     scan : name or position, default=0
-        The scanning variable in the table given to ``fit``. Only its ranks matter.
+        The column to sort the rows by, in the table given to ``fit``. Only its ranks matter. In a
+        test, use ``along`` for this.
     policy : name or position, default=-1
-        The column of decisions: numbers or, in a pandas frame, any levels that a score takes.
+        The column of that table that holds the decisions; by default the last. They must be numbers
+        or, in a pandas DataFrame, any levels that a score accepts.
     covariates : list of names or positions, default=None
-        What the score sees, untransformed; by default, all other columns.
+        The columns that the score uses; by default all but the decisions.
     cutoff : float, default=0.9
-        The share of the scan that is used. Past it too few rows are left to predict from, and the
-        result is 0.
+        The share of the rows, from the start of the scan, that are transformed. The remaining rows
+        have too few after them to be predicted from, and their result is 0.
     direction : {"ascending", "descending"}, default="ascending"
-        ``"descending"`` scans from the largest value down.
+        ``"ascending"`` scans from the smallest value up, and ``"descending"`` from the largest
+        down.
     rescale : bool, default=True
-        Divide each residual by its finite-sample scale. ``False`` is the papers' formula.
+        Whether to divide each result by its standard deviation in a sample of this size, so that
+        its variance is 1 in short samples too. ``False`` gives the papers' formula.
     treatments : level or list of levels, default=None
-        The levels whose innovations are transformed; by default, all but the baseline.
+        The levels whose surprises are transformed; by default, all but the baseline.
     baseline : level, default=None
-        The level that means no change.
+        The level that means no change. By default it is 0, or else the first of two levels, or the
+        middle one of text levels.
     missing : {"drop", "raise"}, default="drop"
-        What ``fit`` does with incomplete rows. ``transform`` gives them NaN.
+        What ``fit`` does with a row that lacks a covariate or the decision: ``"drop"`` leaves it
+        out, and ``"raise"`` stops with an error. ``transform`` gives such a row NaN.
     along : int or name, default=None
-        What a test scans; by default the first column of U, in the order of ``orderings``. An
-        integer is a position in U, where the outcomes come first. A name is any column of the
-        test's ``X``; if that is not among the ``conditioning`` columns, ``Asymptotic`` does not
-        apply.
+        Only for a test: the variable to sort the rows by. By default it is the first column of the
+        test's U, in the order that ``orderings`` gives. An integer is a position in U, where the
+        outcomes come first. A name is any column of the test's ``X``; unless it is among the
+        ``conditioning`` columns, ``Asymptotic`` cannot be used.
 
     Attributes
     ----------
@@ -83,7 +93,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
     treatments_ : ndarray
         The level of each column of the output. One that never occurs gives NaN.
     baseline_ : level
-        The baseline.
+        The level that was taken to mean no change.
 
     Examples
     --------
@@ -130,7 +140,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
 
     @warns_once
     def fit(self, X: Data, y: Data | None = None) -> Self:
-        """Fit the score and the sums over each tail of the scan.
+        """Fit the score, and learn the regressions that predict each row's surprise.
 
         Parameters
         ----------
@@ -167,7 +177,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
 
     @warns_once
     def transform(self, X: Data) -> Array:
-        """Return each row's transformed innovation, predicted from the rows seen in ``fit``.
+        """Return each row's transformed surprises, using predictions from the rows in ``fit``.
 
         Parameters
         ----------
@@ -177,7 +187,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_treatments)
-            0 past the cutoff, and NaN for an incomplete row.
+            One column per treatment. A row past the ``cutoff`` gets 0, and an incomplete row NaN.
         """
         result = result_of(self)
         table = read_new_covariates(self, result.columns, result.roles.without_policy(X))
@@ -208,8 +218,8 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         **params
-            By name, or as ``argument__name``. An argument that is ``None`` is first given its
-            default, as ``policy_score`` is ``OrderedPolicyScore()``.
+            New values, by the argument's name, or as ``policy_score__name`` for a setting of the
+            score. If ``policy_score`` is ``None``, it first becomes ``OrderedPolicyScore()``.
 
         Returns
         -------

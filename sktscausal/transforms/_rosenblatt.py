@@ -49,46 +49,61 @@ class RosenblattResult:
 class RosenblattTransformer(TransformerMixin, BaseEstimator):
     """Map columns to independent uniform ones (Rosenblatt, 1952).
 
-    The first column goes through its empirical distribution function, and each later one through
-    a kernel estimate of its distribution given those before it. So the order of the columns
-    matters. A missing value gives NaN in its column and in the later ones; ``fit`` learns from the
-    complete rows.
+    Each value is replaced by the probability of a value no larger. In the first column that is a
+    share of the sample. In each later column it is a kernel estimate, conditional on the columns
+    before it. So the order of the columns matters. A missing value gives NaN in its column and in
+    the later ones; ``fit`` learns from the complete rows.
+
+    Use it alone, or pass it to a test as ``rosenblatt=``. Together with the Khmaladze transform, it
+    gives the statistic a limit that does not depend on the data.
 
     Parameters
     ----------
     bandwidth : "auto", "papers" or float, default="auto"
-        A number is that many standard deviations of each column. ``"auto"`` standardises and
-        decorrelates the j columns that are conditioned on, and uses n^(-1 / (2 kernel_order + j)).
-        ``"papers"`` is the rule of Angrist and Kuersteiner (2004): 10 n^(-1 / (2 + k)) for k
-        columns, in their own units.
+        How far apart two rows may be, in the earlier columns, and still count as similar. A wider
+        bandwidth is less noisy, but leaves more dependence. For n rows:
+
+        - ``"auto"``: n^(-1 / (2 kernel_order + j)), after standardising and decorrelating the j
+          earlier columns.
+        - ``"papers"``: 10 n^(-1 / (2 + k)) for k columns in all, in their own units. This is the
+          rule of Angrist and Kuersteiner (2004).
+        - A number: that many standard deviations of each column.
     kappa : float in (0, 1), default=None
-        Shrink the bandwidth as n^(-(1 - kappa) / 2k), the rate of Angrist and Kuersteiner (2011),
-        who state neither kappa nor a constant. It replaces the power of n in ``"auto"`` and
-        ``"papers"``, and multiplies a number. Their theory also has ``kernel_order`` of 4 or more.
+        If given, the bandwidth shrinks with n at the rate n^(-(1 - kappa) / (2 k)) for k columns.
+        This is the rate of Angrist and Kuersteiner (2011), who give no value for kappa or for the
+        constant in front. It replaces the power of n in ``"auto"`` and ``"papers"``, and multiplies
+        a numeric ``bandwidth``. Their theory also needs a ``kernel_order`` of 4 or more.
     kernel_order : {2, 4, 6, 8}, default=2
-        2 is the Gaussian kernel. Higher orders have negative weights, so results are clipped to
-        [0, 1], and a row whose weights cancel gets the Gaussian kernel.
+        The order of the kernel; 2 is the Gaussian one. Higher orders are less biased in large
+        samples, but give some rows negative weights. Results are then clipped to [0, 1], and a row
+        whose weights cancel out gets the Gaussian kernel.
     columns : list of names or positions, default=None
         The columns to transform, in order; by default, all.
     passthrough : bool, default=False
-        Put all the original columns after the transformed ones.
+        If True, the output has all the original columns after the transformed ones.
     ties : {"upper", "random"}, default="upper"
-        Where tied values go within the jump of the distribution function: to its top, which leaves
-        a discrete column discrete, or to a random point, which makes it uniform.
+        What rows with equal values get:
+
+        - ``"upper"``: all get the probability of a value no larger, so a discrete column stays
+          discrete.
+        - ``"random"``: each gets a random number between the probabilities of a smaller value and
+          of one no larger, which makes even a discrete column uniform.
     random_state : int, Generator or RandomState, default=None
-        Seed for ``ties="random"``.
+        The seed of the random numbers under ``ties="random"``.
     trim : float in [0, 0.5), default=0.0
-        In a test, look at the process only where every coordinate is between ``trim`` and
-        ``1 - trim``, as in Theorem 3 of the 2011 paper. No row is dropped.
+        Only for a test: evaluate the statistic only at points whose transformed coordinates all lie
+        between ``trim`` and ``1 - trim``, as in Theorem 3 of the 2011 paper. No row is dropped.
     integral : {"exact", "sample"}, default="exact"
-        In a test with both transforms, how ``statistic="vm"`` integrates over the unit cube.
-        ``"sample"`` sums over the sample's own points and divides by n, as the papers do when they
-        simulate critical values.
+        Only for a test with both transforms: how ``statistic="vm"`` averages over thresholds.
+
+        - ``"exact"``: by the exact integral over the unit cube.
+        - ``"sample"``: by the sum over the sample's own points, divided by n, as the papers do when
+          they simulate critical values.
 
     Attributes
     ----------
     n_samples_ : int
-        Complete rows seen in ``fit``.
+        The number of complete rows that ``fit`` learned from.
 
     Examples
     --------
@@ -130,7 +145,7 @@ class RosenblattTransformer(TransformerMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The data.
+            The table whose columns are to be transformed.
         y : None
             Ignored.
 
