@@ -63,8 +63,8 @@ class TimeShift(BaseEstimator):
           an ``X`` with many columns.
         - ``None``: only the mean is removed, so the test relies on the score being right.
 
-        With either of the last two, a case in which ``PolicyRedraw`` would take over is an error,
-        and there is no limit on the number of covariates.
+        The last two do not need two decisions per covariate. In the other cases listed above they
+        raise an error, and ``PolicyRedraw`` does not take over.
 
     Examples
     --------

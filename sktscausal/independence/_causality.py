@@ -100,8 +100,8 @@ class ConditionalIndependenceTest(HypothesisTest, ClassifierMixin, BaseEstimator
         The levels whose surprises are tested together; by default, all but the baseline.
     baseline : level, default=None
         The level of ``y`` that means no change. By default it is 0, or else the first of two
-        levels, or the middle one of text levels. For codes 0, 1, 2, ... and in any other case, you
-        must name it.
+        levels, or the middle one of text levels. Otherwise you must name it, as you must for three
+        or more levels coded 0, 1, 2, ...
     conditioning : list of names or positions, or "all", default=None
         Columns of ``X`` to add to U, or ``"all"`` for every one. The test can then find effects
         that vary with these columns and cancel on average. By default there are none. With several

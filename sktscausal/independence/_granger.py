@@ -38,8 +38,8 @@ class GrangerTest(HypothesisTest):
     - ``df``, ``df_resid``: the degrees of freedom of its numerator and of its denominator.
     - ``n_obs``: the number of rows in the regression.
 
-    The methods ``score`` and ``predict_proba`` describe the decision, by an ordered probit, and
-    play no part in the test.
+    The methods ``score`` and ``predict_proba`` describe the decision, as in
+    :class:`LocalProjection`, and play no part in the test.
 
     Parameters
     ----------

@@ -77,8 +77,8 @@ class MomentSpecificationTest(HypothesisTest, ClassifierMixin, BaseEstimator):
         The levels whose surprises are tested together; by default, all but the baseline.
     baseline : level, default=None
         The level of ``y`` that means no change. By default it is 0, or else the first of two
-        levels, or the middle one of text levels. For codes 0, 1, 2, ... and in any other case, you
-        must name it.
+        levels, or the middle one of text levels. Otherwise you must name it, as you must for three
+        or more levels coded 0, 1, 2, ...
     degree : int, default=1
         The highest power of each standardised variable to test: 1 tests the variable alone, and 2
         adds its square.

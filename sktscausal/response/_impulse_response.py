@@ -71,8 +71,8 @@ class IPWImpulseResponse(ResponseEstimator):
         - ``"sum"``: Y[t+1] + ... + Y[t+h], the total of a flow such as a growth rate.
     baseline : scalar, default=None
         The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        is 0, or else the first of two levels, or the middle one of text levels. Otherwise you must
+        name it, as you must for three or more levels coded 0, 1, 2, ...
     treatments : sequence, default=None
         The levels of ``y`` whose responses are estimated; by default all but the baseline. For a
         continuous policy, give any sizes of move; the default is one unit.
@@ -117,7 +117,7 @@ class IPWImpulseResponse(ResponseEstimator):
     trim : float, default=0.025
         Leave out a row if the score gives the treatment or the baseline this probability or less,
         because its inverse would be a huge weight. Under ``estimand="att"`` only the baseline's
-        probability counts. ``method="innovation"`` ignores this setting.
+        probability counts. ``method="innovation"`` ignores this setting and ``trim_rule``.
     trim_rule : {"covariates", "realized"}, default="covariates"
         Which rows ``trim`` leaves out:
 

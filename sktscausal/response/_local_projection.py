@@ -59,8 +59,8 @@ class LocalProjection(ResponseEstimator):
     The outcome is regressed on the policy, a constant and ``X``. This is the benchmark for
     :class:`IPWImpulseResponse`: it needs no policy score, but the outcome must be linear in ``X``.
     The methods ``score`` and ``predict_proba`` describe the decision and not the outcome, so that a
-    search over covariates never sees the outcomes. They use an ordered probit or, for a continuous
-    policy, ``score`` uses least squares.
+    search over covariates never sees the outcomes. They use an ordered probit. A continuous policy
+    has only ``score``, from least squares.
 
     Parameters
     ----------
@@ -84,8 +84,8 @@ class LocalProjection(ResponseEstimator):
           continuous. Text levels count as one step apart.
     baseline : scalar, default=None
         The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        is 0, or else the first of two levels, or the middle one of text levels. Otherwise you must
+        name it, as you must for three or more levels coded 0, 1, 2, ...
     treatments : sequence, default=None
         The levels of ``y`` whose responses are reported; by default all but the baseline. With
         ``policy_terms="linear"`` they may be any sizes of move, and for a continuous ``y`` the

@@ -92,8 +92,8 @@ class QuantileImpulseResponse(PolicyEstimator):
         effect on a quantile of the level.
     baseline : scalar, default=None
         The level of ``y`` that each treatment is compared with, usually "no change". By default it
-        is 0, or else the first of two levels, or the middle one of text levels. For codes 0, 1, 2,
-        ... and in any other case, you must name it.
+        is 0, or else the first of two levels, or the middle one of text levels. Otherwise you must
+        name it, as you must for three or more levels coded 0, 1, 2, ...
     treatments : sequence, default=None
         The levels of ``y`` whose responses are estimated; by default all but the baseline.
     estimand : {"ate", "att", "overlap"}, default="ate"

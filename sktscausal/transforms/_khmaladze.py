@@ -42,9 +42,9 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
 
     Surprises from a fitted score are slightly correlated, as regression residuals are. This
     transform undoes that, much as recursive residuals do. The rows are sorted by one variable,
-    which is called *scanning* it. From each row's standardised surprise is subtracted its
-    least-squares prediction from the rows further on in the scan (Angrist and Kuersteiner, 2011,
-    equation 19). What is left is uncorrelated, with unit variance. The result depends on the
+    which is called *scanning* it. Each row's standardised surprise is then replaced by its error
+    when predicted, by least squares, from the rows further on in the scan (Angrist and Kuersteiner,
+    2011, equation 19). What is left is uncorrelated, with unit variance. The result depends on the
     variable scanned and on ``direction``.
 
     Use it alone on a table, or pass it to a test as ``khmaladze=``. A test uses only ``along``,
@@ -62,7 +62,7 @@ class KhmaladzeTransformer(TransformerMixin, BaseEstimator):
         The column of that table that holds the decisions; by default the last. They must be numbers
         or, in a pandas DataFrame, any levels that a score accepts.
     covariates : list of names or positions, default=None
-        The columns that the score uses; by default all but the decisions.
+        The columns that the score uses; by default all but the ``scan`` and ``policy`` columns.
     cutoff : float, default=0.9
         The share of the rows, from the start of the scan, that are transformed. The remaining rows
         have too few after them to be predicted from, and their result is 0.
