@@ -2,62 +2,66 @@
 Fitting and testing the policy score
 ====================================
 
-An ordered probit of the FOMC's decisions, where it is wrong, and a score that fits better.
+How the score of :doc:`/guide/getting_started` was found: start with an ordered probit of the FOMC's
+decisions, see where it is wrong, and mend it. No outcome is used.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 from sktscausal import MultinomialPolicyScore, OrderedPolicyScore, SpecificationTest
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
 y = fomc.target
 levels = {1: "Hike", -1: "Cut", 0: "Hold"}
 
 # %%
 # The first score
 # ---------------
-# The line is the expected decision: the probability of a hike, less that of a cut.
+# The covariates are the last change of the rate and the staff's forecasts. The line is the expected
+# decision: the probability of a hike, less that of a cut.
 
-score = OrderedPolicyScore().fit(X, y)
+score = OrderedPolicyScore().fit(fomc.data, y)
 score.plot(level_names=levels)
 plt.show()
 
 # %%
-# A higher last move and good news about growth make a hike more likely.
+# A higher last move and good news about growth make a hike more likely. These are the covariates
+# with the clearest effects on its probability:
 
-print(score.marginal_effects(1).round(3).to_string(index=False))
+print(score.marginal_effects(1).nsmallest(4, "pvalue").round(3).to_string(index=False))
 
 # %%
 # Where is it wrong?
 # ------------------
 # A surprise is a decision, counted as 0 or 1, less its probability. Under a correct score, the
 # surprises added up along a covariate stay near zero. Here they do not. A small cut is followed by
-# another more often than the score expects, and both paths drop at zero, because a pause tends to
-# follow a pause. The warning finds the same fault, and another: pauses became common over time.
+# another more often than the score expects, and both paths drop at zero, because a hold tends to
+# follow a hold. The warning finds the same fault, and another: holds became common over time.
 
-check = SpecificationTest(random_state=0).fit(X, y)
-display = check.plot_process("last_change", level_names=levels)
+first = SpecificationTest(random_state=0).fit(fomc.data, y)
+display = first.plot_process("last_change", level_names=levels)
 display.ax_.set_xlabel("Change at the last meeting, percentage points")
 plt.show()
 
 # %%
-# A better score
-# --------------
-# A single index cannot make both hikes and cuts less likely. A multinomial score can, given
-# dummies for the last move and for the years from 1983, when pauses became common. It fits far
-# better, though the test still finds some fault. Most other examples of these data use it.
+# A score that passes
+# -------------------
+# In an ordered probit, whatever makes a hike less likely makes a cut more likely. In a multinomial
+# logit a column can make both less likely. We give it dummies for the direction of the last move,
+# and for the era from May 1975, when holds became common. Now the paths stay nearer to zero.
 
-richer = X.assign(
-    last_sign=np.sign(X["last_change"]),
-    last_paused=X["last_change"] == 0,
-    from_1983=X.index.year >= 1983,
-)
-again = SpecificationTest(MultinomialPolicyScore(), random_state=0)
-again.fit(richer, y, variables=list(X))
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
+second = SpecificationTest(MultinomialPolicyScore(), random_state=0).fit(X, y)
+again = second.plot_process("last_change", level_names=levels)
+again.ax_.set(xlabel=display.ax_.get_xlabel(), ylim=display.ax_.get_ylim())
+plt.show()
 
-for name, test in {"Ordered probit": check, "Multinomial": again}.items():
-    print(f"{name}, AIC {test.policy_score_.aic_:.0f}")
-    print(test.summary().round(3).to_string(index=False), end="\n\n")
+# %%
+# The first score fails all three :doc:`checks </guide/diagnostics>`, and the second passes them.
+# It also has the lower AIC, a measure of misfit that charges for each parameter. The dummies were
+# found in these same decisions, which flatters it: see :doc:`the steps </validation/lead_study>`.
+
+for name, test in {"Ordered probit": first, "Multinomial, with dummies": second}.items():
+    print(f"{name}: AIC {test.policy_score_.aic_:.0f}")
+    print(test.checks().drop(columns="detail").round(3).to_string(index=False), end="\n\n")

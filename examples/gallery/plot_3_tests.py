@@ -3,11 +3,10 @@ Where policy matters
 ====================
 
 Test hikes and cuts apart, and see which part of the outcome's distribution is moved. The policy
-score is the better one of :doc:`plot_2_policy_score`.
+score is that of :doc:`/guide/getting_started`, whose overall test finds no clear effect.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 
 from sktscausal import (
@@ -20,9 +19,7 @@ from sktscausal.datasets import load_fomc
 from sktscausal.plotting import PValueDisplay
 
 fomc = load_fomc()
-X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
-last = X["last_change"]
-X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
 y, output = fomc.target, fomc.outcomes["industrial_production"]
 score = MultinomialPolicyScore()
 names = {
@@ -34,8 +31,9 @@ horizons = range(3, 37, 3)
 # %%
 # Hikes and cuts
 # --------------
-# Each line tests whether the surprises of one move are related to output. Only those of cuts are,
-# and only in the first nine months. These p-values are not adjusted for the number of tests.
+# Each line tests whether the surprises of one move are related to later output. Those of hikes are
+# not. Those of cuts reach p = 0.05 at three months, and 0.02 near three years. That is weak
+# evidence, since these p-values do not allow for making 24 tests.
 
 tables = []
 for level, name in {-1: "Cuts", 1: "Hikes"}.items():
@@ -47,12 +45,12 @@ plt.show()
 # %%
 # Along the distribution
 # ----------------------
-# The process adds up the surprises, from the meetings that were followed by the lowest growth to
-# those followed by the highest. The path for cuts rises until growth of about 1%, so surprise cuts
-# were too frequent before *low* growth. That is the wrong sign for an effect of policy: the FOMC
-# may have seen slowdowns coming that these covariates miss.
+# Take the horizon of three years. Each path adds up the surprises, from the meetings that were
+# followed by the lowest growth to those followed by the highest. Without an effect it wanders
+# around zero. The path for cuts falls until growth of about 3%, so surprise cuts were rare before
+# low growth. That for hikes rises there. Both are the signs that theory expects.
 
-test = ConditionalIndependenceTest(score, horizons=[3]).fit(X, y, outcomes=output)
+test = ConditionalIndependenceTest(score, horizons=[36]).fit(X, y, outcomes=output)
 test.plot_process(**names)
 plt.show()
 
@@ -61,10 +59,13 @@ plt.show()
 # %%
 # A parametric check
 # ------------------
-# The Sims test adds future output to an ordered probit, here one that lets the chance of a pause
-# vary. It agrees: after three months, tighter policy goes with *higher* output. The test takes the
-# score to be right, so its p-values can be too small.
+# The :doc:`Sims test </guide/sims_granger>` adds future output to the score, and tests its
+# coefficient. It needs one coefficient per covariate, so it cannot take the multinomial score. We
+# give it an ordered probit on the same columns, in which the dummies also change the chance of a
+# hold. It too links tighter policy to lower output after three years. But the test takes its score
+# to be right, and this one fails two checks, so the p-values may be too small.
 
-ordered = OrderedPolicyScore(scale=["last_paused", "from_1983"])
+ordered = OrderedPolicyScore(scale=["last_cut", "last_hike", "since_1975"])
 sims = SimsTest(ordered, horizons=[3, 12, 24, 36]).fit(X, y, outcomes=output)
-print(sims.summary().round(3).to_string(index=False))
+print(sims.summary().round(3).to_string(index=False), end="\n\n")
+print(sims.checks().drop(columns="detail").round(3).to_string(index=False))

@@ -3,11 +3,10 @@ The papers' test
 ================
 
 The transformed test of Angrist and Kuersteiner (2011), in both scanning directions, beside the
-default test. The policy score is the better one of :doc:`plot_2_policy_score`.
+default test. The policy score is that of :doc:`/guide/getting_started`.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 
 from sktscausal import (
@@ -21,9 +20,7 @@ from sktscausal.datasets import load_fomc
 from sktscausal.plotting import PValueDisplay
 
 fomc = load_fomc()
-X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
-last = X["last_change"]
-X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
 y, output = fomc.target, fomc.outcomes["industrial_production"]
 score = MultinomialPolicyScore()
 names = {
@@ -45,10 +42,9 @@ for name, settings in variants.items():
     tables.append(test.fit(X, y, outcomes=output).summary().assign(model=name))
 
 # %%
-# The papers' test adds up the surprises from low output to high, or from high to low. That choice
-# should not matter, yet at one to two years the p-values differ severalfold. The paper does not say
-# which it used; the default test has no such choice. Here only the default rejects, at three and
-# six months.
+# The papers' test adds up the surprises from low output to high (ascending), or from high to low.
+# The paper does not say which it used, and the p-values depend on the choice, here only a little.
+# The default test has no such choice. None of the three rejects at 5%, at any horizon.
 
 PValueDisplay(pd.concat(tables), treatments=[-1, 1], baseline=0, freq="M").plot(**names)
 plt.show()

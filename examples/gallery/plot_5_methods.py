@@ -2,12 +2,11 @@
 Methods side by side
 ====================
 
-Three estimators and a local projection, in one figure and in a table for a journal. The policy
-score is the better one of :doc:`plot_2_policy_score`.
+The three :ref:`methods <response-methods>` and a local projection, in one figure and in a table
+for a journal. The first, AIPW, is the study of :doc:`/guide/getting_started`.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 from sktscausal import (
     IPWImpulseResponse,
@@ -19,9 +18,7 @@ from sktscausal import (
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
-last = X["last_change"]
-X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
 y, output = fomc.target, fomc.outcomes["industrial_production"]
 score = MultinomialPolicyScore()
 names = {
@@ -30,9 +27,9 @@ names = {
 }
 
 models = {
-    "Innovation": IPWImpulseResponse(score, horizons=36, method="innovation"),
-    "IPW": IPWImpulseResponse(score, horizons=36),
     "AIPW": IPWImpulseResponse(score, horizons=36, method="aipw"),
+    "IPW": IPWImpulseResponse(score, horizons=36, method="ipw"),
+    "Innovation": IPWImpulseResponse(score, horizons=36, method="innovation"),
     "Local projection": LocalProjection(horizons=36),
 }
 for model in models.values():
@@ -41,8 +38,10 @@ for model in models.values():
 # %%
 # The figure
 # ----------
-# The four differ by less than the width of the band. With more than three lines only the first has
-# one, unless ``shaded=`` names another. The band includes zero at most horizons.
+# With more than three lines only the first has a band, unless ``shaded=`` names another. All four
+# lie within it. Yet two years after a cut they disagree on the sign, and only the local projection
+# is significant. AIPW and IPW average over all meetings that are not trimmed, while the other two
+# rest mostly on the close calls. Report such a disagreement; do not choose by it.
 
 plot_responses(models, **names)
 plt.show()

@@ -2,20 +2,17 @@
 Diagnostics and sensitivity
 ===========================
 
-Five checks on the response of industrial production. The policy score is the better one of
-:doc:`plot_2_policy_score`.
+Five :doc:`diagnostics </guide/diagnostics>` of the response of industrial production in
+:doc:`/guide/getting_started`.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 from sktscausal import IPWImpulseResponse, MultinomialPolicyScore
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
-last = X["last_change"]
-X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
 y, output = fomc.target, fomc.outcomes["industrial_production"]
 score = MultinomialPolicyScore()
 levels = {1: "Hike", -1: "Cut", 0: "Hold"}
@@ -23,23 +20,15 @@ names = {
     "outcome_names": {"industrial_production": "Industrial production, %"},
     "level_names": levels,
 }
-X.columns = [
-    "Last move",
-    "Inflation forecast",
-    "Growth forecast",
-    "Revision of growth",
-    "Sign of the last move",
-    "Last move was a hold",
-    "From 1983",
-]
 
-fit = IPWImpulseResponse(score, horizons=36).fit(X, y, outcomes=output)
+fit = IPWImpulseResponse(score, horizons=36, method="aipw").fit(X, y, outcomes=output)
 
 # %%
 # Overlap
 # -------
-# Each move should have meetings without a change, at similar probabilities, to be compared with.
-# Few of those are found where a move was very likely.
+# Each move should have holds, at similar probabilities, to be compared with. Few holds are found
+# where a cut was very likely, and none where a hike was. Hatched meetings are trimmed: left out,
+# because the move or a hold had a probability of at most 0.025.
 
 fit.plot_overlap(level_names=levels)
 plt.show()
@@ -47,9 +36,10 @@ plt.show()
 # %%
 # Balance
 # -------
-# Weighting shrinks every difference between the meetings with a move and those without. Most stay
-# outside the customary guides at ±0.1, but in so short a sample chance can explain that, as the
-# table says.
+# After weighting, meetings with a move should look like those with a hold. Weighting shrinks the
+# largest differences, but many stay outside the customary guides at ±0.1: cuts still come with
+# higher inflation and lower growth. The balance check passes, since chance can explain that much in
+# so short a sample. AIPW's regression of the outcome adjusts for what is left.
 
 fit.plot_balance(level_names=levels)
 plt.show()
@@ -59,8 +49,9 @@ print(fit.checks().drop(columns="detail").round(3).to_string(index=False))
 # %%
 # Influential dates
 # -----------------
-# A bar is about how far the 24-month response would fall without that meeting. None moves it by
-# much more than half a standard error.
+# A bar is about how far the 24-month response would fall without that meeting. The cut of
+# September 1973 matters most. It pulls the response to a cut down by 0.8 of a standard error,
+# which is most of that estimate.
 
 fit.plot_influential_dates(horizon=24, **names)
 plt.show()
@@ -68,7 +59,7 @@ plt.show()
 # %%
 # Placebos
 # --------
-# Before the decision the bands should cover zero, and they do.
+# A decision cannot change the past, so before it the bands should cover zero. They do.
 
 fit.plot_placebo(periods=12, simultaneous=True, **names)
 plt.show()
@@ -76,9 +67,10 @@ plt.show()
 # %%
 # Sensitivity
 # -----------
-# The solid line is the share of what is left unexplained, of both output and policy, that an
-# omitted variable must explain to bring the estimate to zero. It is never much above 12%. The
-# dotted line does the same for significance, and is at zero because every band includes zero.
+# How strong would an omitted variable have to be to bring the estimate to zero? The solid line is
+# the share of the unexplained variation, in both output and policy, that it would have to explain:
+# at most 16%, and often under 5%. The dotted line is the share that would make the estimate
+# insignificant. It is zero, because every band includes zero already.
 
 fit.plot_sensitivity(**names)
 plt.show()

@@ -2,8 +2,9 @@
 States and restrictions
 =======================
 
-Let responses differ between fast and slow growth, or restrict their shape. The policy score is the
-better one of :doc:`plot_2_policy_score`.
+Let responses differ between fast and slow growth, or restrict their shape. The policy score is
+that of :doc:`/guide/getting_started`. The method is ``"innovation"``, since ``"aipw"`` warns of
+poor overlap within the states: cuts were rare in fast growth, and hikes in slow growth.
 """
 
 import matplotlib.pyplot as plt
@@ -13,9 +14,7 @@ from sktscausal import IPWImpulseResponse, MultinomialPolicyScore, plot_response
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-X = fomc.data[["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]]
-last = X["last_change"]
-X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
 y, output = fomc.target, fomc.outcomes["industrial_production"]
 score = MultinomialPolicyScore()
 names = {
@@ -40,7 +39,9 @@ print(by_state.test_state_difference().round(3).to_string(index=False))
 # %%
 # Symmetry
 # --------
-# Making a cut the mirror image of a hike narrows the bands. The test does not reject it.
+# Making a cut the mirror image of a hike narrows the bands, and the test does not reject it. The
+# band then excludes zero at some horizons. That rests on the restriction and on this method, which
+# :doc:`differs from AIPW <plot_5_methods>` on the sign of the response to a cut.
 
 fits = {
     "Free": IPWImpulseResponse(**settings),
@@ -58,7 +59,8 @@ print(fits["Symmetric"].test_restriction().round(3).to_string(index=False))
 # A shape of your own
 # -------------------
 # A function from a few parameters to the response at each horizon imposes a shape. Here the
-# response to a hike is a hump that reaches ``depth`` in the month ``month``, and then fades.
+# response to a hike is a hump that reaches ``depth`` in the month ``month``, and then fades. The
+# wide band shows that these data say little about either parameter.
 
 
 def hump(parameters):

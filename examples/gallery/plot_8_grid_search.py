@@ -9,7 +9,6 @@ conclusions depend on the choice. The outcomes play no part in it.
 import warnings
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
@@ -17,13 +16,12 @@ from sklearn.preprocessing import StandardScaler
 
 from sktscausal import ConditionalIndependenceTest, IPWImpulseResponse, MultinomialPolicyScore
 from sktscausal.datasets import load_fomc
-from sktscausal.exceptions import DataWarning, InferenceWarning
+from sktscausal.exceptions import DataWarning, OverlapWarning
 from sktscausal.model_selection import PurgedTimeSeriesSplit, SpecificationSearch
 from sktscausal.preprocessing import LagTransformer
 
 fomc = load_fomc()
-X, last = fomc.data, fomc.data["last_change"]
-X = X.assign(last_sign=np.sign(last), last_paused=last == 0, from_1983=X.index.year >= 1983)
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
 y, output = fomc.target, fomc.outcomes["industrial_production"]
 names = {
     "outcome_names": {"industrial_production": "Industrial production, %"},
@@ -33,18 +31,15 @@ names = {
 # %%
 # Named candidates
 # ----------------
-# A candidate is a list of columns for an ordered probit, or columns and a score. The dummies are
-# those of :doc:`plot_2_policy_score`. They were chosen with all the decisions in view, which
-# flatters them here.
+# A candidate is a list of columns for an ordered probit, or columns and a score. The winner is the
+# score of :doc:`/guide/getting_started`; the others are poorer on purpose. The :doc:`dummies
+# <plot_2_policy_score>` were chosen with all the decisions in view, which flatters them here.
 
-short = ["last_change", "inflation_q0", "growth_q0", "growth_revision_q0"]
-richer = [*short, "last_sign", "last_paused", "from_1983"]
 candidates = {
     "Taylor rule": ["inflation_q0", "growth_q0"],
-    "Short": short,
-    "All forecasts": list(fomc.data),
-    "Dummies": richer,
-    "Dummies, multinomial": (richer, MultinomialPolicyScore()),
+    "No dummies": list(fomc.data),
+    "Dummies": list(X),
+    "Dummies, multinomial": (list(X), MultinomialPolicyScore()),
 }
 cv = PurgedTimeSeriesSplit(3, min_train_size=0.6)
 search = SpecificationSearch(candidates, cv=cv, random_state=0).fit(X, y)
@@ -61,7 +56,7 @@ print(search.summary()[columns].round(3).to_string(index=False))
 # %%
 # The test under each candidate
 # -----------------------------
-# The choice matters. Under the Taylor rule or all forecasts, surprises are related to output two
+# The choice matters. Under the three scores that fail, surprises are clearly related to output two
 # years later; under the winner they are not. The warnings are about the candidates that fail.
 
 test = ConditionalIndependenceTest(horizons=range(3, 37, 3))
@@ -71,10 +66,10 @@ plt.show()
 # %%
 # The responses under each candidate
 # ----------------------------------
-# The band is the winner's. The dummies lower the response to a cut more than they change that to
-# a hike.
+# The band is the winner's. The Taylor rule, which leaves out the last move and most forecasts,
+# gives much larger responses than the others.
 
-response = IPWImpulseResponse(horizons=36, method="innovation")
+response = IPWImpulseResponse(horizons=36, method="aipw")
 search.fit_each(response, outcomes=output).plot(**names)
 plt.show()
 
@@ -84,9 +79,9 @@ plt.show()
 # A Pipeline in a grid search
 # ---------------------------
 # scikit-learn's own search tunes a whole Pipeline: here the lags of the growth forecast and the
-# score's penalty. The outcomes are passed whole, and matched to each fold by date. The fits on the
-# folds would each warn of the first meetings, which have no lags, and some of their score. We
-# silence them, and check the winner afterwards.
+# score's ridge penalty. The outcomes are passed whole, and matched to each fold by date. The
+# folds would each warn of the first meetings, which have no lags, and of having few rows or poor
+# overlap. Only their scores are used, so we silence them, and check the winner afterwards.
 
 pipeline = Pipeline(
     [
@@ -100,8 +95,9 @@ grid = GridSearchCV(pipeline, settings, cv=cv)
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\d+ of \d+ rows have missing values", DataWarning)
-    warnings.filterwarnings("ignore", "The policy score misses something", InferenceWarning)
-    grid.fit(X[richer], y, response__outcomes=output)
+    warnings.filterwarnings("ignore", ".*a level has too few rows", DataWarning)
+    warnings.filterwarnings("ignore", category=OverlapWarning)
+    grid.fit(X, y, response__outcomes=output)
 
 # %%
 # The held-out log likelihood per decision; higher is better, so the lags do not help.

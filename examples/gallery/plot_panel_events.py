@@ -43,9 +43,10 @@ print(f"{y.sum()} reforms in {len(y):,} years at risk")
 # %%
 # Before and after
 # ----------------
-# Each horizon is measured from the year before the reform. With strain left out, the placebos give
-# the mistake away: the regions that reform were already falling behind, and the gain is too small.
-# With both covariates, the bands of the earlier years cover zero.
+# Each horizon is measured from the year before the reform. The earlier years are placebos: a reform
+# cannot have changed them. With strain left out, they give the mistake away: the regions that
+# reform were already falling behind, and the gain is too small. With both covariates, their bands
+# cover zero. ``estimand="att"`` averages the effect over the reforms that were made.
 
 settings = {"horizons": range(-6, 7), "response": "long_difference", "time_effects": True}
 weighted = IPWImpulseResponse(estimand="att", **settings).fit(X, y, outcomes=panel["income"])

@@ -2,8 +2,8 @@
 Output after one percentage point
 =================================
 
-The response of industrial production to the size of the FOMC's moves, with the regressors of Romer
-and Romer (2004).
+The response of industrial production to the size of the FOMC's moves. The covariates are those of
+:doc:`/guide/getting_started`, but a size needs a linear score and the innovation method.
 """
 
 import matplotlib.pyplot as plt
@@ -12,13 +12,15 @@ from sktscausal import IPWImpulseResponse, LinearPolicyScore
 from sktscausal.datasets import load_fomc
 
 fomc = load_fomc()
-meetings = fomc.frame.loc[fomc.data.index]
-X = meetings.filter(regex="^(OLDTARG|GRA[DY].|IGR[DY].|GRAU0)$")
-change, output = meetings["DTARG"], fomc.outcomes["industrial_production"]
+X = fomc.data.join(fomc.frame[["last_cut", "last_hike", "since_1975"]])
+change, output = fomc.frame["DTARG"].loc[X.index], fomc.outcomes["industrial_production"]
 
 # %%
-# The surprise is the intended change of the funds rate, less what the old rate and the staff's
-# forecasts predict. The response is in percent, per percentage point of surprise.
+# The surprise is the intended change of the funds rate, less what the covariates predict. The
+# response is in percent, per percentage point of surprise. Its band excludes zero at about two
+# years, where that for the average hike does not: here large moves count for more than small ones.
+# It also excludes zero in the first month, with the wrong sign: the FOMC may have seen strength
+# that the covariates miss.
 
 response = IPWImpulseResponse(LinearPolicyScore(), method="innovation", horizons=48)
 response.fit(X, change, outcomes=output).plot(
@@ -30,8 +32,8 @@ plt.show()
 print(response.summary().query("horizon in [12, 24, 36]").round(2).to_string(index=False))
 
 # %%
-# Which surprises is that an average over? Most are small, but the cut of April 1980, three points
-# deeper than expected, has a fifth of the weight.
+# Which surprises is that an average over? Most are small, but the cut of April 1980, over three
+# points deeper than expected, has a third of the weight.
 
 response.plot_surprise_weights().ax_.set_xlabel(
     "Surprise in percentage points (a mark for each meeting)"

@@ -54,7 +54,7 @@ def true_effect(quantiles, horizon, draws=200_000):
 # The tails do
 # ------------
 # At first the bottom tenth of growth falls and the top tenth rises, while the median stays put. The
-# test rejects that all quantiles move alike. The bands are pointwise, so a few miss the truth.
+# test rejects that all quantiles move alike. Each band is for one horizon, so a few miss.
 
 model = QuantileImpulseResponse(**settings).fit(X, y, outcomes=outcome)
 ax = model.plot(**names).ax_

@@ -31,12 +31,12 @@ output = lfilter([0, 1], [1, -0.8], noise - move - slump)
 # -------------
 # Both methods get the outlook as it is, and neither is told of the square. The local projection
 # finds that a hike is two and a half times as strong as a cut, and its bands exclude the truth.
-# The policy score, an ordered probit of the move on the outlook, recovers both responses.
+# Weighting by the policy score, an ordered probit of the move on the outlook, recovers both.
 
 X, outcome = pd.DataFrame({"outlook": outlook}), pd.Series(output, name="output")
 settings = {"horizons": 10, "response": "level", "freq": 1}
 fits = {
-    "Policy score": IPWImpulseResponse(method="innovation", **settings),
+    "Policy score": IPWImpulseResponse(method="aipw", **settings),
     "Local projection": LocalProjection(**settings),
 }
 for fit in fits.values():
