@@ -61,6 +61,7 @@ plt.show()
 # The first score fails all three :doc:`checks </guide/diagnostics>`, and the second passes them.
 # It also has the lower AIC, a measure of misfit that charges for each parameter. The dummies were
 # found in these same decisions, which flatters it: see :doc:`the steps </validation/lead_study>`.
+# The p-values there differ, because a fit with monthly outcomes pools two meetings in one month.
 
 for name, test in {"Ordered probit": first, "Multinomial, with dummies": second}.items():
     print(f"{name}: AIC {test.policy_score_.aic_:.0f}")
