@@ -48,7 +48,8 @@ RESULTS = {
     | _each("ipw-att-linear", _SCALED + "influential_dates predict", _ATT)
     | _each("ipw-att-no_intercept ipw-att-ridge", _SCALED, _ATT)
     | _each(
-        "refused-independence-unknown_function refused-ipw-clustered_series",
+        "refused-independence-unknown_function refused-ipw-clustered_series "
+        "refused-asymptotic-untransformed",
         "fit",
         "The message names a new choice.",
     )

@@ -37,6 +37,11 @@ def stored(release, name):
     return releases.read(release, releases.PICKLES)[name]
 
 
+def settings(estimator):
+    """Return the repr, less a default of Pipeline that scikit-learn 1.10 changed."""
+    return "".join(repr(estimator).split()).replace(",transform_input=None", "")
+
+
 def check(thing, release, name, *, refit=False, spared=()):
     expected = stored(release, name)["answers"]
     expected = answers.uncorrected(expected, name, corrected.PICKLES.get(release, {}))
@@ -71,7 +76,7 @@ def test_loaded_object_survives_deepcopy_and_another_pickle(release, name):
 def test_loaded_estimator_can_be_cloned_and_fitted_again(release, name):
     estimator = pickle.loads(stored(release, name)["pickle"])
     cloned = clone(estimator)
-    assert repr(cloned) == repr(estimator) == repr(pickles.CASES[name].estimator)
+    assert settings(cloned) == settings(estimator) == settings(pickles.CASES[name].estimator)
     with pytest.raises(NotFittedError):
         check_is_fitted(cloned)
     if pickles.needs_fit(name):

@@ -24,6 +24,7 @@ def test_the_system_is_asked_for_room():
     ("work", "array"),
     [
         (lambda fit: sk.LocalProjection(2).fit(X, y, **OUTCOMES), "Rows × responses"),
+        (lambda fit: sk.SimsTest().fit(X, y, **OUTCOMES), "Rows × outcomes × horizons"),
         (lambda fit: fit.test_state_difference(), "treated jointly"),
         (lambda fit: fit.summary(simultaneous=True), "treated jointly"),
         (lambda fit: LagTransformer(2).fit(X), "lagged values"),
@@ -32,7 +33,7 @@ def test_the_system_is_asked_for_room():
             (lambda fit, test=test: test.fit(X, y, **OUTCOMES), "Rows × levels")
             for test in (
                 sk.ConditionalIndependenceTest(critical_values=PolicyRedraw(19), horizons=1),
-                sk.ConditionalIndependenceTest(khmaladze=sk.KhmaladzeTransformer()),
+                sk.ConditionalIndependenceTest(khmaladze=sk.KhmaladzeTransformer(), horizons=1),
             )
         ],
     ],
