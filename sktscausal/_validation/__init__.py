@@ -22,6 +22,7 @@ from sktscausal._validation.parameters import (
     check_number,
     is_integer,
     random_generator,
+    warn_if_set,
 )
 from sktscausal._validation.warning import (
     Held,
@@ -60,6 +61,7 @@ __all__ = [
     "result_of",
     "unwrap",
     "warn",
+    "warn_if_set",
     "warns_once",
     "with_defaults",
     "without_warning",

@@ -1,13 +1,16 @@
 """Checks of single arguments. Each message names the argument, what it may be and what it was."""
 
+import inspect
 from collections.abc import Iterable, Sequence
+from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from sktscausal._validation import limits
-from sktscausal._validation.warning import listing
+from sktscausal._validation.warning import listing, warn
+from sktscausal.exceptions import DataWarning
 
 
 def is_integer(value: Any) -> bool:
@@ -21,6 +24,24 @@ def as_list(value: Any) -> list[Any]:
         return np.atleast_1d(value).tolist()
     several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     return list(value) if several else [value]
+
+
+def warn_if_set(settings: Any, names: Sequence[str], reason: str) -> None:
+    """Warn of settings that differ from their defaults, although ``reason`` leaves them unused."""
+    defaults = _defaults(type(settings))  # a user's subclass may take fewer arguments
+    changed = [n for n in names if n in defaults and _differs(getattr(settings, n), defaults[n])]
+    if changed:
+        these = "This setting has" if len(changed) == 1 else "These settings have"
+        warn(f"{these} no effect: {listing(changed)}. {reason}", DataWarning)
+
+
+@cache
+def _defaults(kind: type) -> dict[str, Any]:
+    return {name: one.default for name, one in inspect.signature(kind).parameters.items()}
+
+
+def _differs(value: Any, default: Any) -> bool:
+    return value is not default and not (np.isscalar(value) and value == default)
 
 
 def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:

@@ -40,10 +40,9 @@ from sktscausal._validation import (
     is_integer,
     listing,
     random_generator,
-    warn,
+    warn_if_set,
 )
 from sktscausal.critical_values import NullDistribution, Problem, Strategy
-from sktscausal.exceptions import DataWarning
 from sktscausal.independence._builder import ProcessBuilder
 from sktscausal.independence._process_result import ProcessResult, fitted_processes
 from sktscausal.independence._result import levels_to_test
@@ -192,6 +191,19 @@ def _builder(
 ) -> ProcessBuilder:
     smoothing = _read("rosenblatt", settings.rosenblatt, RosenblattTransformer, read_smoothing)
     scan = _read("khmaladze", settings.khmaladze, KhmaladzeTransformer, read_scan)
+    if smoothing is not None:
+        warn_if_set(
+            settings.rosenblatt,
+            ["columns", "passthrough"],
+            "A test transforms all of U. Leave that out of its RosenblattTransformer.",
+        )
+    if scan is not None:
+        warn_if_set(
+            settings.khmaladze,
+            ["policy_score", "scan", "policy", "covariates", "treatments", "baseline", "missing"],
+            "A test gives KhmaladzeTransformer its own score, data and levels, so set those on the "
+            "test. Choose what it scans with along.",
+        )
     if smoothing is not None and smoothing.random_ties:
         source = rng if smoothing.random_state is None else smoothing.random_state
         smoothing = replace(smoothing, random_state=int(random_generator(source).integers(2**63)))
@@ -219,12 +231,6 @@ def _find_scanned(
 ) -> int | Array | None:
     """Resolve ``along`` as a position in U or, for another column of X, as its values."""
     along, width = transformer.along, n_outcomes + len(conditioning)
-    if transformer.scan != 0:
-        warn(
-            f"A test does not use KhmaladzeTransformer's scan={transformer.scan!r}, which is a "
-            "column of the table given to its own fit. Choose what a test scans with along.",
-            DataWarning,
-        )
     if along is None:
         return None
     if isinstance(along, Integral) and is_integer(along) and -width <= int(along) < width:

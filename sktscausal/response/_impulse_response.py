@@ -25,7 +25,7 @@ from sktscausal._typing import (
     Response,
     Treatments,
 )
-from sktscausal._validation import check_flag, forget_fit, keep, result_of, warns_once
+from sktscausal._validation import check_flag, forget_fit, keep, result_of, warn_if_set, warns_once
 from sktscausal.covariance import Covariance
 from sktscausal.plotting import BalanceDisplay, OverlapDisplay, draw_fits
 from sktscausal.policy import Reacted, fit_policy, score_template
@@ -117,7 +117,7 @@ class IPWImpulseResponse(ResponseEstimator):
     trim : float, default=0.025
         Leave out a row if the score gives the treatment or the baseline this probability or less,
         because its inverse would be a huge weight. Under ``estimand="att"`` only the baseline's
-        probability counts. ``method="innovation"`` ignores this setting and ``trim_rule``.
+        probability counts. ``method="innovation"`` uses neither this nor ``trim_rule``.
     trim_rule : {"covariates", "realized"}, default="covariates"
         Which rows ``trim`` leaves out:
 
@@ -309,6 +309,8 @@ class IPWImpulseResponse(ResponseEstimator):
         count_workers(self.n_jobs)
         method = read_method(self.method)
         options = method._options(self)
+        if self.restriction is None:
+            warn_if_set(self, ["restriction_start"], "Set restriction, or leave that out.")
         study = prepare_with_outcomes(self, X, y, outcomes, self._declared_levels(), sample_weight)
         scored = fit_policy(score_template(self.policy_score, continuous=True), study)
         with nullcontext() if self.n_jobs is None else parallel_config(n_jobs=self.n_jobs):

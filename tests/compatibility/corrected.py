@@ -71,6 +71,7 @@ WARNINGS = {
         "fit",
         "The remedy for few units or common shocks names EqualWeightedCosine().",
     )
+    | _each("innovation-*-flipped-weak_overlap", "fit", "normalize has no effect, and warns.")
     | _each("ipw-arrays independence-arrays", "fit", "The remedy names index_by_time.")
     | _each("*-fomc", "fit", "The past and the date predict these surprises, and the fit says so.")
 }

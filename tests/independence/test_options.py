@@ -207,7 +207,7 @@ def test_a_scan_outside_u_has_no_tabulated_limit():
 
 
 def test_scan_is_not_ignored_in_silence():
-    with pytest.warns(DataWarning, match="scan='b'.* with along"):
+    with pytest.warns(DataWarning, match="'scan'.* with along"):
         fit(khmaladze=scanning(scan="b"))
 
 

@@ -9,6 +9,7 @@ from sktscausal._data import Sample
 from sktscausal._linalg import Regressors
 from sktscausal._storage import stored
 from sktscausal._typing import Array
+from sktscausal._validation import warn_if_set
 from sktscausal.policy import Propensity, Reaction
 from sktscausal.response._methods.protocol import ContrastMaker, SizedMaker
 from sktscausal.response._options import Options, WeightingSettings, read_options
@@ -45,6 +46,12 @@ class Innovation(BaseEstimator):
                 f"method='innovation' estimates the overlap-weighted effect only, not "
                 f"estimand={options.estimand!r}. Leave estimand out, or use method='aipw'."
             )
+        warn_if_set(
+            settings,
+            ["trim", "trim_rule", "normalize"],
+            "method='innovation' has no inverse weights to trim or normalise. Leave that out, or "
+            "use method='aipw'.",
+        )
         return replace(options, trim=None)
 
     def _needing_gradient(self, options: Options) -> str | None:
