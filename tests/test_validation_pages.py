@@ -89,6 +89,7 @@ VERDICTS = [
     (replicated, "replication_2016_average", "Published estimate", "Our estimate", 2),
     None,
     None,
+    None,
 ]
 
 # By page: the words around a figure, how it is found, and in which tables, columns and rows.

@@ -28,7 +28,8 @@ def as_list(value: Any) -> list[Any]:
 
 def warn_if_set(settings: Any, names: Sequence[str], reason: str) -> None:
     """Warn of settings that differ from their defaults, although ``reason`` leaves them unused."""
-    defaults = _defaults(type(settings))  # a user's subclass may take fewer arguments
+    kind: type = type(settings)
+    defaults = _defaults(kind)  # a user's subclass may take fewer arguments
     changed = [n for n in names if n in defaults and _differs(getattr(settings, n), defaults[n])]
     if changed:
         these = "This setting has" if len(changed) == 1 else "These settings have"

@@ -47,7 +47,7 @@ def index_by_time(
         How the times are written, if that cannot be inferred. For several columns, write their
         formats joined by ``"-"``. One of:
 
-        - A format of :meth:`~datetime.datetime.strptime`, in which ``%q`` is the quarter and
+        - A format of ``datetime.strptime``, in which ``%q`` is the quarter and
           ``%1950y`` is a two-digit year from 1950 to 2049.
         - Stata's numbers for quarters (``"%tq"``), months (``"%tm"``), half-years (``"%th"``),
           weeks (``"%tw"``), days (``"%td"``) or milliseconds (``"%tc"``).

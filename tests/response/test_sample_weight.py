@@ -136,7 +136,14 @@ def test_a_learner_that_takes_no_weights_is_named(settings):
         on_series(IPW(method="aipw", **settings), sample_weight=W)
 
 
-@pytest.mark.parametrize("routing", [False, True])
+routes_to_pipelines = pytest.mark.skipif(
+    sklearn.__version__.startswith("1.6."),
+    reason="scikit-learn 1.6 routes no weights to Pipeline.score, for its own estimators either.",
+)
+ROUTING = [False, pytest.param(True, marks=routes_to_pipelines)]
+
+
+@pytest.mark.parametrize("routing", ROUTING)
 @pytest.mark.parametrize("kind", [LocalProjection, IPW])
 def test_weights_reach_a_response_through_scikit_learn(kind, routing):
     data = economy(400, policy_strength=0.5)
@@ -160,7 +167,7 @@ def test_weights_reach_a_response_through_scikit_learn(kind, routing):
     assert folds["test_score"][0] == pytest.approx(held_out)
 
 
-@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("routing", ROUTING)
 def test_weights_reach_a_score_inside_a_search_over_a_pipeline(routing):
     with sklearn.config_context(enable_metadata_routing=routing):
         score, scaler = OrderedPolicyScore(), StandardScaler()
