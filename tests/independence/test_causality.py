@@ -127,7 +127,8 @@ def test_a_pipeline_of_the_transformers_gives_the_tests_residuals(data, directio
         policy="policy", covariates=list(data.data), direction=direction
     )
     rosenblatt = RosenblattTransformer(columns=["lead", "x0"], passthrough=True)
-    test = fit(data, outcomes, conditioning="x0", rosenblatt=rosenblatt, khmaladze=khmaladze)
+    own = BOTH | {"khmaladze": KhmaladzeTransformer(direction=direction)}
+    test = fit(data, outcomes, conditioning="x0", **own)
     table = data.data.assign(lead=-outcomes["output"].diff(-3), policy=data.target)
     chain = make_pipeline(rosenblatt, khmaladze).set_output(transform="pandas")
     assert_allclose(chain.fit_transform(table).dropna(), test.residuals(horizon=3), atol=1e-8)

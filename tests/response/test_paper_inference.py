@@ -142,7 +142,8 @@ def test_a_wald_test_of_one_response_is_its_t_test():
 
 def test_three_states_have_two_free_differences():
     states = pd.Series(np.arange(T) % 3, DATA.target.index)
-    model = printed(horizons=1, treatments=[1], states=states, method="innovation")
+    settings = {"covariance": VectorNeweyWest(), "small_sample": False, "method": "innovation"}
+    model = fit(DATA, horizons=1, treatments=[1], states=states, **settings)
     gaps = np.diff(np.eye(3), axis=0)
     gap, variance = gaps @ model.summary()["estimate"], gaps @ model.covariance_ @ gaps.T
     assert_chi_squared(model.test_state_difference("wald"), gap @ np.linalg.solve(variance, gap), 2)
