@@ -20,6 +20,7 @@ _EARLIEST_YEAR, _LATEST_YEAR = 1700, 2200
 _PAST_YEAR = 2030  # parsers put two-digit years in a window that ends later than this
 _LONG_GAP = 5  # years
 _MAY = 121  # days after January 1
+_FEW_DATES = 64
 
 
 def by_time(arguments: str = "'date'") -> str:
@@ -65,7 +66,8 @@ def check_dates(times: Array, index: pd.Index, what: str) -> None:
         raise refuse("include the year 1, as when 'Jan-01' is read as a day and not as 2001")
     if last_year - first_year in (98, 99, 100) and last_year > _PAST_YEAR:
         _warn_of_two_centuries(times, what)
-    if max(_day_of_year(first), _day_of_year(last)) >= _MAY or _day_of_year(times).max() >= _MAY:
+    # Most dates are cleared by a few of them, which saves converting all.
+    if any(_day_of_year(some).max() >= _MAY for some in (times[:_FEW_DATES], times)):
         return
     days = np.unique(times.astype("datetime64[D]"))
     n_years = len(np.unique(_year(days)))

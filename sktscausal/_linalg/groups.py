@@ -67,6 +67,10 @@ class Groups:
 
     def sums(self, values: Array) -> Array:
         """Add up the rows of each group."""
+        if self._is_table:
+            table = values.reshape(*values.shape[:-1], *self.sizes)
+            of_first, of_second = table @ np.ones(self.sizes[1]), np.ones(self.sizes[0]) @ table
+            return np.concatenate([of_first, of_second], axis=-1)
         flat = values.reshape(-1, values.shape[-1])
         if flat.flags.c_contiguous and len(flat) <= _FEW_SERIES:  # which saves a transposed copy
             sums = np.array([self._members @ series for series in flat])
@@ -76,10 +80,22 @@ class Groups:
 
     def spread(self, effects: Array) -> Array:
         """Give each row the sum of its groups' effects."""
+        if self._is_table:
+            first, second = self.parts
+            table = effects[..., first, None] + effects[..., None, second]
+            return table.reshape(*effects.shape[:-1], self.codes.shape[1])
         total = effects.take(self.places[0], axis=-1)
         for places in self.places[1:]:
             total += effects.take(places, axis=-1)
         return total
+
+    @cached_property
+    def _is_table(self) -> bool:
+        """Whether the rows are all pairs of groups in order, so that none needs looking up."""
+        if len(self.sizes) == 1 or self.codes.shape[1] != self.sizes[0] * self.sizes[1]:
+            return False
+        cells = self.codes[0] * self.sizes[1] + self.codes[1]
+        return np.array_equal(cells, np.arange(len(cells)))
 
     @cached_property
     def _members(self) -> sparse.csr_array:

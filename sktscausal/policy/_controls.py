@@ -25,8 +25,9 @@ def check_controls(decisions: Decisions) -> None:
 
 def _refuse_exact_rule(decisions: Decisions) -> None:
     """Refuse a policy that steps with one covariate, where only linearity identifies anything."""
-    by_level = [decisions.X.values[decisions.codes == k] for k in np.flatnonzero(decisions.counts)]
-    low, high = (np.array([end(rows, axis=0) for rows in by_level]) for end in (np.min, np.max))
+    columns, occurring = decisions.X.values.T, np.flatnonzero(decisions.counts)
+    by_level = [columns.compress(decisions.codes == level, axis=1) for level in occurring]
+    low, high = (np.array([end(rows, axis=1) for rows in by_level]) for end in (np.min, np.max))
     decides = (low[1:] > high[:-1]).all(axis=0) | (high[1:] < low[:-1]).all(axis=0)
     if decides.any():
         column = f"Column {decisions.X.names[decides.argmax()]!r} of X"
