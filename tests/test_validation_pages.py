@@ -108,7 +108,11 @@ QUOTES = {
         ("find {} on average", span, "wrong_bands_nonlinear", "Mean est", "^(?!Local)"),
         ("projection finds {}", most, "wrong_bands_nonlinear", "Mean est", "^Local"),
     ],
-    "checks": [("at most {} of the fits", most, "checks_right", "warns")],
+    "checks": [
+        ("at most {} of the fits", most, "checks_right", "warns"),
+        ("``placebo`` fails in up to {}", most, "checks_right", "placebo", "^(?!.*all rows)"),
+        ("``drift`` fails in up to {}", most, "checks_right", "drift"),
+    ],
     "size": [
         ("in {} of the samples", span, "size_default", "rejects"),
         ("does so in {}", span, "size_redraw", "rejects"),
