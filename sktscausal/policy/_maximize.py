@@ -17,7 +17,7 @@ from sktscausal.policy._model import (
     ParametricModel,
     invert_curvature,
 )
-from sktscausal.policy._newton import maximize
+from sktscausal.policy._newton import MAX_STEPS, maximize
 from sktscausal.policy._profile import Profile, effect_terms
 
 
@@ -64,7 +64,8 @@ def fit_model(
 
     solved = None if profile is None else profile.at_maximum(best.params, FLAT_CURVATURE)
     curvature = best.curvature if solved is None else solved.evaluation[2] + np.diag(penalty)
-    bread, flat = invert_curvature(curvature[np.ix_(active, active)], len(Z))
+    on_ridge = not (likelihood.concave or best.converged) and best.n_iter == MAX_STEPS
+    bread, flat = invert_curvature(curvature[np.ix_(active, active)], len(Z), on_ridge)
     params, penalty = best.params[active], penalty[active]
     model = ParametricModel(likelihood, design, params, bread, flat, present, len(used.levels))
     if solved is not None and groups is not None and certain is not None:

@@ -137,8 +137,13 @@ class ParametricModel:
         return np.linalg.norm(to_raw @ self.flat, axis=1) > 1e-3 * np.linalg.norm(to_raw, axis=1)
 
 
-def invert_curvature(curvature: Array, n_rows: int) -> tuple[Array, Array]:
-    """Return the inverse over the curved directions, and the flat directions."""
+def invert_curvature(curvature: Array, n_rows: int, on_ridge: bool) -> tuple[Array, Array]:
+    """Return the inverse over the curved directions, and the flat directions.
+
+    ``on_ridge`` says that the search was still climbing when it ran out of steps. Such a ridge
+    bends, so its curvature at the last point may be well above zero, and is only the smallest.
+    """
     values, vectors = np.linalg.eigh(curvature)
     curved = values > FLAT_CURVATURE * n_rows
+    curved[:1] &= not on_ridge
     return (vectors[:, curved] / values[curved]) @ vectors[:, curved].T, vectors[:, ~curved]

@@ -159,13 +159,15 @@ def test_one_column_as_floor_and_ceiling_leaves_its_rows_out():
     )
 
 
-def test_a_spread_that_vanishes_is_separation():
-    calm = X[["x"]].assign(calm=X["low"])
-    y = Y.where(X["low"] == 0, 0)
+@pytest.mark.parametrize("first", range(12))  # where the search stops turns on rounding
+def test_a_spread_that_vanishes_is_separation(first):
+    calm = X[["x"]].assign(calm=X["low"]).iloc[first:]
+    y = Y.where(X["low"] == 0, 0).iloc[first:]
     with pytest.warns(SeparationWarning, match="column 'calm' of X.*floor="):
         score = OrderedPolicyScore(scale="calm").fit(calm, y)
-    assert np.isnan(score.summary().set_index("term").loc["scale[calm]", "std_error"])
-    assert_allclose(score.predict_proba(calm)[X["low"] == 1, 1], 1)
+    errors = score.summary().set_index("term")["std_error"]
+    assert errors.index[errors.isna()].tolist() == ["scale[calm]"]
+    assert_allclose(score.predict_proba(calm)[calm["calm"] == 1, 1], 1)
     assert OrderedPolicyScore(scale="calm", alpha=0.1).fit(calm, y).summary().notna().all(axis=None)
 
 
