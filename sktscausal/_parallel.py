@@ -5,11 +5,11 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias, TypeVar
 
-import numpy as np
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
+from sktscausal._linalg import reuse_freed_memory
 from sktscausal._progress import progress, without_progress
 from sktscausal._validation import Held, holding_warnings, is_integer, release
 
@@ -17,13 +17,17 @@ _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 _Foreign: TypeAlias = list[tuple[str, type[Warning], str, int]]
 _TASKS_PER_WORKER = 8
-_LARGER_BLOCK = 2**20
+
+
+def check_jobs(n_jobs: Any) -> None:
+    """Refuse an ``n_jobs`` that stands for no number of workers."""
+    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
 
 
 def count_workers(n_jobs: Any) -> int:
     """Check ``n_jobs`` and return the number of workers that it stands for."""
-    if n_jobs is not None and (not is_integer(n_jobs) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or a non-zero integer; got {n_jobs!r}.")
+    check_jobs(n_jobs)
     return effective_n_jobs(n_jobs)
 
 
@@ -31,7 +35,8 @@ def run_tasks(
     function: Callable[[_Task], _Result], tasks: Sequence[_Task], n_jobs: int | None, label: str
 ) -> list[_Result]:
     """Apply ``function`` to each task, showing a progress bar once the work proves long."""
-    if count_workers(n_jobs) == 1 or len(tasks) <= 1:
+    check_jobs(n_jobs)
+    if len(tasks) <= 1 or count_workers(n_jobs) == 1:
         finished: Iterator[tuple[_Result, Held, _Foreign]] = (
             (*_run_one(function, task), []) for task in tasks
         )
@@ -76,8 +81,6 @@ def _run_in_worker(
 
 
 def _run_one(function: Callable[[_Task], _Result], task: _Task) -> tuple[_Result, Held]:
-    # Until glibc has seen a larger block freed, it returns each array's memory to the system,
-    # which nearly doubles the time of a test on a few hundred rows.
-    np.empty(_LARGER_BLOCK)
+    reuse_freed_memory()
     with holding_warnings() as held:
         return function(task), held

@@ -13,9 +13,11 @@ from sktscausal._linalg.absorbed import (
 from sktscausal._linalg.arrays import (
     column_dots,
     dot,
+    is_ascending,
     normal_density,
     normal_quantiles,
     ratio,
+    reuse_freed_memory,
     slices,
     standardize,
     sum_of_rows,
@@ -32,7 +34,7 @@ from sktscausal._linalg.least_squares import (
     on_all_rows,
     pseudo_inverse,
 )
-from sktscausal._linalg.symmetric import eigen_power, whitener
+from sktscausal._linalg.symmetric import eigen_power, triangular_whitener, whitener
 
 __all__ = [
     "BLOCK_ROWS",
@@ -54,16 +56,19 @@ __all__ = [
     "find_design",
     "inflation",
     "invert_gram",
+    "is_ascending",
     "normal_density",
     "normal_quantiles",
     "on_all_rows",
     "pseudo_inverse",
     "ratio",
+    "reuse_freed_memory",
     "row_forms",
     "slices",
     "standardize",
     "sum_of_rows",
     "total",
+    "triangular_whitener",
     "whitener",
     "with_columns",
     "with_effects",

@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from sktscausal._linalg.groups import GroupInverse, Groups
-from sktscausal._linalg.symmetric import eigen_power
+from sktscausal._linalg.symmetric import eigen_power, inverse_root
 from sktscausal._storage import record
 from sktscausal._typing import Array
 
@@ -127,7 +127,7 @@ def with_columns(matrix: AnyColumns, more: Array) -> AnyColumns:
     """Add columns, in front of any effects."""
     if isinstance(matrix, WithEffects):
         return replace(matrix, values=np.vstack([matrix.values.T, more.T]).T)
-    return np.hstack([matrix, more])
+    return np.concatenate([matrix, more], axis=1)
 
 
 def invert_gram(matrices: Sequence[AnyColumns], weights: Sequence[Array], floor: float) -> Inverse:
@@ -137,7 +137,8 @@ def invert_gram(matrices: Sequence[AnyColumns], weights: Sequence[Array], floor:
         grams = [
             (one.T * w) @ one for one, w in zip(map(np.asarray, matrices), weights, strict=True)
         ]
-        return eigen_power(np.sum(grams, axis=0), -1, floor * len(first))
+        root = inverse_root(np.sum(grams, axis=0), floor * len(first))
+        return root @ root.T
     width, n_own = len(first.loadings), first.values.shape[1]
     gram, within = np.zeros((n_own, n_own)), np.zeros((width, width, len(first)))
     cross = np.zeros((n_own, width, first.groups.count))

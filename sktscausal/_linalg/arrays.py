@@ -7,12 +7,14 @@ from scipy import special
 
 from sktscausal._typing import Array
 
+_LARGER_BLOCK = 2**20
+
 
 def standardize(values: Array) -> Array:
     """Give each column mean 0 and variance 1; a constant column becomes 0."""
-    varies = values.max(axis=0) > values.min(axis=0)
-    centred = values - values.mean(axis=0)
-    return varies * centred / np.where(varies, centred.std(axis=0), 1.0)
+    centred = np.subtract(values, values[:1], dtype=float)  # a constant leaves no rounding error
+    centred -= centred.sum(axis=0) / len(values)
+    return ratio(centred, np.sqrt(column_dots(centred, centred) / len(values)))
 
 
 def column_dots(left: Array, right: Array) -> Array:
@@ -32,8 +34,24 @@ def dot(left: Array, right: Array) -> Array:
 
 def ratio(numerator: Array, denominator: Array) -> Array:
     """Divide, giving 0 where the denominator is 0."""
-    out = np.zeros(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)))
-    return np.divide(numerator, denominator, out=out, where=denominator != 0)
+    defined = np.not_equal(denominator, 0)
+    if np.count_nonzero(defined) == defined.size:
+        return np.divide(numerator, denominator)
+    out = np.zeros(np.broadcast(numerator, denominator).shape)
+    return np.divide(numerator, denominator, out=out, where=defined)
+
+
+def is_ascending(values: Array) -> bool:
+    """Tell whether each value is larger than the one before."""
+    return bool(np.count_nonzero(values[1:] > values[:-1]) >= len(values) - 1)
+
+
+def reuse_freed_memory() -> None:
+    """Make glibc keep the memory of freed arrays, which it does once it has freed a larger one.
+
+    Until then it returns each to the system, which nearly doubles the time of a small fit.
+    """
+    np.empty(_LARGER_BLOCK)
 
 
 def slices(length: int, size: int) -> Iterator[slice]:

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from sktscausal._linalg.arrays import ratio, slices
+from sktscausal._linalg.arrays import column_dots, ratio, slices
 from sktscausal._linalg.groups import GroupInverse, Groups
-from sktscausal._linalg.symmetric import whitener
+from sktscausal._linalg.symmetric import triangular_whitener, whitener
 from sktscausal._storage import record
 from sktscausal._typing import Array
 
 BLOCK_ROWS = 8192
 _COLLINEAR = 1e-7
 _CONSTANT = 1e-13
+# If their correlations have no eigenvalue below this, columns are far from collinear, and need no
+# QR to be decorrelated to about 1e-9.
+_WELL_APART = 1e-7
 
 
 @record("design")
@@ -29,11 +32,11 @@ class Design:
     @property
     def redundant(self) -> Array:
         """Which columns are constant, or combinations of those before them."""
-        return np.count_nonzero(self.basis, axis=1) == 0
+        return np.logical_not(self.basis.any(axis=1))
 
     def apply(self, X: Array) -> Array:
-        """Return Z."""
-        return (X - self.mean) @ self.basis
+        """Return Z, with whole columns in memory, as weighting its rows is then faster."""
+        return (self.basis.T @ (X - self.mean).T).T
 
 
 @record("basis")
@@ -57,7 +60,9 @@ class Basis:
     def apply(self, X: Array) -> Array:
         """Return the regressors."""
         whitened = self.design.apply(X)
-        return np.column_stack([np.ones(len(X)), whitened]) if self.intercept else whitened
+        if not self.intercept:
+            return whitened
+        return np.concatenate([np.ones((1, len(X))), whitened.T]).T
 
 
 def find_design(X: Array, orthonormal: bool = True, groups: Groups | None = None) -> Design:
@@ -66,25 +71,37 @@ def find_design(X: Array, orthonormal: bool = True, groups: Groups | None = None
     With ``groups`` that is done to what their effects leave of the columns.
     """
     n_rows, n_columns = X.shape
-    mean = X.mean(axis=0)
+    mean = X.sum(axis=0) / n_rows
     centred = X - mean
-    scale = np.sqrt(np.einsum("tc,tc->c", centred, centred) / n_rows)
-    kept = np.flatnonzero(scale > _CONSTANT * np.abs(mean))
+    scale = np.sqrt(column_dots(centred, centred) / n_rows)
+    (kept,) = (scale > _CONSTANT * np.abs(mean)).nonzero()
     if groups is not None:
         inverse = GroupInverse.of(groups, np.ones((1, 1, n_rows)), _CONSTANT * groups.count)
         centred -= groups.spread(inverse.solve(groups.sums(centred.T)[:, None]))[:, 0].T
-    mixing = np.eye(len(kept))
-    if len(kept) and (orthonormal or len(kept) < n_rows):
-        kept, triangle = _independent(centred, scale * np.sqrt(n_rows), kept)
-        mixing = lapack.dtrtri(triangle)[0] if orthonormal and len(kept) else np.eye(len(kept))
+    if orthonormal or len(kept) < n_rows:
+        kept, mixing = _independent(centred, scale * n_rows**0.5, kept)
     basis = np.zeros((n_columns, len(kept)))
-    basis[kept] = mixing / scale[kept, None]
+    basis[kept] = (mixing if orthonormal else np.eye(len(kept))) / scale[kept, None]
     return Design(mean, scale, basis)
 
 
 def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:
-    """Drop columns that those before them explain; return the rest and their QR triangle."""
+    """Drop columns that those before them explain; return the rest, and what decorrelates them."""
+    sizes, gram = norms[columns], centred.T @ centred
+    if len(columns) < len(gram):
+        gram = gram[np.ix_(columns, columns)]
+    mixing = triangular_whitener(gram / sizes / sizes[:, None], _WELL_APART)
+    if mixing is None:
+        columns, triangle = _independent_by_qr(centred, norms, columns)
+        mixing = lapack.dtrtri(triangle)[0] if len(columns) else triangle
+    return columns, mixing
+
+
+def _independent_by_qr(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:
+    """Return the columns that those before them do not explain, and their QR triangle."""
     triangle: Any = np.empty((0, len(columns)))
+    if not len(columns):
+        return columns, triangle
     for rows in slices(len(centred), BLOCK_ROWS):
         triangle = np.linalg.qr(np.vstack([triangle, centred[rows, columns]]), mode="r")
     triangle /= norms[columns]

@@ -20,6 +20,7 @@ from sktscausal._linalg.absorbed import (
     row_forms,
 )
 from sktscausal._linalg.arrays import ratio, total
+from sktscausal._linalg.symmetric import inverse_root
 from sktscausal._typing import Array
 
 # Variance per row below which a direction of a whitened design counts as absent.
@@ -50,11 +51,12 @@ class Regressors:
             ranks = np.reshape([inverse.rank for inverse in absorbed.inverses], (-1, 1, 1))
             return LeastSquares(self.values, mask, weights, absorbed, ranks)
         # A horizon usually loses a few rows only, so taking them out is cheaper than starting anew.
-        grams = [self._gram - self._gram_of(self.rows & ~rows) for rows in mask[:, 0]]
-        scales, vectors = np.linalg.eigh(np.stack(grams))
-        present = scales[:, None] > FLAT * len(self.rows)
-        root = vectors / np.sqrt(np.where(present, scales[:, None], np.inf))
-        return LeastSquares(self.values, mask, weights, _Dense(self.values, root), total(present))
+        floor = FLAT * len(self.rows)
+        roots = [
+            inverse_root(self._gram - self._gram_of(lost), floor) if lost.any() else self._root
+            for lost in self.rows & ~mask[:, 0]
+        ]
+        return _dense(self.values, mask, weights, roots)
 
     def has_spare_rows(self) -> bool:
         """Tell whether there are enough rows when none is missing."""
@@ -67,8 +69,13 @@ class Regressors:
     def _gram(self) -> Array:
         return self._gram_of(self.rows)
 
+    @cached_property
+    def _root(self) -> Array:
+        return inverse_root(self._gram, FLAT * len(self.rows))
+
     def _gram_of(self, rows: Array) -> Array:
-        values = np.asarray(self.values)[rows]
+        values = np.asarray(self.values)
+        values = values if rows.all() else values[rows]
         return (values.T if self.weights is None else values.T * self.weights[rows]) @ values
 
 
@@ -121,7 +128,7 @@ class LeastSquares:
 
     @cached_property
     def _is_whole(self) -> bool:
-        return bool(self.mask.all())
+        return bool(np.count_nonzero(self.mask) == self.mask.size)
 
 
 @dataclass(frozen=True)
@@ -139,6 +146,15 @@ class _Dense:
         whitened = self.design[used] @ self.root
         forms[:, used] = np.einsum("ptd,ptd->pt", whitened, whitened)
         return forms
+
+
+def _dense(design: Array, mask: Array, weights: Array, roots: list[Array]) -> LeastSquares:
+    """Stack the patterns' inverse roots. An absent direction leaves a column of zeros."""
+    width, ranks = design.shape[1], np.array([[[root.shape[1]]] for root in roots])
+    stacked = np.zeros((len(roots), width, width))
+    for place, root in zip(stacked, roots, strict=True):
+        place[:, : root.shape[1]] = root
+    return LeastSquares(design, mask, weights, _Dense(design, stacked), ranks)
 
 
 @dataclass(frozen=True)
@@ -178,8 +194,10 @@ class _Absorbed:
 
 def on_all_rows(design: AnyColumns) -> LeastSquares:
     """Prepare regressions on every row of a design whose columns have about unit variance."""
-    every_row = np.ones(len(design), dtype=bool)
-    return Regressors(design, every_row).on(every_row[None, None])
+    mask = np.ones((1, 1, len(design)), dtype=bool)
+    if isinstance(design, WithEffects):
+        return Regressors(design, mask[0, 0]).on(mask)
+    return _dense(design, mask, mask, [inverse_root(design.T @ design, FLAT * len(design))])
 
 
 def pseudo_inverse(design: Array, tolerance: float) -> Array:

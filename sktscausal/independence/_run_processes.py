@@ -15,7 +15,7 @@ from sklearn.base import clone
 from sktscausal._checks import ScoreEvidence
 from sktscausal._data import Moves, OutcomeStudy, Study, Table, column_positions
 from sktscausal._linalg import find_design
-from sktscausal._parallel import count_workers, run_tasks
+from sktscausal._parallel import check_jobs, run_tasks
 from sktscausal._process import (
     AnySurprises,
     ContinuousSurprises,
@@ -96,7 +96,7 @@ class Subjects:
 def check_process_settings(settings: ProcessSettings) -> None:
     """Refuse what can be refused before any work is done."""
     check_flag("center", settings.center)
-    count_workers(settings.n_jobs)
+    check_jobs(settings.n_jobs)
     if settings.critical_values is not None:
         strategy = settings.critical_values
         check_methods("critical_values", strategy, ["null_distribution"], "PolicyRedraw()")

@@ -22,6 +22,7 @@ from sktscausal._data import (
     warn_if_split_by_position,
     weight_params,
 )
+from sktscausal._linalg import is_ascending
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal._validation import (
@@ -112,7 +113,7 @@ class FittedScore:
         model = result_of(score).model
         to_outer = self.positions[np.searchsorted(self.estimator.classes_, score.levels_)]
         present = to_outer[model.present]
-        if (np.diff(present) < 0).any():
+        if not is_ascending(present):
             raise ValueError(
                 "The levels of the chosen policy score are in another order than those of y. "
                 "State the order once, as an ordered Categorical y."
@@ -173,7 +174,7 @@ def score_template(policy_score: Any, continuous: bool = False) -> Any:
 def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     """Fit a clone of ``template`` to complete rows."""
     refuse_frozen("policy_score", template)
-    levels, estimator = decisions.levels, clone(template)
+    levels, estimator = decisions.levels, _unfitted(template)
     dummies = hand_over(estimator, decisions.effects)
     if isinstance(estimator, LinearPolicyScore):
         keep(estimator, estimate_reaction(estimator, decisions, decisions))
@@ -190,6 +191,15 @@ def fit_score(template: Any, decisions: Decisions) -> FittedScore:
     with without_warning(INCIDENTAL_PARAMETERS):  # only the probabilities matter here
         fitted = _fit_clone(estimator, given, levels, decisions.codes, X.index, params)
     return replace(fitted, dummies=dummies)
+
+
+def _unfitted(template: Any) -> Any:
+    """Do as ``clone``, which takes a fifth as long as the default score's whole fit."""
+    default = OrderedPolicyScore()
+    is_default = type(template) is OrderedPolicyScore and all(
+        value is vars(default).get(name, ...) for name, value in vars(template).items()
+    )
+    return default if is_default else clone(template)
 
 
 def fit_classifier(

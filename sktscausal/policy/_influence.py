@@ -89,7 +89,8 @@ def covariance_along(
     It is the inverse curvature, in a sandwich under a penalty, weights or an objective that is no
     likelihood. Directions that stop short of the effects are 0 in them.
     """
-    directions = np.pad(directions, ((0, 0), (0, len(penalty) - directions.shape[1])))
+    if n_effects := len(penalty) - directions.shape[1]:
+        directions = np.pad(directions, ((0, 0), (0, n_effects)))
     weights = training.relative_weights
     if weights is None and model.likelihood.is_exact:
         steps = directions @ model.bread

@@ -65,7 +65,7 @@ def fit_model(
     solved = None if profile is None else profile.at_maximum(best.params, FLAT_CURVATURE)
     curvature = best.curvature if solved is None else solved.evaluation[2] + np.diag(penalty)
     on_ridge = not (likelihood.concave or best.converged) and best.n_iter == MAX_STEPS
-    bread, flat = invert_curvature(curvature[np.ix_(active, active)], len(Z), on_ridge)
+    bread, flat = invert_curvature(curvature[active][:, active], len(Z), on_ridge)
     params, penalty = best.params[active], penalty[active]
     model = ParametricModel(likelihood, design, params, bread, flat, present, len(used.levels))
     if solved is not None and groups is not None and certain is not None:

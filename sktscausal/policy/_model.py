@@ -14,6 +14,7 @@ from sktscausal._linalg import (
     Inverse,
     WithEffects,
     slices,
+    triangular_whitener,
 )
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -107,13 +108,18 @@ class ParametricModel:
             probabilities[rows, self.present] = likelihood.probabilities(params, Z[rows])
         return probabilities
 
-    def log_gradient(self, Z: Array, level: int) -> Array:
-        """Differentiate log P(level) in ``params``; it stays finite where P underflows."""
-        if level not in self.present:
-            return np.zeros((len(Z), len(self.params)))
+    def log_gradient(self, Z: Array, level: int | Array) -> Array:
+        """Differentiate log P(level) in ``params``; it stays finite where P underflows.
+
+        Each row may have its own level. One that never occurred has the gradient 0.
+        """
         likelihood, params, own = self.evaluated()
-        codes = np.full(len(Z), np.searchsorted(self.present, level))
-        return likelihood.log_gradient(params, Z, codes)[:, own]
+        numbers = np.full(self.n_levels, -1)
+        numbers[self.present] = np.arange(len(self.present))
+        codes = np.full(len(Z), numbers[level])
+        gradient = likelihood.log_gradient(params, Z, np.maximum(codes, 0))[:, own]
+        gradient[codes < 0] = 0.0
+        return gradient
 
     def row_gradients(self, Z: Array, codes: Array) -> Array:
         """Return each row's part of the objective's gradient in ``params``."""
@@ -134,6 +140,8 @@ class ParametricModel:
 
     def unbounded(self, to_raw: Array) -> Array:
         """Tell which rows of ``to_raw`` move along a direction of perfect prediction."""
+        if not self.flat.size:
+            return np.zeros(len(to_raw), dtype=bool)
         return np.linalg.norm(to_raw @ self.flat, axis=1) > 1e-3 * np.linalg.norm(to_raw, axis=1)
 
 
@@ -143,6 +151,9 @@ def invert_curvature(curvature: Array, n_rows: int, on_ridge: bool) -> tuple[Arr
     ``on_ridge`` says that the search was still climbing when it ran out of steps. Such a ridge
     bends, so its curvature at the last point may be well above zero, and is only the smallest.
     """
+    root = None if on_ridge else triangular_whitener(curvature, FLAT_CURVATURE * n_rows)
+    if root is not None:
+        return root @ root.T, np.empty((len(root), 0))
     values, vectors = np.linalg.eigh(curvature)
     curved = values > FLAT_CURVATURE * n_rows
     curved[:1] &= not on_ridge

@@ -15,6 +15,7 @@ from sktscausal.policy._newton import Evaluation
 
 _UNDERFLOW = 1e-280
 FAR = 1e100  # stands for infinity, and gives 0 rather than NaN when multiplied by a zero density
+_SIDES = np.array([[0], [1]])  # added to a level, these number its lower and its upper threshold
 
 
 class Link(NamedTuple):
@@ -70,24 +71,26 @@ class OrderedLikelihood(Likelihood):
     def start(self, Z: Array, codes: Array, alpha: float = 0.0) -> Array:
         """Solve the model as if the index were normal, which saves about two Newton steps."""
         link, shares = LINKS[self.link], np.bincount(codes) / len(codes)
-        below = np.cumsum(shares)[:-1]
-        density = np.exp(LINKS["probit"].log_pdf(special.ndtri(below)))
-        latent = (np.append(0, density) - np.append(density, 0)) / shares  # its mean by level
+        below, density = shares[:-1].cumsum(), np.zeros(len(shares) + 1)
+        density[1:-1] = np.exp(LINKS["probit"].log_pdf(special.ndtri(below)))
+        latent = (density[:-1] - density[1:]) / shares  # its mean by level
         slopes = latent[codes] @ Z / (len(Z) * (shares @ latent**2))
         index = Z @ slopes
-        slopes *= slopes @ slopes / max(index @ index / len(Z), 1e-300)  # 1 if Z is orthonormal
-        explained = min(float(np.mean((Z @ slopes) ** 2)), 0.9)
+        variance = float(index @ index) / len(Z)
+        factor = float(slopes @ slopes) / max(variance, 1e-300)  # 1 if Z is orthonormal
+        explained = min(factor**2 * variance, 0.9)
         spread = link.quantile(np.array(0.8413))  # the link's counterpart of one standard deviation
-        return np.concatenate([spread * slopes, link.quantile(below)]) / np.sqrt(1 - explained)
+        start = np.concatenate([spread * factor * slopes, link.quantile(below)])
+        return start / (1 - explained) ** 0.5
 
     def allows(self, params: Array, Z: Array) -> bool:
-        return bool((params[Z.shape[1] + 1 :] > params[Z.shape[1] : -1]).all())
+        return all(lower < upper for lower, upper in pairwise(params[Z.shape[1] :].tolist()))
 
     def objective(self, Z: Array, codes: Array, weights: Array) -> Callable[[Array], Evaluation]:
         link, n_slopes = LINKS[self.link], Z.shape[1]
-        sides = np.stack([codes, codes + 1])
-        # Rows that pick out the lower and the upper threshold of each decision.
-        picks = np.eye(self.n_levels + 1)[:, 1:-1][sides]
+        sides = codes + _SIDES
+        picks = self._picks(sides)
+        flat_picks = picks.reshape(len(picks), -1)
 
         def evaluate(params: Array) -> Evaluation:
             curvature = np.zeros((len(params), len(params)))
@@ -98,20 +101,18 @@ class OrderedLikelihood(Likelihood):
             # Minus the second derivatives of log p in each bound, and in the two together.
             weighted = weights * slope
             own, cross = weighted * (slope - link.log_slope(bounds)), weighted[0] * slope[1]
-            by_side = own[..., None] * picks + cross[:, None] * picks[::-1]
-            mixed = by_side[0] + by_side[1]
-            flat_picks = picks.reshape(-1, self.n_levels - 1)
+            by_side = own * picks + cross * picks[:, ::-1]
             curvature[:n_slopes, :n_slopes] = (Z.T * (own[0] + own[1] + 2 * cross)) @ Z
-            curvature[n_slopes:, :n_slopes] = -(mixed.T @ Z)
+            curvature[n_slopes:, :n_slopes] = -((by_side[:, 0] + by_side[:, 1]) @ Z)
             curvature[:n_slopes, n_slopes:] = curvature[n_slopes:, :n_slopes].T
-            curvature[n_slopes:, n_slopes:] = flat_picks.T @ by_side.reshape(flat_picks.shape)
-            by_slope, by_threshold = -(weighted[0] + weighted[1]) @ Z, weighted.ravel() @ flat_picks
+            curvature[n_slopes:, n_slopes:] = by_side.reshape(flat_picks.shape) @ flat_picks.T
+            by_slope, by_threshold = -(weighted[0] + weighted[1]) @ Z, flat_picks @ weighted.ravel()
             return float(weights @ log_p), np.concatenate([by_slope, by_threshold]), curvature
 
         return evaluate
 
     def index_terms(self, params: Array, Z: Array, codes: Array) -> IndexTerms:
-        sides = np.stack([codes, codes + 1])
+        sides = codes + _SIDES
         bounds = self._bounds(params, Z, sides)
         log_p, slope = self._log_probability(bounds)
         both = slope[0] + slope[1]
@@ -122,22 +123,25 @@ class OrderedLikelihood(Likelihood):
         return IndexTerms(log_p, -both[None], bends[None])
 
     def probabilities(self, params: Array, Z: Array) -> Array:
-        levels = np.arange(self.n_levels)[:, None]
-        bounds = self._bounds(params, Z, np.stack([levels, levels + 1]))
-        return np.exp(log_interval(LINKS[self.link], bounds)).T
+        bounds = self._bounds(params, Z, np.arange(self.n_levels + 1)[:, None])
+        # F is split into 0 or 1 and the near tail, so that small probabilities never cancel.
+        passed, tails = bounds > 0, np.zeros(bounds.shape)
+        tails[1:-1] = np.copysign(LINKS[self.link].cdf(-np.abs(bounds[1:-1])), 0.5 - passed[1:-1])
+        return (tails[1:] - tails[:-1] + (passed[1:] > passed[:-1])).T
 
     def log_gradient(self, params: Array, Z: Array, codes: Array) -> Array:
-        sides = np.stack([codes, codes + 1])
+        sides = codes + _SIDES
         _, slope = self._log_probability(self._bounds(params, Z, sides))
-        by_threshold = np.zeros((len(Z), self.n_levels + 1))
-        by_threshold[np.arange(len(Z)), sides] = slope
-        return np.hstack([Z * -(slope[0] + slope[1])[:, None], by_threshold[:, 1:-1]])
+        gradient, n_slopes = np.empty((len(params), len(Z))), Z.shape[1]
+        np.multiply(Z.T, -(slope[0] + slope[1]), out=gradient[:n_slopes])
+        np.einsum("kst,st->kt", self._picks(sides), slope, out=gradient[n_slopes:])
+        return gradient.T
 
     def marginal_effects(
         self, params: Array, Z: Array, level: int, shares: Array
     ) -> tuple[Array, Array]:
         link, slopes = LINKS[self.link], params[: Z.shape[1]]
-        bounds = self._bounds(params, Z, np.array([[level], [level + 1]]))
+        bounds = self._bounds(params, Z, level + _SIDES)
         density = np.exp(link.log_pdf(bounds)) * [[1], [-1]] * shares
         change = density * link.log_slope(bounds)
         factor = density.sum()
@@ -153,9 +157,13 @@ class OrderedLikelihood(Likelihood):
     def attributes(self, slopes: Array, constants: Array) -> dict[str, Array]:
         return {"coef_": slopes, "thresholds_": constants}
 
+    def _picks(self, sides: Array) -> Array:
+        """Mark where each threshold is a row's lower and its upper one: (thresholds, 2, rows)."""
+        return (sides == np.arange(1, self.n_levels)[:, None, None]).astype(float)
+
     def _bounds(self, params: Array, Z: Array, sides: Array) -> Array:
         """Return the thresholds numbered ``sides``, less each row's index."""
-        thresholds = np.concatenate([[-FAR], params[Z.shape[1] :], [FAR]])
+        thresholds = np.array([-FAR, *params[Z.shape[1] :].tolist(), FAR])
         return thresholds[sides] - Z @ params[: Z.shape[1]]
 
     def _log_probability(self, bounds: Array) -> tuple[Array, Array]:

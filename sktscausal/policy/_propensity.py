@@ -57,7 +57,7 @@ class Propensity:
         """1{decision = level} - P(level), for every level."""
         return (self.codes[:, None] == np.arange(self.probabilities.shape[1])) - self.probabilities
 
-    def log_gradient(self, level: int) -> Array:
+    def log_gradient(self, level: int | Array) -> Array:
         """Differentiate log P(level) in the parameters other than absorbed effects."""
         assert self.model is not None and self.Z is not None  # noqa: PT018
         return self.model.log_gradient(self.Z, level)

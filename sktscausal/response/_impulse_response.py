@@ -8,7 +8,7 @@ from joblib import parallel_config
 
 from sktscausal._data import prepare_with_outcomes
 from sktscausal._names import Names
-from sktscausal._parallel import count_workers
+from sktscausal._parallel import check_jobs
 from sktscausal._storage import stored
 from sktscausal._typing import (
     Array,
@@ -306,7 +306,7 @@ class IPWImpulseResponse(ResponseEstimator):
         """
         forget_fit(self)
         check_flag("refit_by_horizon", self.refit_by_horizon)
-        count_workers(self.n_jobs)
+        check_jobs(self.n_jobs)
         method = read_method(self.method)
         options = method._options(self)
         if self.restriction is None:

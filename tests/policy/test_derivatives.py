@@ -104,3 +104,11 @@ def test_influence_is_the_effect_of_leaving_a_row_out(score, alpha):
 def test_probabilities_keep_their_digits_in_either_tail(sign, distance):
     bounds = np.sort(sign * np.array([[distance], [distance + 5]]), axis=0)
     assert_allclose(log_interval(LINKS["probit"], bounds), special.log_ndtr(-distance), rtol=1e-12)
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_every_levels_probability_keeps_its_digits(link):
+    index, edges = np.array([-30.0, -9, -1, 0, 0.25, 0.5, 9, 30]), np.array([-1, 0, 0.5])
+    found = OrderedLikelihood(link, 4).probabilities(np.append(1, edges), index[:, None])
+    bounds = np.array([[-1e9, *edges], [*edges, 1e9]])[..., None] - index
+    assert_allclose(found.T, np.exp(log_interval(LINKS[link], bounds)), rtol=1e-12)

@@ -6,6 +6,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
@@ -19,6 +20,7 @@ from sktscausal._data.decisions import read_decisions
 from sktscausal._data.sample import sample_alone
 from sktscausal.exceptions import DataWarning
 from sktscausal.policy import score_template
+from sktscausal.policy._any_score import fit_score
 from sktscausal.policy._propensity import cross_fit, estimate_propensity
 from tests.policy.samples import SCORES, codes_of, ordered_sample
 
@@ -137,3 +139,24 @@ def test_x_and_y_may_be_labelled_on_one_side_only(score, wrap):
         assert_allclose(
             estimate_propensity(wrap(score), sample)[1].probabilities, expected, atol=1e-9
         )
+
+
+def test_each_row_may_have_its_own_level_even_one_that_never_occurred():
+    propensity, rows = propensity_of(None, SPELLINGS["unused"]), np.arange(len(X))
+    by_level = np.array([propensity.log_gradient(level) for level in range(5)])
+    assert by_level.any(axis=(1, 2)).tolist() == [True] * 4 + [False]
+    assert_allclose(propensity.log_gradient(rows % 5), by_level[rows % 5, rows])
+
+
+def test_only_the_default_score_is_made_anew_in_place_of_a_clone():
+    class Own(OrderedPolicyScore):
+        pass
+
+    decisions = read_decisions(X, y, None)
+    with config_context(enable_metadata_routing=True):
+        asking = OrderedPolicyScore().set_fit_request(sample_weight=True)
+    for template in (OrderedPolicyScore(), OrderedPolicyScore("logit"), Own(), asking):
+        fitted = fit_score(template, decisions).estimator
+        assert not hasattr(template, "coef_")
+        assert (type(fitted), fitted.get_params()) == (type(template), template.get_params())
+        assert str(fitted.get_metadata_routing()) == str(template.get_metadata_routing())
