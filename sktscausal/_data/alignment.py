@@ -49,7 +49,9 @@ def align(decisions: Decisions, outcomes: Any, freq: Any) -> tuple[pd.Index, Tim
     policy_index, outcome_index = _label_both(decisions, table.index, len(table.values), freq)
     dated = dated_rows(policy_index, decisions.codes < 0)
     filled = dated_rows(outcome_index, _all_missing(table.values))
-    policy, series = _read_both(policy_index[dated], outcome_index[filled], "outcomes")
+    policy, series = _read_both(
+        _take(policy_index, dated), _take(outcome_index, filled), "outcomes"
+    )
     timeline, history, calendar = _match(policy, series, table.values[filled], freq, "outcomes")
     _check_own_calendar(history, table.names, calendar)
     if not is_integer(freq) and not (decisions.index is None and table.index is None):
@@ -65,12 +67,21 @@ def align(decisions: Decisions, outcomes: Any, freq: Any) -> tuple[pd.Index, Tim
 
 def dated_rows(index: pd.Index, empty: Array) -> Array | slice:
     """Select all but the blank rows that spreadsheets leave: ``empty``, and without a date."""
-    blank = empty & unlabelled(index) if empty.any() else empty
+    if not np.count_nonzero(empty):
+        return slice(None)
+    blank = empty & unlabelled(index)
     return np.flatnonzero(~blank) if blank.any() else slice(None)
+
+
+def _take(index: pd.Index, rows: Array | slice) -> pd.Index:
+    """Leave a whole index as it is, since a slice of it forgets what pandas knows of it."""
+    return index if isinstance(rows, slice) else index[rows]
 
 
 def on_all_rows(timeline: Timeline, dated: Array | slice, n_rows: int) -> Timeline:
     """Put back the blank rows, in no period."""
+    if isinstance(dated, slice):
+        return timeline
     units, periods = np.zeros(n_rows, dtype=np.intp), np.full(n_rows, NOWHERE, dtype=np.int64)
     units[dated], periods[dated] = timeline.units, timeline.periods
     return Timeline(units, periods)
@@ -81,7 +92,7 @@ def match(
 ) -> tuple[Timeline, History, Calendar]:
     """Place decisions in the periods of a series that has one row per period."""
     filled = dated_rows(series_index, _all_missing(values))
-    policy, series = _read_both(policy_index, series_index[filled], what)
+    policy, series = _read_both(policy_index, _take(series_index, filled), what)
     return _match(policy, series, values[filled], freq, what)
 
 

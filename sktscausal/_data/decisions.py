@@ -14,7 +14,7 @@ from sktscausal._data.rows import format_label as format_label
 from sktscausal._data.rows import on_rows_of
 from sktscausal._data.tables import Table, read_covariates
 from sktscausal._data.weights import check_weights, read_weights
-from sktscausal._linalg import Groups
+from sktscausal._linalg import Groups, is_ascending
 from sktscausal._storage import record
 from sktscausal._typing import Array, Missing
 from sktscausal._validation import check_choice, limits, listing, warn
@@ -86,7 +86,7 @@ class Decisions:
 
     def take(self, rows: Array) -> "Decisions":
         """Keep the given rows, in the given order."""
-        if len(rows) == len(self) and (rows[1:] > rows[:-1]).all():
+        if len(rows) == len(self) and is_ascending(rows):
             return self
         X, weights = self.X.take(rows), None if self.weights is None else self.weights[rows]
         return replace(self, X=X, codes=self.codes[rows], index=self.labels[rows], weights=weights)

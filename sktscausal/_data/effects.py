@@ -44,7 +44,7 @@ class Effects:
         return effects
 
     def __bool__(self) -> bool:
-        return bool(self.factors)
+        return self.units is not None or self.periods is not None
 
     @property
     def factors(self) -> dict[int, pd.Index]:

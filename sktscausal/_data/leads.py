@@ -73,12 +73,12 @@ def make_leads(outcomes: Outcomes, timeline: Timeline, horizons: Array, response
         start = 0.0 if response == "level" else history.paths(timeline, before)
         for block in slices(len(horizons), _BLOCK // max(len(timeline), 1)):
             np.subtract(history.paths(timeline, horizons[block]), start, out=leads[:, block])
-    every_horizon = np.tile(horizons, n_outcomes)
+    every_horizon = np.concatenate([horizons] * n_outcomes)
     return Leads(
         values=leads.reshape(-1, len(timeline)).T,
         outcomes=[name for name in outcomes.names for _ in horizons],
         horizons=every_horizon,
-        noise=np.repeat(_ROUNDING * np.nanmax(np.abs(history.values), axis=0), len(horizons)),
+        noise=(_ROUNDING * np.fmax.reduce(np.abs(history.values))).repeat(len(horizons)),
         reference=(every_horizon == -1) & (response == "long_difference"),
     )
 

@@ -78,7 +78,11 @@ class Levels:
 
     def encode(self, policy: "Policy") -> Array:
         """Return each decision's position among these levels, ``MISSING`` or ``UNSEEN``."""
-        positions = [self.find(label) for label in policy.distinct.tolist()]
+        exact = {label: position for position, label in enumerate(self.labels)}
+        positions = [
+            exact[label] if label in exact else self.find(label)
+            for label in policy.distinct.tolist()
+        ]
         if UNSEEN in positions and policy.distinct.dtype.kind == "f" and not self.continuous:
             positions = [self.find(label) for label in as_written(policy.distinct).tolist()]
         return np.array([*positions, MISSING])[policy.inverse]

@@ -15,7 +15,7 @@ _YEAR_LAST_CODES = (
     ("mddyyyy", "%m%d%Y", 4, True),
     ("dmmyyyy", "%d%m%Y", 4, False),
 )
-_EPOCH = np.datetime64("1970-01-01")
+_SOON_AFTER_EPOCH = np.datetime64("1970-01-01T00:00:03")
 _EARLIEST_YEAR, _LATEST_YEAR = 1700, 2200
 _PAST_YEAR = 2030  # parsers put two-digit years in a window that ends later than this
 _LONG_GAP = 5  # years
@@ -48,7 +48,8 @@ def check_integers(times: Array, index: pd.Index, what: str) -> None:
 
 def check_dates(times: Array, index: pd.Index, what: str) -> None:
     """Refuse the dates that ``pd.to_datetime`` makes of what it misreads."""
-    first, last = times.min(), times.max()
+    ends = times[[times.argmin(), times.argmax()]]
+    first_year, last_year = _year(ends).tolist()
 
     def refuse(problem: str, arguments: str = "'date'") -> ValueError:
         return ValueError(
@@ -56,12 +57,11 @@ def check_dates(times: Array, index: pd.Index, what: str) -> None:
             f"and read it with {by_time(arguments)}."
         )
 
-    if first >= _EPOCH and last < _EPOCH + np.timedelta64(3, "s") and index.nunique() > 1:
+    if first_year == last_year == 1970 and ends[1] < _SOON_AFTER_EPOCH and index.nunique() > 1:
         raise refuse(
             "all lie in the first seconds of 1970, as when pd.to_datetime takes integers for "
             "nanoseconds"
         )
-    first_year, last_year = _year(first), _year(last)
     if first_year == 1 and not (_year(times) == 2).any():
         raise refuse("include the year 1, as when 'Jan-01' is read as a day and not as 2001")
     if last_year - first_year in (98, 99, 100) and last_year > _PAST_YEAR:

@@ -95,9 +95,9 @@ def choose_baseline(levels: Levels, baseline: Any, codes: Array) -> int:
     if baseline is not None:
         return levels.position(baseline, "baseline", codes)
     count = len(levels)
-    are_codes = levels.numeric and np.array_equal(np.sort(levels.sizes), np.arange(count))
-    if levels.find(0) != UNSEEN and not (are_codes and count > 2):
-        return levels.find(0)
+    are_codes = levels.numeric and sorted(levels.labels) == list(range(count))
+    if (zero := levels.find(0)) != UNSEEN and not (are_codes and count > 2):
+        return zero
     if count == 2:
         return 0
     if not levels.numeric and count % 2:

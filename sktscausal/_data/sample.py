@@ -69,7 +69,8 @@ def _in_time_order(decisions: Decisions, timeline: Timeline, missing: str) -> Sa
     rows = usable_rows(decisions, missing)
     keys = [timeline.periods[rows], timeline.units[rows]]
     order = np.lexsort(keys)
-    if ((np.diff(keys[0][order]) == 0) & (np.diff(keys[1][order]) == 0)).any():
+    periods, units = keys[0][order], keys[1][order]
+    if np.count_nonzero((periods[1:] == periods[:-1]) & (units[1:] == units[:-1])):
         # Within a period only the rows' contents survive every spelling of the dates.
         weights = [] if decisions.weights is None else [decisions.weights[rows]]
         order = np.lexsort(

@@ -97,7 +97,7 @@ def with_effects_of(settings: EffectSettings, decisions: Decisions) -> Decisions
     effects = Effects.find(decisions.index, *flags)
     if effects and not decisions.effects:
         read_stamps(decisions.labels, "y")  # refuses (time, unit) for (unit, time)
-    return replace(decisions, effects=effects)
+    return replace(decisions, effects=effects) if effects or decisions.effects else decisions
 
 
 def _covariates(settings: DataSettings, X: Any) -> Any:
@@ -107,6 +107,8 @@ def _covariates(settings: DataSettings, X: Any) -> Any:
 
 def _with_effects(sample: Sample, settings: DataSettings) -> Sample:
     effects = Effects.find(sample.decisions.index, settings.unit_effects, settings.time_effects)
+    if not effects:
+        return sample
     if effects.periods is not None:
         n_periods = len(sorted_distinct(sample.timeline.periods))
         if len(effects.periods) > n_periods:

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from sktscausal._linalg import is_ascending
 from sktscausal._storage import record, stored
 from sktscausal._typing import Array
 
@@ -76,10 +77,12 @@ class History:
         """Sort and index the rows."""
         periods = sorted_distinct(timeline.periods)
         keys = _keys(periods, timeline.units, timeline.periods)
-        order = np.argsort(keys, kind="stable")
-        padded = np.full((len(values) + 1, values.shape[1]), np.nan, order="F")
-        padded[:-1] = values[order]
-        return cls(timeline.take(order), periods, keys[order], padded)
+        if not is_ascending(keys):
+            order = keys.argsort(kind="stable")
+            timeline, keys, values = timeline.take(order), keys[order], values[order]
+        padded = np.empty((len(values) + 1, values.shape[1]), order="F")
+        padded[:-1], padded[-1] = values, np.nan
+        return cls(timeline, periods, keys, padded)
 
     @property
     def values(self) -> Array:
@@ -101,19 +104,24 @@ class History:
 
 def sorted_distinct(values: Array) -> Array:
     """Do as ``np.unique``, whose hash table is slow on long runs of integers."""
+    if is_ascending(values):
+        return values
     ascending = np.sort(values)
     return np.concatenate([ascending[:1], ascending[1:][ascending[1:] != ascending[:-1]]])
 
 
 def _keys(known_periods: Array, units: Array, periods: Array) -> Array:
     rank = _position(known_periods, periods)
+    if not np.count_nonzero(units):
+        return rank
     return np.where(rank < 0, -1, units * len(known_periods) + rank)
 
 
 def _position(ascending: Array, wanted: Array) -> Array:
     """Find each wanted value among distinct ascending ones, or -1."""
     if ascending[-1] - ascending[0] == len(ascending) - 1:  # no gaps, so no search
-        inside = (wanted >= ascending[0]) & (wanted <= ascending[-1])
-        return np.where(inside, wanted - ascending[0], -1)
+        found = np.maximum(wanted - ascending[0], -1)
+        found[found >= len(ascending)] = -1
+        return found
     found = np.minimum(np.searchsorted(ascending, wanted), len(ascending) - 1)
     return np.where(ascending[found] == wanted, found, -1)
