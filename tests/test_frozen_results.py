@@ -75,3 +75,11 @@ def test_a_methods_name_stands_for_its_object(name, method):
     assert_frame_equal(first.summary(), second.summary())
     with pytest.raises(TypeError, match="a name or an instance"):
         second.set_params(method=type(method)).fit(DATA.data, DATA.target, DATA.outcomes)
+
+
+def test_a_summary_can_be_edited_without_changing_the_fit():
+    model = IPWImpulseResponse(horizons=2).fit(DATA.data, DATA.target, outcomes=DATA.outcomes)
+    before, edited = model.summary().copy(), model.summary()
+    for column in edited.select_dtypes("number"):
+        edited.loc[0, column] = 99
+    assert_frame_equal(model.summary(), before)

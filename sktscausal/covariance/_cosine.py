@@ -3,10 +3,10 @@
 from typing import Literal
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from sktscausal._data import Timeline
-from sktscausal._linalg import column_dots, ratio
+from sktscausal._linalg import column_dots, dot, ratio
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 from sktscausal._validation import is_integer
@@ -126,16 +126,13 @@ def _joint_root(influence: Array, timeline: Timeline, n_terms: int) -> Array:
 
 def _pace(series: Array, n_terms: int) -> Array:
     """Return how much each period counts: 1, or less where the series is quiet for a while."""
-    width, length = series.shape
-    reach, now = length // n_terms, np.arange(length)
-    # Running totals, continued flat at both ends so that each window is a difference of slices.
-    totals = np.zeros((width, length + 2 * reach + 1))
-    np.square(series, out=totals[:, reach + 1 : reach + 1 + length])
-    np.cumsum(totals, axis=1, out=totals)
-    nearby = totals[:, -length:] - totals[:, :length]
-    nearby /= np.minimum(now + reach + 1, length) - np.maximum(now - reach, 0)
+    length = series.shape[1]
+    window = 2 * (length // n_terms) + 1
+    nearby = np.square(series)
+    ndimage.uniform_filter1d(nearby, window, output=nearby, mode="constant")
+    nearby /= ndimage.uniform_filter1d(np.ones(length), window, mode="constant")  # at the ends
     with np.errstate(invalid="ignore", divide="ignore"):  # fmin gives a series of zeros the pace 1
-        nearby /= _QUIET * totals[:, -1:] / length
+        nearby /= _QUIET / length * dot(series, series)
     return np.fmin(nearby, 1.0, out=nearby)
 
 
@@ -147,8 +144,9 @@ def _project(series: Array, pace: Array, n_terms: int) -> Array:
         stretch = length / clock[:, -1:]
         clock -= pace / 2
         clock *= stretch
-        places = np.minimum(clock, length - 1, out=clock).astype(np.intp)
-        cells = places + length * np.arange(width)[:, None]
+        cells = np.empty(series.shape, dtype=np.intp)
+        np.minimum(clock, length - 1, out=cells, casting="unsafe")  # rounds down
+        cells += length * np.arange(width)[:, None]
         series = np.bincount(cells.ravel(), series.ravel(), series.size).reshape(series.shape)
     if n_terms > min(width, _FEW_TERMS):
         return fft.dct(series)[:, 1 : n_terms + 1].T / np.sqrt(2 * n_terms)

@@ -190,7 +190,9 @@ def choose_inference(
     """Check ``covariance``, whose default depends on whether the rows are a panel."""
     if covariance is None:
         covariance = default_covariance(sample, propensity)
-    if not isinstance(covariance, Covariance):
+    elif isinstance(covariance, Covariance):
+        covariance = clone(covariance)
+    else:
         raise TypeError(
             "covariance must be an instance from sktscausal.covariance, such as NeweyWest() or "
             f"Robust(), or of a subclass of Covariance; got {covariance!r}."
@@ -203,7 +205,7 @@ def choose_inference(
             "and few periods use Clustered(), with time_effects=True if the units share shocks.",
             InferenceWarning,
         )
-    return Inference(clone(covariance), sample.timeline, df, small_sample)
+    return Inference(covariance, sample.timeline, df, small_sample)
 
 
 def check_joint_size(count: int) -> None:

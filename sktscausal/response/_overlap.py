@@ -53,7 +53,7 @@ def overlap_figures(comparison: Comparison, recovered_share: float) -> dict[str,
     """Return one row of ``overlap()``, and the share of the population that is trimmed."""
     arms, (own, population) = comparison.arms, comparison.weights()
     p, q = (column[comparison.eligible] for column in comparison.probabilities)
-    treated, control = own[arms.treated], own[arms.control]
+    p, treated, control = np.sort(p), own[arms.treated], own[arms.control]
     size = population.sum() or np.nan
     needed = needed_levels(comparison.treatment, comparison.baseline, comparison.estimand)
     least = comparison.propensity.probabilities[:, needed].min(axis=1)[comparison.eligible]
@@ -61,10 +61,10 @@ def overlap_figures(comparison: Comparison, recovered_share: float) -> dict[str,
         "n_treated": len(treated),
         "n_baseline": len(control),
         "n_trimmed": np.count_nonzero(comparison.trimmed & comparison.eligible),
-        "min_probability": p.min(),
-        "median_probability": np.median(p),
+        "min_probability": p[0],
+        "median_probability": (p[(len(p) - 1) // 2] + p[len(p) // 2]) / 2,
         "min_baseline_probability": q.min(),
-        "poor_overlap_share": np.mean(least <= POOR_OVERLAP),
+        "poor_overlap_share": np.count_nonzero(least <= POOR_OVERLAP) / len(least),
         "mean_weight": treated.sum() / size,
         "mean_baseline_weight": control.sum() / size,
         "max_weight": own.max(),

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from sktscausal._data import Leads, Outcomes, Timeline, make_leads, warn_of_short_horizons
-from sktscausal._linalg import dot, slices
+from sktscausal._linalg import dot, reuse_freed_memory, slices
 from sktscausal._progress import progress
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -65,6 +65,7 @@ def estimate_responses(
     response: str,
 ) -> Responses:
     """Estimate every response. ``contrasts`` are by state and treatment; ``None`` gives NaN."""
+    reuse_freed_memory()
     shape = (len(contrasts), len(series.names), len(contrasts[0]), len(horizons))
     responses = _blank(shape, horizons, len(timeline))
     too_short = np.zeros((len(series.names), len(horizons)), dtype=bool)
@@ -76,9 +77,10 @@ def estimate_responses(
             too_short[:, part] = short.reshape(shape[1], -1)
             sharing |= shared
     warn_of_shared_slopes([sharing[key] for key in sorted(sharing)])
-    names = [name for name in series.names for _ in horizons]
-    every_lead = replace(leads, outcomes=names, horizons=np.tile(horizons, shape[1]))
-    warn_of_short_horizons(every_lead, too_short.ravel())
+    if too_short.any():
+        names = [name for name in series.names for _ in horizons]
+        every_lead = replace(leads, outcomes=names, horizons=np.tile(horizons, shape[1]))
+        warn_of_short_horizons(every_lead, too_short.ravel())
     return responses
 
 

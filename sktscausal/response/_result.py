@@ -74,17 +74,16 @@ def summary_table(
             margin[path] = width * errors[path]
             advance(1)
     pvalue = two_sided_pvalue(t_statistic(estimate, errors), inference.df)
-    return pd.DataFrame(
-        {
-            **setup.response_labels(responses),
-            "estimate": estimate,
-            "std_error": errors,
-            "ci_lower": estimate - margin,
-            "ci_upper": estimate + margin,
-            "pvalue": np.where(responses.reference, np.nan, pvalue),
-            "n_obs": responses.n_obs,
-        }
-    )
+    columns = {
+        **setup.response_labels(responses),
+        "estimate": estimate.copy(),
+        "std_error": errors.copy(),
+        "ci_lower": estimate - margin,
+        "ci_upper": estimate + margin,
+        "pvalue": np.where(responses.reference, np.nan, pvalue),
+        "n_obs": responses.n_obs.copy(),
+    }
+    return pd.DataFrame(columns, copy=False)
 
 
 def influence_table(result: ResponseResult) -> pd.DataFrame:

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Self, TypeAlias
 
 import numpy as np
 
-from sktscausal._linalg import dot, inflation, ratio, total
+from sktscausal._linalg import AnyColumns, dot, inflation, ratio, total
 from sktscausal._typing import Array
 from sktscausal.policy import Influence, Propensity, outer_product_influence
 from sktscausal.response._adjustments import Adjustment, OutcomeFit
 from sktscausal.response._contrasts import ContrastEstimate
 from sktscausal.response._options import Options
-from sktscausal.response._weights import Comparison
+from sktscausal.response._weights import Comparison, are_enough
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class ScoreInfluence:
 class InfluenceParts:
     """A row's part in the error: ``direct``, with the score and the outcome model taken as known,
     and ``through_score``. ``signed`` is its weight in its arm, negative at the baseline.
-    ``own_leverage`` is the share of the first that the row itself cancels in the second.
+    ``own_leverage`` works out the share of the first that the row itself cancels in the second.
     """
 
     direct: Array
@@ -47,7 +48,7 @@ class InfluenceParts:
     signed: Array
     fit: OutcomeFit
     score_inflation: Array
-    own_leverage: Array | None
+    own_leverage: Callable[[], Array] | None
 
 
 # From the parts and small_sample to each row's influence, and its variance's excess.
@@ -74,12 +75,12 @@ class Weighting:
         self.arms, self.adjustment = comparison.arms, adjustment
         self.score, self.influence, self.weighted = score, influence, weighted
         self.normalize, self.small_sample = options.normalize, options.small_sample
-        own, self.population = comparison.weights()
-        self.arm_weights = own * self.arms.treated, own * self.arms.control
+        own, population = comparison.weights()
+        self.weights = np.array([population, own * self.arms.treated, own * self.arms.control])
         self.gradients = comparison.log_gradients() if comparison.propensity.has_gradient else None
         self.own_leverage = None
         if self.gradients is not None and score.rows is not None and options.corrected:
-            self.own_leverage = np.maximum(-score.rows.on_itself(self.gradients[0]), 0)
+            self.own_leverage = cache(partial(_own_leverage, score.rows, self.gradients[0]))
 
     def estimate(self, values: Array, known: Array) -> ContrastEstimate:
         population, treated, control = self._scaled_weights(known)
@@ -101,31 +102,32 @@ class Weighting:
 
         by_weight = in_arm + fit.weights * residuals if self.weighted else in_arm
         through_score = self._through_score(by_weight, in_population)
-        direct = in_arm + in_population
+        direct = np.add(in_arm, in_population, out=in_arm)
         parts = InfluenceParts(
             direct, through_score, residuals, signed, fit, self.score.inflation, self.own_leverage
         )
         influence, excess = self.influence(parts, self.small_sample)
         weights = signed + fit.weights
-        n_obs = total(known & self.arms.rows)
+        n_obs, n_treated, n_baseline = self.arms.counts(known)
         spread = self._variance_within_arms(residuals, known)
         return ContrastEstimate(
             value=value,
             influence=influence,
             n_obs=n_obs,
-            usable=fit.usable & self.arms.enough(known),
+            usable=fit.usable & are_enough(n_obs, n_treated, n_baseline),
             bias_scale=np.sqrt(n_obs * dot(weights, weights) * spread),
             excess=excess,
             effects=fit.effects,
             offset=value - modelled,
             sharing=fit.sharing,
+            n_treated=n_treated,
+            n_baseline=n_baseline,
         )
 
-    def _scaled_weights(self, known: Array) -> list[Array]:
+    def _scaled_weights(self, known: Array) -> Array:
         """Return the weights of the population and of each arm, divided by their totals."""
-        weights = [known * weight for weight in (self.population, *self.arm_weights)]
-        totals = [total(weight if self.normalize else weights[0]) for weight in weights]
-        return [a * ratio(np.ones(1), b) for a, b in zip(weights, totals, strict=True)]
+        weights = known * self.weights[:, None, None]
+        return ratio(weights, total(weights if self.normalize else weights[0]))
 
     def _through_score(self, in_arm: Array, in_population: Array) -> Array | float:
         """Return each row's influence by way of the score's parameters."""
@@ -137,8 +139,11 @@ class Weighting:
         return self.score.rows.on(derivative)
 
     def _variance_within_arms(self, residuals: Array, known: Array) -> Array:
-        arms = np.concatenate([known & self.arms.treated, known & self.arms.control], axis=1)
-        arms = arms.swapaxes(1, 2).astype(float)
-        counts = arms.sum(axis=1, keepdims=True)
+        arms = (known & [self.arms.treated, self.arms.control]).astype(float)
+        arms, counts = arms.swapaxes(1, 2), total(arms).swapaxes(1, 2)
         squares = (residuals * residuals) @ arms - ratio((residuals @ arms) ** 2, counts)
         return np.maximum(ratio(total(squares), total(counts)), 0)
+
+
+def _own_leverage(influence: Influence, gradients: AnyColumns) -> Array:
+    return np.maximum(-influence.on_itself(gradients), 0)

@@ -1,6 +1,7 @@
 """The weights that make the rows of a treatment and of the baseline comparable."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,10 +30,19 @@ class Arms:
         """The rows of the two arms."""
         return self.treated | self.control
 
+    def counts(self, known: Array) -> Array:
+        """Count each pattern's rows: all, the treated and those at the baseline, in turn."""
+        masks = np.array([self.rows, self.treated, self.control])
+        return total(known & masks.reshape(3, *[1] * (known.ndim - 1), -1))
+
     def enough(self, known: Array) -> Array:
         """Tell for each pattern whether there are rows enough, in all and in each arm."""
-        in_smaller_arm = np.minimum(total(known & self.treated), total(known & self.control))
-        return (in_smaller_arm >= 2) & (total(known & self.rows) > SPARE_ROWS)
+        return are_enough(*self.counts(known))
+
+
+def are_enough(n_rows: Array, n_treated: Array, n_baseline: Array) -> Array:
+    """Tell whether so many rows allow an estimate."""
+    return (np.minimum(n_treated, n_baseline) >= 2) & (n_rows > SPARE_ROWS)
 
 
 @record("comparison")
@@ -57,7 +67,7 @@ class Comparison:
         every_level = self.propensity.probabilities
         return every_level[:, self.treatment], every_level[:, self.baseline]
 
-    @property
+    @cached_property
     def arms(self) -> Arms:
         """The rows that are kept."""
         rows, codes = self.eligible & ~self.trimmed, self.propensity.codes
@@ -71,23 +81,27 @@ class Comparison:
 
     def weights(self) -> tuple[Array, Array]:
         """Return each row's weight in its own arm, and in the population averaged over."""
-        (own, population), given = self._tilts(), self.propensity.weights
-        return (own, population) if given is None else (own * given, population * given)
-
-    def _tilts(self) -> tuple[Array, Array]:
-        (p, q), arms = self.probabilities, self.arms
+        (p, q), arms, given = self.probabilities, self.arms, self.propensity.weights
         if self.estimand == "overlap":
-            share = self.share
-            return np.abs(arms.treated - share) * arms.either, q * share * arms.rows
-        own_probability = p * arms.treated + q * arms.control
-        if self.estimand == "att":
+            own = np.abs(arms.treated - self.share) * arms.either
+        else:
+            tilt = p if self.estimand == "att" else np.ones(1)
+            own = ratio(tilt, p * arms.treated + q * arms.control)
+        return own if given is None else own * given, self._population(arms.rows)
+
+    def _population(self, rows: Array) -> Array:
+        """Return each row's weight in the population, if these ``rows`` are kept."""
+        weights = rows.astype(float)
+        if self.estimand == "overlap":
+            weights *= self.probabilities[1] * self.share
+        elif self.estimand == "att":
             # The treated rows themselves are the population, even if the score is wrong.
-            return ratio(p, own_probability), arms.treated.astype(float)
-        return ratio(np.ones(1), own_probability), arms.rows.astype(float)
+            weights *= self.propensity.codes == self.treatment
+        return weights if self.propensity.weights is None else weights * self.propensity.weights
 
     def trimmed_share(self) -> float:
         """Return the share of the population averaged over that trimming leaves out."""
-        untrimmed = replace(self, trimmed=np.zeros_like(self.trimmed)).weights()[1]
+        untrimmed = self._population(self.eligible)
         return float(ratio(untrimmed @ self.trimmed, untrimmed.sum()))
 
     def signed_weights(self) -> Array:
@@ -97,13 +111,16 @@ class Comparison:
 
     def log_gradients(self) -> tuple[AnyColumns, AnyColumns | None]:
         """Differentiate the logs of both weights in the score's parameters; ``None`` is zero."""
-        of_p, of_q = map(self.propensity.log_gradient, (self.treatment, self.baseline))
-        own = np.where((self.propensity.codes == self.treatment)[:, None], of_p, of_q)
-        if self.estimand == "overlap":
-            tilt = of_p + self.share[:, None] * (of_q - of_p)
-            return self.propensity.with_effects(tilt - own), self.propensity.with_effects(tilt)
-        np.subtract(of_p if self.estimand == "att" else 0, own, out=own)
-        return self.propensity.with_effects(own), None
+        score, is_treated = self.propensity, self.propensity.codes == self.treatment
+        if self.estimand == "ate":
+            own = score.log_gradient(np.where(is_treated, self.treatment, self.baseline))
+            return score.with_effects(np.negative(own, out=own)), None
+        of_p, of_q = map(score.log_gradient, (self.treatment, self.baseline))
+        own = np.where(is_treated[:, None], of_p, of_q)
+        if self.estimand == "att":
+            return score.with_effects(np.subtract(of_p, own, out=own)), None
+        tilt = of_p + self.share[:, None] * (of_q - of_p)
+        return score.with_effects(tilt - own), score.with_effects(tilt)
 
 
 def needed_levels(treatment: int, baseline: int, estimand: str) -> list[int]:

@@ -25,6 +25,8 @@ def test_overlap_figures(weak):
     weights = 1 / p[kept & hike]
     row = model.overlap().iloc[1]
     assert row["n_trimmed"] == np.sum(~kept)
+    assert row["min_probability"] == pytest.approx(p.min())
+    assert row["median_probability"] == pytest.approx(np.median(p))
     assert row["poor_overlap_share"] == pytest.approx(np.mean(~kept))
     assert row["mean_weight"] == pytest.approx(weights.sum() / kept.sum())
     assert row["effective_size"] == pytest.approx(weights.sum() ** 2 / np.sum(weights**2))

@@ -115,6 +115,6 @@ def _influence(weighted: bool, parts: InfluenceParts, small_sample: bool) -> tup
         # The score can fit a row's error where a model with shared or fewer slopes does not.
         usual = of_model * of_mean
         enlarged *= departure(
-            signed, usual, np.maximum(capped_inflation(parts.own_leverage), usual)
+            signed, usual, np.maximum(capped_inflation(parts.own_leverage()), usual)
         )
     return enlarged, variance_excess(enlarged, dot(enlarged, plain * parts.score_inflation))

@@ -117,7 +117,7 @@ def _influence(
     )
     if outcome_leverage is not None and parts.own_leverage is not None:
         # A weight that hardly depends on the score loses little of its row's error to it.
-        exact = np.minimum(capped_inflation(parts.own_leverage + outcome_leverage), factors)
+        exact = np.minimum(capped_inflation(parts.own_leverage() + outcome_leverage), factors)
         change = departure(parts.signed, factors, exact)
         once, factors = np.where(change < 1, factors * change, once), factors * change
     enlarged = plain * factors
