@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from sktscausal._linalg import eigen_power, slices, whitener
+from sktscausal._process.sums import running_sums
 from sktscausal._process.surprises import check_gradients
 from sktscausal._storage import record
 from sktscausal._typing import Array
@@ -18,7 +19,7 @@ from sktscausal.policy import Propensity
 
 _IMPOSSIBLE = 1e-14  # variance of an innovation that cannot occur
 _UNINFORMED = 1e-9  # share of a direction's information, below which a tail has none
-_BLOCK_CELLS = 2**20
+_BLOCK_CELLS = 2**16
 _SEARCH_ROWS = 32
 NEEDS_GRADIENT = (
     "KhmaladzeTransformer needs the gradient of the policy score, and this one has none. Use "
@@ -100,7 +101,9 @@ class Tails:
             regular = regular or np.linalg.eigvalsh(information[-1])[0] > _UNINFORMED
             size = max(_BLOCK_CELLS // n_parameters**2, 1) if regular else _SEARCH_ROWS
             block = self.design[start : start + size]
-            information = information[-1] + np.cumsum(np.swapaxes(block, 1, 2) @ block, axis=0)
+            added = np.swapaxes(block, 1, 2) @ block
+            added[0] += information[-1]
+            information = running_sums(added)
             first, last = np.searchsorted(above, [start, start + len(block)], "right", order)
             for part in slices(last - first, size):
                 rows = order[first:last][part]

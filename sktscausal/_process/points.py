@@ -38,12 +38,14 @@ class Points:
 def find_points(subject: Subject, conditioning: Array) -> Points:
     """Join a subject to the conditioning columns, making values equal that differ by rounding."""
     rows = np.flatnonzero(~np.isnan(subject.values).any(axis=1))
-    rows = rows[np.argsort(subject.values[rows, 0], kind="stable")]
-    values = np.hstack([subject.values[rows], conditioning[rows]])
-    noise = np.append(subject.noise, ROUNDING * np.abs(conditioning).max(axis=0))
+    rows = rows[subject.values[rows, 0].argsort(kind="stable")]
+    values = np.concatenate([subject.values, conditioning], axis=1).take(rows, axis=0)
+    noise = [*subject.noise, *ROUNDING * np.abs(conditioning).max(axis=0)]
     for column, tolerance in zip(values.T, noise, strict=True):
-        order = np.argsort(column, kind="stable")
+        order = column.argsort(kind="stable")
         ascending = column[order]
-        starts = np.diff(ascending, prepend=-np.inf) > tolerance
-        column[order] = ascending[starts][np.cumsum(starts) - 1]
+        steps = ascending[1:] - ascending[:-1] > tolerance
+        if not steps.all():
+            starts = np.append(True, steps)
+            column[order] = ascending[starts][np.cumsum(starts) - 1]
     return Points(rows, values, subject.values.shape[1])

@@ -117,6 +117,8 @@ class SimulatedNull(NullDistribution):
         adjusted = self.pvalues(statistics)
         # A statistic that is zero in the data and in every draw is no test, and costs nothing.
         tested = np.flatnonzero(np.maximum(statistics, self.draws.max(axis=0)) > 0)
+        if len(tested) < 2:
+            return adjusted
         # The observed row joins the draws, so that standardising treats all rows alike.
         pooled = np.vstack([statistics[tested], self.draws[:, tested]])
         scores = ratio(pooled - pooled.mean(axis=0), pooled.std(axis=0))

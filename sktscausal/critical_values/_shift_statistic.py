@@ -160,9 +160,9 @@ def _studentised_squares(
         if n_added > 1:  # each entry in a row of a matrix gets an equal share of the row's square
             totals = np.einsum("rlwls->rws", sums.reshape(-1, n_added, *sums.shape[1:]))
             sums[:] = totals.repeat(n_added, axis=0)[:, :, None] / np.sqrt(n_added)
-        sums *= sums
-        squares[part] = sums[:, 0] * levels[part, :, None]
-        variances += np.einsum("vl,vwls->s", levels[part], sums[:, 1:])
+        squares[part] = sums[:, 0] ** 2 * levels[part, :, None]
+        over_waves = np.einsum("vwls,vwls->vls", sums[:, 1:], sums[:, 1:])
+        variances += levels[part].ravel() @ over_waves.reshape(-1, shape[2])
     variances /= len(series) * (len(waves) - 1)
     # A variance from a few rare moves is mostly noise, so pull it toward what the score implies.
     implied = np.maximum(window.variances.products((series**2).sum(axis=0)[None], rows)[0, 0], 0)

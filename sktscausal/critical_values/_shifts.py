@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from sktscausal._data import Timeline
-from sktscausal._linalg import slices
+from sktscausal._linalg import is_ascending, slices
 from sktscausal._typing import Array
 
 _FEWEST_SHIFTS = 40  # with fewer, no p-value lies near 0.05
@@ -15,7 +15,7 @@ _LEAST_FILL = 1 / 3
 _LONG = 30  # periods of a panel, from which its variances are taken over time
 _FEWEST_COSINES, _MOST_COSINES = 8, 24
 _LEAST_STRIDE, _USUAL_SHIFTS = 16, 1000  # so that the zeros which fill the blocks are few
-_BLOCK_CELLS = 2**15
+_BLOCK_CELLS = 2**18
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class Grid:
     @classmethod
     def of(cls, timeline: Timeline) -> Self:
         """Number the units and the periods that have rows."""
-        if np.ptp(timeline.units) == 0:
-            return cls(np.zeros_like(timeline.units), np.arange(len(timeline)), (1, len(timeline)))
+        if not np.count_nonzero(timeline.units != timeline.units[0]):
+            return cls(np.zeros(len(timeline), int), np.arange(len(timeline)), (1, len(timeline)))
         units, times = (
             np.unique(labels, return_inverse=True)[1]
             for labels in (timeline.units, timeline.periods)
@@ -53,7 +53,7 @@ class Grid:
             return f"there are fewer than {_FEWEST_SHIFTS} decisions to shift"
         if len(self.times) < _LEAST_FILL * self.size:
             return "most units lack most periods"
-        if np.bincount(self.units * self.shape[1] + self.times).max() > 1:
+        if self.shape[0] > 1 and np.bincount(self.units * self.shape[1] + self.times).max() > 1:
             return "a unit has several decisions in one period"
         return None
 
@@ -76,19 +76,21 @@ class Grid:
         slow = max(int(0.4 * length ** (2 / 3)), min(_FEWEST_COSINES, length // 3))
         n_waves = max(min(length // 2 if self.short else slow, _MOST_COSINES), 1)
         # Each place is as wide as its rows, so that a wave averages zero in any panel.
-        middles = (np.cumsum(counts) - counts / 2) / len(rows)
-        waves = np.empty((n_waves + 1, len(middles)))
-        waves[0], waves[1] = np.sqrt(2), np.sqrt(2) * np.cos(np.pi * middles)
-        factor = np.sqrt(2) * waves[1]
+        angles = (counts.cumsum() - counts / 2) * (np.pi / len(rows))
+        waves, factor = np.empty((n_waves + 1, len(angles))), 2 * np.cos(angles)
+        waves[0], waves[1] = 2**0.5, factor / 2**0.5
         for k in range(1, n_waves):  # Chebyshev's recurrence is far cheaper than more cosines
-            waves[k + 1] = factor * waves[k] - waves[k - 1]
+            np.subtract(factor * waves[k], waves[k - 1], out=waves[k + 1])
         waves[0] = 1.0
         return waves[:, as_slice(places)]
 
 
 @dataclass(frozen=True)
 class ShiftedSurprises:
-    """The surprises under each shift, the null one first, kept as their Fourier transform."""
+    """The surprises under each shift, the null one first, kept as their Fourier transform.
+
+    ``spectrum`` has the treatments first, and is divided by the number of ``padded`` cells.
+    """
 
     grid: Grid
     padded: tuple[int, int]
@@ -107,24 +109,35 @@ class ShiftedSurprises:
             for count, length in zip(turns, grid.shape, strict=True)
         )
         by_unit, by_time = np.divmod(shifts, grid.shape[1])
-        spectrum = fft.rfft2(np.tile(cells, turns), (n_units, n_times))
+        cells = np.tile(cells, turns) if max(turns) > 1 else cells
+        spectrum = _transform(cells, (n_units, n_times)) / (n_units * n_times)
         return cls(grid, (n_units, n_times), spectrum, by_unit * n_times + by_time)
 
     def products(self, series: Array, rows: Array) -> Array:
         """Return Σ series × shifted surprise, in the shape (series, treatments, shifts)."""
         size = self.padded[0] * self.padded[1]
         places = as_slice(self.grid.units[rows] * self.padded[1] + self.grid.times[rows])
-        axes, shifts = (-1,) if self.padded[0] == 1 else (-2, -1), as_slice(self.shifts)
-        sums = np.empty((len(series), len(self.spectrum), len(self.shifts)))
+        width, shifts, blocks = len(self.spectrum), as_slice(self.shifts), []
         # Transforms run faster in pairs, which share the processor's vector instructions.
-        for part in slices(len(series), max(_BLOCK_CELLS // size, 2)):
+        for part in slices(len(series), max(_BLOCK_CELLS // (width * size), 2)):
             cells = np.zeros((part.stop - part.start, size))
             cells[:, places] = series[part]
-            own = fft.rfftn(cells.reshape(-1, *self.padded), axes=axes).conj()
-            for treatment, spectrum in enumerate(self.spectrum):
-                every = fft.irfftn(own * spectrum, self.padded[-len(axes) :], axes)
-                sums[part, treatment] = every.reshape(-1, size)[:, shifts]
-        return sums
+            own = _transform(cells.reshape(-1, 1, *self.padded), self.padded)
+            every = _invert(np.conjugate(own, out=own) * self.spectrum, self.padded)
+            sums = every.reshape(-1, width, size)
+            blocks.append(sums[..., shifts] if isinstance(shifts, slice) else sums.take(shifts, 2))
+        return np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+
+
+def _transform(cells: Array, shape: tuple[int, int]) -> Array:
+    return fft.rfft2(cells, shape) if shape[0] > 1 else fft.rfft(cells, shape[1])
+
+
+def _invert(spectrum: Array, shape: tuple[int, int]) -> Array:
+    """Undo ``_transform``, without dividing by the number of cells."""
+    if shape[0] > 1:
+        return fft.irfft2(spectrum, shape, norm="forward")
+    return fft.irfft(spectrum, shape[1], norm="forward")
 
 
 @dataclass(frozen=True)
@@ -171,5 +184,6 @@ def shifted(surprises: Array, grid: Grid, count: int) -> Shifted:
 
 def as_slice(positions: Array) -> Array | slice:
     """Name consecutive positions by a slice, which is copied several times faster."""
-    is_run = (positions[1:] == positions[:-1] + 1).all()
-    return slice(positions[0], positions[-1] + 1) if is_run else positions
+    first, last = int(positions[0]), int(positions[-1])
+    is_run = last - first == len(positions) - 1 and is_ascending(positions)
+    return slice(first, last + 1) if is_run else positions

@@ -442,7 +442,8 @@ def _test_leads(
     )
     result = run_process_tests(settings, study, scored, moves, subjects)
     if result.treatments:
-        untested = np.isin(grid.ravel(), groups[np.isnan(result.table["pvalue"])])
+        untested = np.zeros(grid.size, dtype=bool)
+        untested[groups[np.isnan(result.table["pvalue"])]] = True
         warn_of_short_horizons(leads, untested & ~leads.reference)
     if joins_horizons:
         return result

@@ -10,7 +10,7 @@ from sktscausal._linalg import slices
 from sktscausal._storage import record
 from sktscausal._typing import Array
 
-_BLOCK_CELLS = 2**21
+_BLOCK_CELLS = 2**18
 _CANCELLED = 1e-3
 _ROUNDING = 1e-12
 
@@ -57,7 +57,7 @@ class ConditionalCdf:
             weights = kernel_weights(distances, known.shape[1], self.kernel_order)
             cdf = np.zeros((len(weights), len(known) + 1))
             np.cumsum(weights, axis=1, out=cdf[:, 1:])
-            yield block, cdf / cdf[:, -1:]
+            yield block, np.divide(cdf, cdf[:, -1:].copy(), out=cdf)
 
 
 def kernel_weights(distances: Array, dimension: int, order: int) -> Array:
@@ -67,7 +67,8 @@ def kernel_weights(distances: Array, dimension: int, order: int) -> Array:
     below that order vanish (Bierens, 1987).
     """
     nearest = distances.min(axis=1, keepdims=True)  # taken out, lest all weights underflow
-    gaussian = np.exp((nearest - distances) / 2)
+    gaussian = nearest - distances
+    np.exp(np.multiply(gaussian, 0.5, out=gaussian), out=gaussian)
     if order == 2:
         return gaussian
     variances = np.arange(1.0, order // 2 + 1)

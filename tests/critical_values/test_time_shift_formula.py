@@ -129,3 +129,14 @@ def test_a_long_series_is_shifted_by_whole_blocks():
     circle = np.vstack([surprises, np.zeros((401 * count - n_rows, 2))])
     literal = [series @ np.roll(circle, -shift, axis=0)[rows] for shift in long.shifts]
     assert_allclose(long.products(series, rows), np.stack(literal, axis=2), atol=1e-9)
+
+
+@pytest.mark.parametrize(("n_rows", "count"), [(120, 120), (120, 50), (121, 121), (121, 243)])
+def test_products_are_those_of_rolled_surprises(n_rows, count):
+    """121 rows are padded to 243 cells, so as many shifts are not one of each cell."""
+    rng, rows = np.random.default_rng(0), np.arange(n_rows)
+    grid = Grid.of(Timeline(np.zeros(n_rows, dtype=int), rows))
+    surprises, series = rng.normal(size=(n_rows, 2)), rng.normal(size=(3, n_rows))
+    literal = [series @ np.roll(surprises, -shift, axis=0) for shift in grid.shifts(count)]
+    found = shifted(surprises, grid, count).products(series, rows)
+    assert_allclose(found, np.stack(literal, axis=2), atol=1e-9)

@@ -106,6 +106,6 @@ class _VolumeAbove:
 
     def __call__(self, some: Array, every: Array) -> Array:
         volume = np.ones((len(some), len(every)))
-        for column in range(every.shape[1]):
-            volume *= np.minimum(some[:, column, None], every[:, column])
+        for few, column in zip(some.T, np.ascontiguousarray(every.T), strict=True):
+            volume *= np.minimum(few[:, None], column)
         return volume
