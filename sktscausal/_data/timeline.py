@@ -10,6 +10,7 @@ from sktscausal._storage import record, stored
 from sktscausal._typing import Array
 
 N_BLOCKS = 5  # of time, wherever a model is cross-fitted
+_SPARSE = 4  # entries per value looked up, beyond which a search is faster than a table
 
 
 @stored("Timeline")
@@ -119,9 +120,14 @@ def _keys(known_periods: Array, units: Array, periods: Array) -> Array:
 
 def _position(ascending: Array, wanted: Array) -> Array:
     """Find each wanted value among distinct ascending ones, or -1."""
-    if ascending[-1] - ascending[0] == len(ascending) - 1:  # no gaps, so no search
-        found = np.maximum(wanted - ascending[0], -1)
-        found[found >= len(ascending)] = -1
-        return found
-    found = np.minimum(np.searchsorted(ascending, wanted), len(ascending) - 1)
-    return np.where(ascending[found] == wanted, found, -1)
+    span = int(ascending[-1]) - int(ascending[0]) + 1
+    if span > max(len(ascending), _SPARSE * wanted.size):
+        found = np.minimum(np.searchsorted(ascending, wanted), len(ascending) - 1)
+        return np.where(ascending[found] == wanted, found, -1)
+    steps = np.maximum(wanted - ascending[0], -1)
+    steps[steps >= span] = -1
+    if span == len(ascending):  # no gaps
+        return steps
+    table = np.full(span + 1, -1)  # its last entry answers for -1
+    table[ascending - ascending[0]] = np.arange(len(ascending))
+    return table[steps]

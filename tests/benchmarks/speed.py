@@ -70,6 +70,13 @@ def binary_panel(n_units, n_periods):
     return data.data, data.target, data.outcomes.loc[data.target.index]
 
 
+def staggered(X, y, outcomes):
+    """Let each unit of a panel start up to ten periods late."""
+    units, periods = y.index.codes
+    kept = periods >= np.random.default_rng(0).integers(11, size=units.max() + 1)[units]
+    return X[kept], y[kept], outcomes[kept]
+
+
 def score(X, y, outcomes):
     return OrderedPolicyScore().fit(X, y)
 
@@ -198,6 +205,7 @@ def peers():
             1,
         ),
         ("Local projection, 1,000 × 50", panel_projection, feols, fixed_effects, panel, 5),
+        ("The same, unbalanced", panel_projection, feols, fixed_effects, staggered(*panel), 5),
         ("AIPW, 1,000 × 50", panel_aipw, feols, fixed_effects, panel, 1),
     ]:
         call, ways = partial(ours, *data), peer(*data)

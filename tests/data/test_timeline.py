@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 
 from sktscausal._data.timeline import History, Timeline
@@ -14,11 +15,14 @@ def test_blocks_never_split_a_period():
     assert_array_equal(Timeline(np.zeros(30, int), periods).time_blocks(5), periods // 2)
 
 
-def test_history_agrees_with_a_dictionary():
-    rng = np.random.default_rng(0)
-    units, periods = np.divmod(rng.choice(90, 40, replace=False), 30)
-    known = dict(zip(zip(units, periods, strict=True), range(40), strict=True))
-    history = History.of(Timeline(units, periods), np.arange(40.0)[:, None])
+@pytest.mark.parametrize("n_units", [1, 3])
+@pytest.mark.parametrize("gaps", ["none", "short", "long"])
+def test_history_agrees_with_a_dictionary(n_units, gaps):
+    rng, count = np.random.default_rng(0), n_units * (30 if gaps == "none" else 14)
+    units, periods = np.divmod(rng.choice(n_units * 30, count, replace=False), 30)
+    periods[0] -= 10**6 * (gaps == "long")
+    known = dict(zip(zip(units, periods, strict=True), range(count), strict=True))
+    history = History.of(Timeline(units, periods), np.arange(float(count))[:, None])
     asked, shifts = Timeline(rng.integers(4, size=50), rng.integers(30, size=50)), np.arange(-4, 5)
     pairs = list(zip(asked.units, asked.periods, strict=True))
     expected = [[known.get((unit, t + shift), np.nan) for unit, t in pairs] for shift in shifts]
