@@ -236,8 +236,10 @@ def growth():
     samples, rows = {n: economy(n) for n in (2_500, 25_000, 250_000)}, []
     for name, (call, most_time) in calls.items():
         before, targets = None, (most_time, 15)
-        for n_samples, data in samples.items():
-            cost = np.array([*least_times(partial(call, *data)), megabytes(partial(call, *data))])
+        sized = [partial(call, *data) for data in samples.values()]
+        times = least_times(*sized, budget=20.0)  # in turn, so that a slow spell hits every size
+        for n_samples, one, least in zip(samples, sized, times, strict=True):
+            cost = np.array([least, megabytes(one)])
             factors = (
                 ["", ""]
                 if before is None
