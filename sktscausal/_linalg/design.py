@@ -87,10 +87,8 @@ def find_design(X: Array, orthonormal: bool = True, groups: Groups | None = None
 
 def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:
     """Drop columns that those before them explain; return the rest, and what decorrelates them."""
-    sizes, gram = norms[columns], centred.T @ centred
-    if len(columns) < len(gram):
-        gram = gram[np.ix_(columns, columns)]
-    mixing = triangular_whitener(gram / sizes / sizes[:, None], _WELL_APART)
+    sizes, own = norms[columns], centred if len(columns) == len(norms) else centred[:, columns]
+    mixing = triangular_whitener(own.T @ own / sizes / sizes[:, None], _WELL_APART)
     if mixing is None:
         columns, triangle = _independent_by_qr(centred, norms, columns)
         mixing = lapack.dtrtri(triangle)[0] if len(columns) else triangle

@@ -19,8 +19,10 @@ def triangular_whitener(gram: Array, floor: float) -> Array | None:
 
     That is the usual case, and costs a small part of finding the eigenvalues.
     """
+    if not len(gram):  # which some builds of LAPACK refuse
+        return None
     factor, failed = lapack.dpotrf(gram)
-    if failed or not len(gram):
+    if failed:
         return None
     root = lapack.dtrtri(factor, overwrite_c=True)[0]
     entries = root.ravel("K")  # their squares add up to the inverse eigenvalues
