@@ -74,7 +74,7 @@ def find_design(X: Array, orthonormal: bool = True, groups: Groups | None = None
     mean = X.sum(axis=0) / n_rows
     centred = X - mean
     scale = np.sqrt(column_dots(centred, centred) / n_rows)
-    (kept,) = (scale > _CONSTANT * np.abs(mean)).nonzero()
+    (kept,) = ((scale > _CONSTANT * np.abs(mean)) & (scale < np.inf)).nonzero()
     if groups is not None:
         inverse = GroupInverse.of(groups, np.ones((1, 1, n_rows)), _CONSTANT * groups.count)
         centred -= groups.spread(inverse.solve(groups.sums(centred.T)[:, None]))[:, 0].T
