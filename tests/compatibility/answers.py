@@ -21,7 +21,7 @@ from sktscausal import exceptions
 from sktscausal.covariance import NeweyWest
 from sktscausal.critical_values import NullDistribution, SimulatedNull
 from sktscausal.model_selection import CandidateFits, SpecificationSearch
-from sktscausal.plotting import ResponseTable
+from sktscausal.plotting import Report, ResponseTable
 from tests.compatibility import signatures
 
 RTOL, ATOL = 1e-7, 1e-9
@@ -78,7 +78,7 @@ def ask(questions):
         with hearing() as heard:
             try:
                 result = question()
-            except ValueError as error:  # such as test_symmetry with two levels
+            except (AttributeError, ValueError) as error:  # such as test_symmetry with two levels
                 result = refusal(error)
             told[name] = plain(result)
         if heard:
@@ -102,6 +102,8 @@ def questions(thing, data, thorough=True):
             name: getattr(thing, name)
             for name in ("to_frame", "to_html", "to_latex", "to_markdown")
         }
+    if isinstance(thing, Report):
+        return {"text": partial(str, thing)}
     if _kind(thing).endswith("Display"):
         return {"table": lambda: thing.table}
     return _results(thing, data, thorough) | (_predictions(thing, data) if thorough else {})

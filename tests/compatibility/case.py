@@ -25,6 +25,7 @@ _TAKE_OUTCOMES = (
     sc.GrangerTest,
     sc.IPWImpulseResponse,
     sc.LocalProjection,
+    sc.QuantileImpulseResponse,
     sc.SimsTest,
 )
 

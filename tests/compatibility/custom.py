@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import stats
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, TransformerMixin
 
 import sktscausal as sc
 from sktscausal.covariance import Covariance
@@ -140,3 +140,14 @@ class TimeBlocks(Covariance):
 
     def degrees_of_freedom(self, timeline):
         return self.n_blocks - 1
+
+
+class HighEncoder(TransformerMixin, BaseEstimator):
+    """Stands for a ColumnTransformer, whose pickles do not open in every scikit-learn."""
+
+    def fit(self, X, y=None):
+        self.means_ = X.drop(columns="d").mean()
+        return self
+
+    def transform(self, X):
+        return X.assign(d=(X["d"] == "high") * 1.0).fillna(self.means_)

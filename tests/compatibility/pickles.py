@@ -26,7 +26,7 @@ from sktscausal.critical_values import (
     PolicyRedraw,
     WildBootstrap,
 )
-from tests.compatibility import answers, custom, samples
+from tests.compatibility import answers, custom, extensions, samples
 from tests.compatibility.case import (
     BOTH,
     FOLDS,
@@ -135,6 +135,7 @@ _FITTED = {
     "default-ipw": ipw(covariance=None),
     "default-projection-panel": projection("panel", covariance=None),
     "default-search": search(specification_test=None, random_state=0),
+    **extensions.CASES,
 }
 # Stored after every question was asked, with the lazy probit, the search's tests and any caches.
 _USED = {name: _FITTED[name] for name in ("projection-unit_effects", "granger", "search-mixed")}
@@ -214,6 +215,14 @@ def _other_objects():
         "display-influence": plotting.InfluenceDisplay(response.influential_dates()),
         "display-sensitivity": plotting.SensitivityDisplay(response.sensitivity(), freq="M"),
         "display-search": plotting.SearchDisplay(found.summary()),
+        "display-multiplier": plotting.MultiplierDisplay(
+            extensions.multipliers().fit().multiplier("output"), per="output"
+        ),
+        "display-quantile": plotting.QuantileDisplay(extensions.quantiles().fit().summary()),
+        "display-surprise_weight": plotting.SurpriseWeightDisplay(
+            extensions.by_surprise().fit().surprise_weights()
+        ),
+        "report": response.report(),
     }
 
 

@@ -24,7 +24,7 @@ from sktscausal.critical_values import (
     PolicyRedraw,
     WildBootstrap,
 )
-from tests.compatibility import answers, custom, samples
+from tests.compatibility import answers, custom, extensions, samples
 from tests.compatibility.case import (
     BOTH,
     FOLDS,
@@ -488,6 +488,7 @@ _GROUPS = (
     _searches,
     _defaults,
     _refused,
+    extensions.CASES.items,
 )
 CASES = table(pair for group in _GROUPS for pair in group())
 

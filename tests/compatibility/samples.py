@@ -85,6 +85,11 @@ def _with_column(make):
     return replace(data, X=data.X.assign(d=make(data)), later=None)
 
 
+def _coded():
+    data = _with_column(lambda data: (data.X["c"] > 0).map({True: "high", False: "low"}))
+    return replace(data, X=data.X.assign(a=data.X["a"].mask(data.X["b"] > 1.5)))
+
+
 def _arrays():
     data = _series()
     return Sample(data.X.to_numpy(), data.y.to_numpy(), data.outcomes[:96].to_numpy())
@@ -116,6 +121,9 @@ _MAKERS = {
     "redundant": lambda: _with_column(lambda data: data.X["a"] + data.X["b"]),
     "tied": lambda: _with_column(lambda data: (data.X["c"] > 0) * 1.0),
     "leak": lambda: _with_column(lambda data: data.y * 1.0),
+    "sizes": lambda: _recoded(lambda y: y + np.random.RandomState(8).normal(size=len(y)) / 3),
+    "floor": lambda: _with_column(lambda data: ((data.X["c"] > 0.8) & (data.y >= 0)) * 1.0),
+    "coded": _coded,
     "arrays": _arrays,
     "fomc": _fomc,
 }

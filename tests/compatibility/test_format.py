@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import pickle
+import pickletools
 from dataclasses import fields, is_dataclass
 
 import joblib
@@ -53,6 +54,20 @@ def test_a_fresh_fit_names_only_the_loader(name):
 def test_a_migrated_object_keeps_none_of_the_old_names(release):
     for name, entry in releases.read(release, releases.PICKLES).items():
         assert named_by(pickle.dumps(pickle.loads(entry["pickle"]))) <= PUBLIC, name
+
+
+def test_a_recorded_version_has_stored_every_kind_of_object():
+    if sc.__version__ not in releases.having(releases.PICKLES):
+        pytest.skip("This version is not yet recorded.")
+    texts = {
+        argument
+        for release, name in releases.entries(releases.PICKLES)
+        for _, argument, _ in pickletools.genops(
+            releases.read(release, releases.PICKLES)[name]["pickle"]
+        )
+        if isinstance(argument, str)
+    }
+    assert not {*loader.CLASSES, *records.RECORDS} - texts
 
 
 def layout():

@@ -19,6 +19,7 @@ MODELS += [{"method": method, "trim": 0.12} for method in METHODS]
 STORED = [
     name
     for name, case in pickles.CASES.items()
+    if name in releases.read("0.1.0", releases.PICKLES)
     if isinstance(case.estimator, ResponseEstimator) and not pickles.needs_fit(name)
 ]
 
