@@ -67,9 +67,7 @@ def align(decisions: Decisions, outcomes: Any, freq: Any) -> tuple[pd.Index, Tim
 
 def dated_rows(index: pd.Index, empty: Array) -> Array | slice:
     """Select all but the blank rows that spreadsheets leave: ``empty``, and without a date."""
-    if not np.count_nonzero(empty):
-        return slice(None)
-    blank = empty & unlabelled(index)
+    blank = empty & unlabelled(index) if empty.any() else empty
     return np.flatnonzero(~blank) if blank.any() else slice(None)
 
 

@@ -87,8 +87,7 @@ def read_stamps(index: pd.Index, what: str) -> Stamps:
     if not len(index):
         raise ValueError(f"{what} has no rows. Check how they were selected.")
     if index.nlevels == 1:
-        level = index.get_level_values(0) if isinstance(index, pd.MultiIndex) else index
-        return _read_times(level, what)
+        return _read_times(index.get_level_values(0), what)
     if index.nlevels > 2:
         raise ValueError(
             f"The index of {what} has {index.nlevels} levels; a panel has two, (unit, time). "

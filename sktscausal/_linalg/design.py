@@ -78,10 +78,12 @@ def find_design(X: Array, orthonormal: bool = True, groups: Groups | None = None
     if groups is not None:
         inverse = GroupInverse.of(groups, np.ones((1, 1, n_rows)), _CONSTANT * groups.count)
         centred -= groups.spread(inverse.solve(groups.sums(centred.T)[:, None]))[:, 0].T
-    if orthonormal or len(kept) < n_rows:
-        kept, mixing = _independent(centred, scale * n_rows**0.5, kept)
+    mixing = np.eye(len(kept))
+    if len(kept) and (orthonormal or len(kept) < n_rows):
+        kept, whitening = _independent(centred, scale * n_rows**0.5, kept)
+        mixing = whitening if orthonormal else np.eye(len(kept))
     basis = np.zeros((n_columns, len(kept)))
-    basis[kept] = (mixing if orthonormal else np.eye(len(kept))) / scale[kept, None]
+    basis[kept] = mixing / scale[kept, None]
     return Design(mean, scale, basis)
 
 
@@ -98,8 +100,6 @@ def _independent(centred: Array, norms: Array, columns: Array) -> tuple[Array, A
 def _independent_by_qr(centred: Array, norms: Array, columns: Array) -> tuple[Array, Array]:
     """Return the columns that those before them do not explain, and their QR triangle."""
     triangle: Any = np.empty((0, len(columns)))
-    if not len(columns):
-        return columns, triangle
     for rows in slices(len(centred), BLOCK_ROWS):
         triangle = np.linalg.qr(np.vstack([triangle, centred[rows, columns]]), mode="r")
     triangle /= norms[columns]

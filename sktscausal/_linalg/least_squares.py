@@ -51,9 +51,8 @@ class Regressors:
             ranks = np.reshape([inverse.rank for inverse in absorbed.inverses], (-1, 1, 1))
             return LeastSquares(self.values, mask, weights, absorbed, ranks)
         # A horizon usually loses a few rows only, so taking them out is cheaper than starting anew.
-        floor = FLAT * len(self.rows)
         roots = [
-            inverse_root(self._gram - self._gram_of(lost), floor) if lost.any() else self._root
+            self._root_of(self._gram - self._gram_of(lost)) if lost.any() else self._root
             for lost in self.rows & ~mask[:, 0]
         ]
         return _dense(self.values, mask, weights, roots)
@@ -71,7 +70,10 @@ class Regressors:
 
     @cached_property
     def _root(self) -> Array:
-        return inverse_root(self._gram, FLAT * len(self.rows))
+        return self._root_of(self._gram)
+
+    def _root_of(self, gram: Array) -> Array:
+        return inverse_root(gram, FLAT * len(self.rows))
 
     def _gram_of(self, rows: Array) -> Array:
         values = np.asarray(self.values)
@@ -128,7 +130,7 @@ class LeastSquares:
 
     @cached_property
     def _is_whole(self) -> bool:
-        return bool(np.count_nonzero(self.mask) == self.mask.size)
+        return bool(self.mask.all())
 
 
 @dataclass(frozen=True)
@@ -194,10 +196,8 @@ class _Absorbed:
 
 def on_all_rows(design: AnyColumns) -> LeastSquares:
     """Prepare regressions on every row of a design whose columns have about unit variance."""
-    mask = np.ones((1, 1, len(design)), dtype=bool)
-    if isinstance(design, WithEffects):
-        return Regressors(design, mask[0, 0]).on(mask)
-    return _dense(design, mask, mask, [inverse_root(design.T @ design, FLAT * len(design))])
+    every_row = np.ones(len(design), dtype=bool)
+    return Regressors(design, every_row).on(every_row[None, None])
 
 
 def pseudo_inverse(design: Array, tolerance: float) -> Array:

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from sktscausal._data import Timeline
-from sktscausal._linalg import column_dots
+from sktscausal._linalg import column_dots, is_ascending
 from sktscausal._storage import stored
 from sktscausal._typing import Array
 
@@ -188,7 +188,7 @@ class Clustered(Covariance):
 
 def dense_ranks(labels: Array) -> tuple[Array, int]:
     """Number the distinct integers in order: return each row's number, and their count."""
-    if (labels[1:] > labels[:-1]).all():
+    if is_ascending(labels):
         return np.arange(len(labels)), len(labels)
     steps = labels - labels.min()
     if steps.max() > _SPARSE * len(steps):

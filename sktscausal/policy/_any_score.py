@@ -262,6 +262,6 @@ def _as_given(estimator: Any, X: Table) -> Table:
 
 def _labelled(levels: Levels, codes: Array, index: pd.Index | None) -> Any:
     """Use plain numbers where they carry the order, as supervised transformers need them."""
-    if levels.numeric and (np.diff(levels.sizes) > 0).all() and codes.min() >= 0:
+    if levels.numeric and is_ascending(levels.sizes) and codes.min() >= 0:
         return levels.values[codes] if index is None else pd.Series(levels.values[codes], index)
     return levels.as_target(codes, index)

@@ -115,7 +115,7 @@ class Likelihood(ABC):
                 )
             return value, gradient, curvature
 
-        return evaluate if len(blocks) > 1 else blocks[0]
+        return evaluate
 
     def row_gradients(self, params: Array, Z: Array, codes: Array) -> Array:
         """Return each row's part of the objective's gradient."""

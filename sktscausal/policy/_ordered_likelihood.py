@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from sktscausal._linalg import is_ascending
 from sktscausal._storage import record
 from sktscausal._typing import Array
 from sktscausal.policy._likelihood import IndexTerms, Likelihood
@@ -84,7 +85,7 @@ class OrderedLikelihood(Likelihood):
         return start / (1 - explained) ** 0.5
 
     def allows(self, params: Array, Z: Array) -> bool:
-        return all(lower < upper for lower, upper in pairwise(params[Z.shape[1] :].tolist()))
+        return is_ascending(params[Z.shape[1] :])
 
     def objective(self, Z: Array, codes: Array, weights: Array) -> Callable[[Array], Evaluation]:
         link, n_slopes = LINKS[self.link], Z.shape[1]
