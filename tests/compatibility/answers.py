@@ -78,7 +78,7 @@ def ask(questions):
         with hearing() as heard:
             try:
                 result = question()
-            except (AttributeError, ValueError) as error:  # such as test_symmetry with two levels
+            except ValueError as error:  # such as test_symmetry with two levels
                 result = refusal(error)
             told[name] = plain(result)
         if heard:
@@ -112,6 +112,8 @@ def questions(thing, data, thorough=True):
 def _results(thing, data, thorough):
     asked = {name: getattr(thing, name) for name in _WITHOUT_ARGUMENTS if hasattr(thing, name)}
     asked |= {name: partial(getattr, thing, name) for name in _fitted_names(thing)}
+    if "trimmed_" in asked:
+        asked["trimmed_"] = partial(_trimmed, thing)
     if isinstance(thing, CandidateFits):
         asked["estimators"] = lambda: thing.estimators
     if isinstance(thing, SpecificationSearch):
@@ -131,6 +133,13 @@ def _results(thing, data, thorough):
         for name in SLOW:
             asked.pop(name, None)
     return asked
+
+
+def _trimmed(thing):
+    try:
+        return thing.trimmed_
+    except AttributeError as error:  # as under a continuous policy
+        return refusal(error)
 
 
 def _predictions(thing, data):

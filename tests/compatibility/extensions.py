@@ -49,15 +49,15 @@ def _with_wald(case):
     return case.asking(wald_test=lambda fit, data: fit.wald_test(["a", "b"]))
 
 
-def quantiles(**settings):
-    settings = {"quantiles": (0.3, 0.7), "covariance": EqualWeightedCosine()} | settings
+def quantiles():
+    settings = {"quantiles": (0.3, 0.7), "covariance": EqualWeightedCosine()}
     return ipw(cls=sc.QuantileImpulseResponse, **settings).asking(
         equal=lambda fit, data: fit.test_equal_effects()
     )
 
 
-def by_surprise(**settings):
-    return ipw(method="innovation", **_SIZED | settings).asking(
+def by_surprise():
+    return ipw(method="innovation", **_SIZED).asking(
         weights=lambda fit, data: fit.surprise_weights()
     )
 

@@ -61,10 +61,8 @@ def test_a_recorded_version_has_stored_every_kind_of_object():
         pytest.skip("This version is not yet recorded.")
     texts = {
         argument
-        for release, name in releases.entries(releases.PICKLES)
-        for _, argument, _ in pickletools.genops(
-            releases.read(release, releases.PICKLES)[name]["pickle"]
-        )
+        for entry in releases.read(sc.__version__, releases.PICKLES).values()
+        for _, argument, _ in pickletools.genops(entry["pickle"])
         if isinstance(argument, str)
     }
     assert not {*loader.CLASSES, *records.RECORDS} - texts
